@@ -1,0 +1,56 @@
+"""The columns that every stage relies on and that follow from the inputs: place, size and age-sex group."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from census_core.ages import age_sex_groups, size_classes
+from census_core.frames import positions
+
+LEVELS = ("output_area", "local_authority", "estimation_area", "region")
+"""The levels of the geography, smallest first. Only `region` is optional."""
+
+GEOGRAPHY_COLUMNS = (*LEVELS, "htc")
+OCCUPIED_REASONS = ("absent", "refusal", "non_return")
+
+
+def looked_up(frame: pd.DataFrame, other: pd.DataFrame, key: str, columns: Sequence[str]) -> pd.DataFrame:
+    """`frame` with `columns` from the row of `other` that has its `key`; missing where there is none."""
+    rows = positions(frame[key], other[key])
+    taken = {name: pd.api.extensions.take(other[name].values, rows, allow_fill=True) for name in columns}
+    return frame.assign(**taken)
+
+
+def with_geography(frame: pd.DataFrame, geography: pd.DataFrame) -> pd.DataFrame:
+    """Add the areas and hard-to-count class of each row's postcode."""
+    return looked_up(frame, geography, "postcode", [name for name in GEOGRAPHY_COLUMNS if name in geography])
+
+
+def with_household(persons: pd.DataFrame, households: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    """Add columns of each person's household."""
+    return looked_up(persons, households, "household_id", columns)
+
+
+def age_on(day: date, persons: pd.DataFrame) -> pd.Series:
+    """Age in whole years from the parts of the birth date. An unknown month is taken as July, a day as the 1st."""
+    birthday = persons["dob_month"].fillna(7).astype(int) * 100 + persons["dob_day"].fillna(1).astype(int)
+    return (day.year - persons["dob_year"] - (birthday > day.month * 100 + day.day)).astype("Int16")
+
+
+def derive_households(households: pd.DataFrame, persons: pd.DataFrame, geography: pd.DataFrame) -> pd.DataFrame:
+    """Households in id order, with `communal`, their areas, `members` and `size`."""
+    ordered = households.sort_values("household_id", ignore_index=True)
+    rows = positions(persons["household_id"], ordered["household_id"])
+    members = pd.Series(np.bincount(rows[rows >= 0], minlength=len(ordered)))
+    communal = ordered.get("communal", False)
+    return with_geography(ordered, geography).assign(communal=communal, members=members, size=size_classes(members))
+
+
+def derive_persons(persons: pd.DataFrame, households: pd.DataFrame, bands: Sequence[int]) -> pd.DataFrame:
+    """Persons in order of household and id, with `age_sex` and the place of their (derived) household."""
+    ordered = persons.sort_values(["household_id", "person_id"], ignore_index=True)
+    place = [name for name in ("postcode", "communal", *GEOGRAPHY_COLUMNS) if name in households]
+    placed = with_household(ordered, households, place)
+    return placed.assign(age_sex=age_sex_groups(placed["age"], placed["sex"], bands))

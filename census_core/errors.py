@@ -1,0 +1,31 @@
+"""The error that users are meant to see, and the wording that its messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(Exception):
+    """The input or the settings cannot be used. The message names the file, the cause and the fix."""
+
+
+def examples(values: Iterable[object], most: int = 5) -> str:
+    """The first few values as a list for a message: `a, b, c and 4 more`."""
+    texts = [str(value) for value in values]
+    shown = ", ".join(texts[:most])
+    return shown if len(texts) <= most else f"{shown} and {len(texts) - most:,} more"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that points to the nearest known name, or lists the known names if none is near."""
+    names = sorted(known)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1)
+    return f"Did you mean {nearest[0]}?" if nearest else f"Choose from: {examples(names, most=20)}."
+
+
+def require_known_format(found: int, known: int, file: object) -> None:
+    """Refuse a file that a later release wrote."""
+    if found > known:
+        raise InputError(
+            f"{file}: its format version is {found}, and this onenumber reads up to version {known}\n"
+            "  Install a newer onenumber."
+        )

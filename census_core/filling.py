@@ -1,0 +1,123 @@
+"""Hot-deck filling of missing values in the variables that are counted.
+
+Estimation and imputation both count the census through `read_filled`. A variable's draws depend only on the seed, the
+authority and the recorded values, not on which other variables are filled, so the two always agree.
+"""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from census_core.ages import OLDEST_AGE, age_sex_groups
+from census_core.errors import InputError
+from census_core.seeds import generator
+from census_core.settings import Settings
+from census_core.tables import StudyTables
+
+# A donor shares all of these with the recipient; failing that all but the last, and so on.
+_CLASSES = {
+    "age": ("communal", "relationship", "activity", "marital_status", "sex"),
+    "sex": ("communal", "relationship", "age_band"),
+    "person": ("age_band", "communal", "sex", "htc", "output_area"),
+    "household": ("communal", "accommodation_type", "size", "htc", "output_area"),
+}
+_NEVER_MISSING = ("total", "size", "htc", "communal")
+
+
+def hot_deck(values: pd.Series, classes: pd.DataFrame, random: np.random.Generator) -> pd.Series:
+    """Fill each missing value from a random record of its class, dropping the last class column until there is one."""
+    known = values.notna().to_numpy()
+    donor = np.where(known, np.arange(len(values)), -1)
+    for width in range(classes.shape[1], -1, -1):
+        waiting = np.flatnonzero(donor < 0)
+        if not len(waiting):
+            break
+        group = _group_numbers(classes.iloc[:, :width])
+        donors = np.flatnonzero(known)[np.argsort(group[known], kind="stable")]
+        sizes = np.bincount(group[known], minlength=group.max() + 1)
+        served = waiting[sizes[group[waiting]] > 0]
+        starts = np.cumsum(sizes) - sizes
+        donor[served] = donors[starts[group[served]] + random.integers(sizes[group[served]])]
+    return pd.Series(pd.api.extensions.take(values.values, donor, allow_fill=True), index=values.index)
+
+
+def _group_numbers(classes: pd.DataFrame) -> np.ndarray:
+    group = np.zeros(len(classes), dtype=np.int64)
+    for name in classes:
+        codes, labels = pd.factorize(classes[name], use_na_sentinel=False)
+        group = pd.factorize(group * len(labels) + codes)[0]
+    return group
+
+
+def read_filled(
+    tables: StudyTables,
+    authority: str,
+    variables: Collection[str],
+    settings: Settings,
+    columns: Collection[str] | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """An authority's census households and persons, with `variables` filled and flagged in `<variable>_filled`.
+
+    `age_sex` is filled by filling `age` and `sex`. If `columns` is given, only those and what filling needs are read.
+    """
+    wanted = [name for name in variables if name not in _NEVER_MISSING and name != "age_sex"]
+    if "age_sex" in variables:
+        wanted += ["age", "sex"]
+    frames = []
+    for unit in ("household", "person"):
+        name = f"census_{unit}s"
+        frame = tables.read(name, authority, _columns_to_read(tables.columns(name), columns, variables))
+        filled = {}
+        for variable in sorted(set(wanted) & set(frame.columns)):
+            recorded = _usable(frame[variable])
+            filled[variable] = _fill(frame, recorded, unit, tables, authority, settings)
+            filled[f"{variable}_filled"] = recorded.isna()
+        frames.append(frame.assign(**filled))
+    households, persons = frames
+    if "age_sex" in variables:
+        persons["age_sex"] = age_sex_groups(persons["age"], persons["sex"], settings.age_bands)
+    return households, persons
+
+
+def _columns_to_read(stored: Sequence[str], columns: Collection[str] | None, variables: Collection[str]) -> list[str]:
+    classes = {name for names in _CLASSES.values() for name in names}
+    needed = {"household_id", "person_id", "age", *classes, *variables, *(stored if columns is None else columns)}
+    return [name for name in stored if name in needed]
+
+
+def _usable(values: pd.Series) -> pd.Series:
+    return values.where(values.between(0, OLDEST_AGE)) if values.name == "age" else values
+
+
+def _fill(
+    frame: pd.DataFrame, recorded: pd.Series, unit: str, tables: StudyTables, authority: str, settings: Settings
+) -> pd.Series:
+    variable = str(recorded.name)
+    if not recorded.hasnans:
+        return recorded
+    random = generator(settings.seed, "fill", unit, variable, authority)
+    if not recorded.notna().any():
+        donors = _values_elsewhere(tables, unit, variable)
+        return donors.take(random.integers(len(donors), size=len(recorded))).set_axis(recorded.index)
+    if unit == "person":
+        frame = frame.assign(age_band=np.searchsorted((5, 16, 20, 25, 35, 50, 65, 80), _years(frame), side="right"))
+    names = [name for name in _CLASSES.get(variable, _CLASSES[unit]) if name in frame and name != variable]
+    return hot_deck(recorded, frame[names], random)
+
+
+def _years(persons: pd.DataFrame) -> np.ndarray:
+    """Ages, with an unknown one taken as a working age."""
+    return _usable(persons["age"]).to_numpy(dtype=float, na_value=40)
+
+
+def _values_elsewhere(tables: StudyTables, unit: str, variable: str) -> pd.Series:
+    """For an authority that recorded no value at all: the values of the first authority that did."""
+    for authority in tables.authorities:
+        values = _usable(tables.read(f"census_{unit}s", authority, [variable])[variable]).dropna()
+        if len(values):
+            return values
+    raise InputError(
+        f"census_{unit}s: the column {variable} has no values, so it cannot be counted\n"
+        "  Supply its values, or leave it out of the controls."
+    )

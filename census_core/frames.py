@@ -1,0 +1,91 @@
+"""How tables are held in memory and stored as Parquet."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
+"""The type of every id, code and name: pandas 3's default string."""
+
+_PANDAS_TYPES = {pa.string(): TEXT, pa.large_string(): TEXT, pa.string_view(): TEXT, pa.int16(): pd.Int16Dtype()}
+
+
+def to_frame(table: pa.Table) -> pd.DataFrame:
+    """An Arrow table as a DataFrame, with text as `TEXT` and 16-bit integers (ages, date parts) nullable."""
+    return table.to_pandas(types_mapper=_PANDAS_TYPES.get, ignore_metadata=True)
+
+
+def to_arrow(frame: pd.DataFrame) -> pa.Table:
+    """A DataFrame as an Arrow table. Categories and columns with no values become text, so that parts agree."""
+    table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata(None)
+    return table.cast(pa.schema([field.with_type(_stored_type(field.type)) for field in table.schema]))
+
+
+def _stored_type(kind: pa.DataType) -> pa.DataType:
+    if pa.types.is_dictionary(kind):
+        return _stored_type(kind.value_type)
+    return pa.large_string() if pa.types.is_null(kind) or pa.types.is_string(kind) else kind
+
+
+def read_parquet(path: Path, columns: Sequence[str] | None = None) -> pd.DataFrame:
+    """A Parquet file, or a folder of them."""
+    wanted = None if columns is None else list(columns)
+    if path.is_dir():
+        return to_frame(pq.read_table(path, columns=wanted, partitioning=None))
+    with pq.ParquetFile(path) as file:
+        missing = set(wanted or ()) - set(file.schema_arrow.names)
+        if missing:
+            raise KeyError(f"{path} has no column {sorted(missing)}")
+        return to_frame(file.read(wanted))
+
+
+def write_parquet(table: pd.DataFrame | pa.Table, path: Path) -> None:
+    """Write a table whole or not at all."""
+    with replacing(path) as draft:
+        pq.write_table(to_arrow(table) if isinstance(table, pd.DataFrame) else table, draft)
+
+
+def write_json(content: Any, path: Path) -> None:
+    """Write readable JSON whole or not at all."""
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(content, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def read_json(path: Path) -> Any:
+    """The content of a JSON file."""
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+DRAFT_PATTERN = ".*.draft"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a hidden draft to write to, which takes the place of `path` only if the block ends well."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}-{uuid.uuid4().hex[:8]}.draft")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def positions(values: pd.Series, among: pd.Series) -> np.ndarray:
+    """Where each text value stands in `among`, or -1. A missing value is never found."""
+    found = pc.index_in(_as_text(values), value_set=_as_text(among), skip_nulls=True)
+    return found.fill_null(-1).to_numpy(zero_copy_only=False).astype(np.int64)
+
+
+def _as_text(values: pd.Series) -> pa.Array | pa.ChunkedArray:
+    return pa.array(values.astype(TEXT), type=pa.large_string())

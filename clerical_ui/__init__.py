@@ -1,0 +1,1 @@
+"""The clerical review application."""

@@ -1,0 +1,1 @@
+"""Estimating the true population from the linked lists."""

@@ -1,0 +1,1 @@
+"""Imputing the missed households and persons."""

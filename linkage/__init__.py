@@ -1,0 +1,1 @@
+"""Linking the census to its coverage survey."""

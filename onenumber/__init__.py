@@ -1,0 +1,1 @@
+"""Adjust a census for the people it missed."""
