@@ -1,0 +1,69 @@
+"""Area tasks in worker processes on this machine."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from loky import ProcessPoolExecutor, as_completed, cpu_count
+from loky.process_executor import TerminatedWorkerError
+
+from census_core.errors import InputError
+from census_core.tasks import Engine, Result
+from onenumber.engines.threads import ONE_THREAD, on_one_thread
+
+MOST_WORKERS = 8
+"""The default stops here because each worker holds an authority in memory."""
+
+
+class LocalEngine(Engine):
+    """Starts its workers when there is first more than one task to share, and keeps them until it is closed."""
+
+    def __init__(self, workers: int | None = None) -> None:
+        if workers is not None and workers < 1:
+            raise InputError(f"workers cannot be {workers}\n  Give 1 or more.")
+        self._workers = workers or min(cpu_count(), MOST_WORKERS)
+        self._pool: ProcessPoolExecutor | None = None
+
+    def execute(
+        self, function: Callable[..., Result], keys: Mapping[int, Any], shared: tuple[Any, ...]
+    ) -> Iterator[tuple[int, Result]]:
+        if self._workers == 1 or len(keys) <= 1:
+            yield from super().execute(on_one_thread, dict(keys), (function, *shared))
+            return
+        if self._pool is None:
+            self._pool = ProcessPoolExecutor(
+                self._workers, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD
+            )
+        numbers = {self._pool.submit(on_one_thread, key, function, *shared): number for number, key in keys.items()}
+        try:
+            for future in as_completed(numbers):
+                if future.exception() is not None:
+                    # Report the first area that fails, not whichever happened to fail soonest.
+                    for earlier in numbers:
+                        earlier.result()
+                yield numbers[future], future.result()
+        except TerminatedWorkerError:
+            raise InputError(
+                "A worker process was stopped, most likely for lack of memory\n"
+                "  Run the command again with fewer --workers. Finished areas are kept."
+            ) from None
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(wait=True, kill_workers=True)
+            self._pool = None
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it ends, so that no orphan writes into the next run."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
