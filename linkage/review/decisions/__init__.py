@@ -1,0 +1,1 @@
+"""What people have decided: its meaning, its log, its effect on the links, and its form as CSV."""

@@ -1,0 +1,168 @@
+"""The automatic result with the clerical decisions laid over it."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from census_core.frames import TEXT, read_parquet, to_arrow
+from census_core.tables import StudyTables
+from linkage.review.decisions import log
+from linkage.review.decisions.store import snapshot
+from linkage.review.decisions.verdicts import (
+    CENSUS_DUPLICATE,
+    HOUSEHOLD,
+    NOBODY,
+    ONE_TO_ONE,
+    PERSON,
+    SURVEY_DUPLICATE,
+    Record,
+    Verdict,
+    digest,
+    id_column,
+    records_digest,
+)
+
+CLERICAL = "clerical"
+PAIR_FILES = {
+    PERSON: "person_pairs.parquet",
+    HOUSEHOLD: "household_pairs.parquet",
+    CENSUS_DUPLICATE: "duplicates.parquet",
+    SURVEY_DUPLICATE: "ccs_duplicates.parquet",
+}
+
+
+@dataclass(frozen=True)
+class Decided:
+    """The pairs after review."""
+
+    person_pairs: pd.DataFrame
+    household_pairs: pd.DataFrame
+    duplicates: pd.DataFrame
+    ccs_duplicates: pd.DataFrame
+    census_records: pd.DataFrame
+    """The matching's census persons, with those of any household that a matcher found by searching."""
+    census_homes: pd.DataFrame
+    """The same for census households."""
+    flagged: pd.DataFrame
+    """Verdicts whose records have `changed` since (they still apply) or are `gone` (they cannot)."""
+    verdicts: int
+    """How many verdicts were applied."""
+
+
+def decisions_fingerprint(review_path: Path) -> str:
+    """Text that changes exactly when the decisions in force do."""
+    return digest(sorted({(ruling.verdict, ruling.records_digest) for ruling in _rulings(review_path)}))
+
+
+def apply_decisions(review_path: Path, tables: StudyTables, matching_folder: Path) -> Decided:
+    """Give decided pairs the stage `clerical` and probability 1 or 0. A link rules out its records' other pairs."""
+    rulings = _rulings(review_path)
+    named = {record for ruling in rulings for record in ruling.verdict.pair.records}
+    persons, homes = _census_rows(named, tables, matching_folder)
+    flags = _flags(rulings, named, tables, {"census_persons": persons, "census_households": homes})
+    verdicts = {ruling.verdict for ruling in rulings if flags.get(ruling) != "gone"}
+    pairs = {
+        subject: overridden(
+            read_parquet(matching_folder / file), [verdict for verdict in verdicts if verdict.pair.subject == subject]
+        )
+        for subject, file in PAIR_FILES.items()
+    }
+    flagged = pd.DataFrame(
+        [(str(ruling.event), *ruling.verdict.pair, flag) for ruling, flag in flags.items()],
+        columns=["decision", "subject", "left_id", "right_id", "flag"],
+        dtype=TEXT,
+    )
+    return Decided(
+        pairs[PERSON],
+        pairs[HOUSEHOLD],
+        pairs[CENSUS_DUPLICATE],
+        pairs[SURVEY_DUPLICATE],
+        persons,
+        homes,
+        flagged,
+        len(verdicts),
+    )
+
+
+def id_columns(subject: str) -> list[str]:
+    """The columns of a subject's table of pairs that hold the left and the right id."""
+    return ["ccs_id", "census_id"] if subject in ONE_TO_ONE else ["left_id", "right_id"]
+
+
+def overridden(pairs: pd.DataFrame, verdicts: Sequence[Verdict]) -> pd.DataFrame:
+    """A table of pairs after verdicts on its subject. Pairs that the model never proposed are added."""
+    if not verdicts:
+        return pairs
+    subject = verdicts[0].pair.subject
+    left, right = id_columns(subject)
+    ruled = pd.DataFrame([verdict.pair[1:] for verdict in verdicts], columns=[left, right], dtype=TEXT)
+    same = np.array([verdict.same for verdict in verdicts])
+    new = ruled[~_among(ruled, pairs, subject) & (ruled[right] != NOBODY)]
+    result = pd.concat([pairs, new], ignore_index=True) if len(new) else pairs.copy()
+    decided = _among(result, ruled, subject)
+    if subject in ONE_TO_ONE:
+        final = ruled[[verdict.is_final for verdict in verdicts]]
+        decided |= (result[left].isin(final[left]) | result[right].isin(final[right])).to_numpy()
+    linked = _among(result, ruled[same], subject)
+    result["stage"] = result.get("stage", pd.Series(None, index=result.index)).astype(TEXT).mask(decided, CLERICAL)
+    result["status"] = result["status"].astype(TEXT).mask(decided, "rejected").mask(linked, "linked")
+    result["probability"] = np.where(decided, linked, result["probability"]).astype(float)
+    return result.sort_values([left, right], ignore_index=True)
+
+
+def _among(pairs: pd.DataFrame, others: pd.DataFrame, subject: str) -> np.ndarray:
+    columns = id_columns(subject)
+    keys = pd.MultiIndex.from_frame(pairs[columns])
+    orders = [columns] if subject in ONE_TO_ONE else [columns, columns[::-1]]
+    return np.any([keys.isin(pd.MultiIndex.from_frame(others[order])) for order in orders], axis=0)
+
+
+def _rulings(review_path: Path) -> list[log.Ruling]:
+    with snapshot(Path(review_path)) as connection:
+        return log.rulings(connection) if connection else []
+
+
+def _ids(records: Collection[Record], table: str) -> set[str]:
+    return {record.id for record in records if record.table == table}
+
+
+def _census_rows(named: set[Record], tables: StudyTables, folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The census rows that the matching kept. The census is scanned only if a decision reaches beyond them."""
+    persons, homes = (read_parquet(folder / f"census_{name}.parquet") for name in ("records", "homes"))
+    far_persons = _absent(_ids(named, "census_persons"), persons["person_id"])
+    far_homes = _absent(_ids(named, "census_households"), homes["household_id"])
+    if not far_persons and not far_homes:
+        return persons, homes
+    found: dict[str, list[pd.DataFrame]] = {"census_persons": [persons], "census_households": [homes]}
+    for authority in tables.authorities:
+        ids = tables.read("census_persons", authority, ["person_id", "household_id"])
+        wanted = [*far_homes, *ids.loc[ids["person_id"].isin(far_persons), "household_id"]]
+        if wanted:
+            for table, parts in found.items():
+                rows = tables.read(table, authority)
+                parts.append(rows[rows["household_id"].isin(wanted)])
+    persons, homes = (pd.concat(parts).drop_duplicates(id_column(table)) for table, parts in found.items())
+    return (
+        persons.sort_values(["household_id", "person_id"], ignore_index=True),
+        homes.sort_values("household_id", ignore_index=True),
+    )
+
+
+def _absent(ids: set[str], held: pd.Series) -> set[str]:
+    return ids - set(held[held.isin(ids)])
+
+
+def _flags(
+    rulings: Sequence[log.Ruling], named: set[Record], tables: StudyTables, census: dict[str, pd.DataFrame]
+) -> dict[log.Ruling, str]:
+    rows = {}
+    for table in {record.table for record in named}:
+        frame = census[table] if table in census else tables.read(table)
+        key = id_column(table)
+        for row in to_arrow(frame[frame[key].isin(_ids(named, table))]).to_pylist():
+            rows[Record(table, row[key])] = row
+    now = {ruling: records_digest(ruling.verdict.pair, rows) for ruling in rulings}
+    return {ruling: "changed" if seen else "gone" for ruling, seen in now.items() if seen != ruling.records_digest}

@@ -1,0 +1,168 @@
+"""review.sqlite: its schema, its versions, and safe ways to read and write it."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from census_core.errors import InputError, require_known_format
+
+REVIEW_FILE = "review.sqlite"
+APPLICATION_ID = int.from_bytes(b"1num")
+BUSY_SECONDS = 60
+
+Connection = sqlite3.Connection
+
+_APPEND_ONLY = tuple(
+    f"CREATE TRIGGER {table}_no_{change.lower()} BEFORE {change} ON {table} "
+    "BEGIN SELECT RAISE(ABORT, 'the decision log is append-only'); END"
+    for table in ("events", "verdicts")
+    for change in ("UPDATE", "DELETE")
+)
+
+MIGRATIONS: tuple[tuple[str, ...], ...] = (
+    (
+        """CREATE TABLE events (
+            id INTEGER PRIMARY KEY, at TEXT NOT NULL, who TEXT NOT NULL, action TEXT NOT NULL, turn TEXT NOT NULL,
+            case_key TEXT NOT NULL, replaces INTEGER UNIQUE REFERENCES events, comment TEXT NOT NULL, seconds REAL,
+            decided_by TEXT NOT NULL, decided_at TEXT NOT NULL)""",
+        "CREATE INDEX events_of_case ON events (case_key)",
+        "CREATE INDEX events_of_user ON events (who)",
+        """CREATE TABLE verdicts (
+            event INTEGER NOT NULL REFERENCES events, subject TEXT NOT NULL, left_id TEXT NOT NULL,
+            right_id TEXT NOT NULL, same INTEGER NOT NULL, records_digest TEXT NOT NULL,
+            PRIMARY KEY (event, subject, left_id, right_id))""",
+        "CREATE INDEX verdicts_left ON verdicts (left_id)",
+        "CREATE INDEX verdicts_right ON verdicts (right_id)",
+        *_APPEND_ONLY,
+        """CREATE VIEW live_events AS SELECT * FROM events
+            WHERE action != 'undo' AND NOT EXISTS (SELECT 1 FROM events AS later WHERE later.replaces = events.id)""",
+        """CREATE VIEW in_force AS
+            SELECT verdicts.*, case_key, decided_by, decided_at, comment
+            FROM verdicts JOIN live_events ON live_events.id = verdicts.event WHERE turn != 'second'""",
+        """CREATE TABLE cases (
+            key TEXT PRIMARY KEY, kind TEXT NOT NULL, pairs TEXT NOT NULL, area TEXT NOT NULL, doubt REAL NOT NULL,
+            priority REAL NOT NULL, current INTEGER NOT NULL, state TEXT NOT NULL)""",
+        "CREATE INDEX cases_waiting ON cases (priority DESC, key) WHERE state IN ('open', 'second')",
+        """CREATE TABLE case_records (
+            record_id TEXT NOT NULL, case_key TEXT NOT NULL, PRIMARY KEY (record_id, case_key)) WITHOUT ROWID""",
+        """CREATE TABLE leases (
+            case_key TEXT PRIMARY KEY, who TEXT NOT NULL UNIQUE, since REAL NOT NULL, expires REAL NOT NULL)""",
+        """CREATE TABLE accounts (
+            name TEXT PRIMARY KEY, folded TEXT NOT NULL UNIQUE, role TEXT NOT NULL, password_hash TEXT NOT NULL,
+            active INTEGER NOT NULL)""",
+        "CREATE TABLE sessions (token_hash TEXT PRIMARY KEY, who TEXT NOT NULL, since REAL NOT NULL, seen REAL NOT NULL)",
+        "CREATE TABLE failures (folded TEXT PRIMARY KEY, count INTEGER NOT NULL, last REAL NOT NULL)",
+        "CREATE TABLE notes (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    ),
+)
+"""The statements that take the schema from each version to the next. A released step is never edited."""
+
+
+class Store:
+    """The database, made or brought up to date on opening. Each thread has its own connection."""
+
+    def __init__(self, path: Path, file_mode: int = 0o600) -> None:
+        self.path = path
+        self._local = threading.local()
+        self._writer = threading.Lock()
+        self._connections: list[Connection] = []
+        with _explaining(path):
+            if not path.exists():
+                path.touch(file_mode)
+            _version(self.connection, path)
+            if path.stat().st_mode & 0o777 != file_mode:
+                path.chmod(file_mode)
+            self.connection.execute("PRAGMA journal_mode = WAL")
+            with self.writing() as connection:
+                _migrate(connection, path)
+
+    @property
+    def connection(self) -> Connection:
+        """This thread's connection, for reading."""
+        if not hasattr(self._local, "connection"):
+            self._local.connection = _connect(self.path)
+            self._connections.append(self._local.connection)
+        return self._local.connection
+
+    @contextmanager
+    def writing(self, *, durable: bool = True) -> Iterator[Connection]:
+        """One transaction, alone among writers. If `durable`, it is on the disk when the block ends."""
+        connection = self.connection
+        with self._writer:
+            connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+            connection.execute("BEGIN IMMEDIATE")
+            with connection:
+                yield connection
+
+    def close(self) -> None:
+        """Close every connection, which folds the write-ahead log into the one file."""
+        with self._writer:
+            while self._connections:
+                self._connections.pop().close()
+
+
+@contextmanager
+def snapshot(path: Path) -> Iterator[Connection | None]:
+    """The database as it is now, or None if there is none. Nothing is created or changed."""
+    if not path.is_file():
+        yield None
+        return
+    with _explaining(path), closing(_connect(path)) as connection:
+        version = _version(connection, path)
+        if 0 < version < len(MIGRATIONS):
+            with closing(_connect(None)) as copy:
+                connection.backup(copy)
+                _migrate(copy, path)
+                yield copy
+        else:
+            yield connection if version else None
+
+
+def read_note(connection: Connection, name: str) -> str | None:
+    """A value that the application keeps for itself."""
+    row = connection.execute("SELECT value FROM notes WHERE name = ?", (name,)).fetchone()
+    return row["value"] if row else None
+
+
+def write_note(connection: Connection, name: str, value: str) -> None:
+    """Keep a value, in place of any earlier one."""
+    connection.execute("INSERT OR REPLACE INTO notes VALUES (?, ?)", (name, value))
+
+
+def _connect(path: Path | None) -> Connection:
+    address = f"{path.absolute().as_uri()}?mode=rw" if path else ":memory:"
+    connection = sqlite3.connect(address, uri=True, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+    connection.row_factory = sqlite3.Row
+    return connection
+
+
+def _version(connection: Connection, path: Path) -> int:
+    version, application, tables = connection.execute(
+        "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version, pragma_application_id"
+    ).fetchone()
+    if tables and application != APPLICATION_ID:
+        raise InputError(f"{path}: it is another program's database\n  Move it out of the study's folder.")
+    require_known_format(version, len(MIGRATIONS), path)
+    return version
+
+
+def _migrate(connection: Connection, path: Path) -> None:
+    found = _version(connection, path)
+    for version, statements in enumerate(MIGRATIONS[found:], start=found + 1):
+        for statement in statements:
+            connection.execute(statement)
+        connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+        connection.execute(f"PRAGMA user_version = {version}")
+
+
+@contextmanager
+def _explaining(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.DatabaseError, PermissionError) as error:
+        raise InputError(
+            f"{path}: it cannot be used: {error}\n"
+            "  It holds the clerical decisions. Check who may read and write it, or restore it from a backup."
+        ) from error
