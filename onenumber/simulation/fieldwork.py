@@ -1,0 +1,146 @@
+"""Taking a census and a coverage survey of a population: who is found, and where. No records are written here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from onenumber.simulation.draws import happens, missed_again, spread, starts
+from onenumber.simulation.population import Area
+from onenumber.simulation.population.dwellings import VACANT
+from onenumber.simulation.population.people import HEAD
+from onenumber.simulation.population.places import HTC_CLASSES
+from onenumber.simulation.risks import Chances, census_chances, survey_chances
+from onenumber.simulation.scenario import Scenario
+
+_POSTCODES_IN_CLUSTER = 4
+_SAMPLING_RATE_BY_CLASS = np.array([1, 1.2, 1.45, 1.75, 2.1])
+_SAME_FORM_SHARE = 0.1
+_FAR_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Listing:
+    """What one source found: its dwellings, and for each of its records the person and the dwelling it is under."""
+
+    dwellings: np.ndarray
+    person: np.ndarray
+    dwelling: np.ndarray
+
+
+@dataclass(frozen=True)
+class Census:
+    """A census of one area.
+
+    The first `at_home` records are the right ones. The rest are strays: second copies, and persons counted only in
+    the wrong place. A stray that is `far` is to be moved to any authority when the areas are put together.
+    """
+
+    listing: Listing
+    at_home: int
+    far: np.ndarray
+    chances: Chances
+    household_missed: np.ndarray
+    left_off: np.ndarray
+    unknown: np.ndarray
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The sampled postcodes of one area, and the weight of each."""
+
+    postcode: np.ndarray
+    weight: np.ndarray
+
+
+def take_census(area: Area, scenario: Scenario, random: np.random.Generator) -> Census:
+    """Miss whole households, miss members of the others, and count a few twice or in the wrong place."""
+    dwellings, people = area.dwellings, area.people
+    chances = census_chances(area, scenario)
+    household_missed = random.random(len(dwellings.size)) < chances.household
+    left_off = random.random(len(people.age)) < chances.within
+    failure = scenario.failure_share * (area.authority.code == scenario.failed_authority)
+    unknown = dwellings.private & happens(failure, len(dwellings.size), random)
+    found = (dwellings.structure != VACANT) & ~household_missed & ~unknown
+    listed = found[people.dwelling] & ~left_off
+    moved, copied = _overcounted(area, listed, scenario, random)
+    at_home, strays = np.flatnonzero(listed & ~moved), np.flatnonzero(moved | copied)
+    hosts = random.choice(np.flatnonzero(found & dwellings.private), len(strays))
+    same_form = copied[strays] & happens(_SAME_FORM_SHARE, len(strays), random)
+    listing = Listing(
+        dwellings=np.flatnonzero(found),
+        person=np.concatenate([at_home, strays]),
+        dwelling=np.concatenate([people.dwelling[at_home], np.where(same_form, people.dwelling[strays], hosts)]),
+    )
+    far = np.concatenate([np.zeros(len(at_home), dtype=bool), ~same_form & happens(_FAR_SHARE, len(strays), random)])
+    return Census(listing, len(at_home), far, chances, household_missed, left_off, unknown)
+
+
+def _overcounted(
+    area: Area, listed: np.ndarray, scenario: Scenario, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Who is moved and who is copied: mostly students and children, and never the head, who fills in the form."""
+    people = area.people
+    risk = np.select([people.age < 18, people.age < 26], [2.0, 6.0], 0.7)
+    risk *= listed & (people.relationship != HEAD) & area.dwellings.private[people.dwelling]
+    risk *= listed.sum() / max(risk.sum(), 1)
+    draw = random.random(len(risk))
+    moved = draw < scenario.wrong_place_rate * risk
+    return moved, ~moved & (draw < (scenario.wrong_place_rate + scenario.duplicate_rate) * risk)
+
+
+def draw_sample(area: Area, households: float, scenario: Scenario, random: np.random.Generator) -> Sample:
+    """Draw output areas in each hard-to-count class, at least two, and then postcodes in each of them."""
+    postcodes = np.bincount(area.postcodes.output_area)
+    htc = area.postcodes.htc[starts(postcodes)]
+    taken = np.minimum(postcodes, _POSTCODES_IN_CLUSTER)
+    answers_in_cluster = scenario.survey_response * area.dwellings.private.sum() / postcodes.sum() * taken.mean()
+    available = np.bincount(htc, minlength=len(HTC_CLASSES))
+    drawn = _allocate(round(households / answers_in_cluster), available)
+    chosen = _first_at_random(htc, drawn, random)
+    sampled = np.flatnonzero(_first_at_random(area.postcodes.output_area, taken * chosen, random))
+    weight = available[htc] / drawn[htc] * postcodes / taken
+    return Sample(sampled, weight[area.postcodes.output_area[sampled]])
+
+
+def _allocate(clusters: int, available: np.ndarray) -> np.ndarray:
+    """Two clusters to each class, and each further one to the class that is furthest below its share."""
+    htc, rank = spread(available)
+    urgency = np.where(rank < 2, 0, (rank + 0.5) / (available * _SAMPLING_RATE_BY_CLASS)[htc])
+    wanted = np.argsort(urgency, kind="stable")[: max(clusters, (rank < 2).sum())]
+    return np.bincount(htc[wanted], minlength=len(available))
+
+
+def _first_at_random(group: np.ndarray, wanted: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """A simple random sample of the wanted size from each group."""
+    order = np.argsort(group + random.random(len(group)))
+    _, rank = spread(np.bincount(group))
+    chosen = np.empty(len(group), dtype=bool)
+    chosen[order] = rank < wanted[group[order]]
+    return chosen
+
+
+def take_survey(area: Area, census: Census, sample: Sample, scenario: Scenario, random: np.random.Generator) -> Listing:
+    """Visit the private households of the sampled postcodes. Whether one is found depends on the census's luck."""
+    dwellings, people = area.dwellings, area.people
+    first, second = census.chances, survey_chances(area, scenario)
+    visited = np.flatnonzero(np.isin(dwellings.postcode, sample.postcode) & dwellings.private & ~census.unknown)
+    found = visited[
+        ~missed_again(
+            census.household_missed[visited],
+            first.household[visited],
+            second.household[visited],
+            scenario.household_odds_ratio,
+            random,
+        )
+    ]
+    members = np.flatnonzero(np.isin(people.dwelling, found))
+    listed = members[
+        ~missed_again(
+            census.left_off[members],
+            first.within[members],
+            second.within[members],
+            scenario.within_household_odds_ratio,
+            random,
+        )
+    ]
+    return Listing(found, listed, people.dwelling[listed])

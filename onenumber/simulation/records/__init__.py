@@ -1,0 +1,1 @@
+"""Turning what the field work found into the tables of a study: names, addresses, slips and all."""

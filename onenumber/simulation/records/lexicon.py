@@ -1,0 +1,135 @@
+"""The names of each culture, and how common each is.
+
+Faker's lists give the common names. A nation has far more than those, so the rare ones are made by splicing the start
+of one real name to the end of another. Frequencies follow rank.
+"""
+
+import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from nicknames import NickNamer
+
+from census_core.seeds import generator
+from onenumber.simulation.draws import starts
+from onenumber.simulation.population.dwellings import CULTURES
+from onenumber.simulation.records.text import STRING, joined
+
+# For each culture: Faker's locales, and how many surnames and how many first names of each sex to splice.
+_SOURCES = {
+    "british": (("en_GB", "en_US", "en_NZ", "en_IE"), 200_000, 6_000),
+    "polish": (("pl_PL",), 30_000, 100),
+    "hispanic": (("es_ES", "es_MX"), 8_000, 500),
+    "south_asian": (("en_IN",), 12_000, 5_000),
+    "chinese": (("zh_CN",), 0, 1_500),
+    "african": (("en_KE", "yo_NG", "tw_GH"), 30_000, 4_000),
+    "turkish": (("tr_TR",), 4_000, 500),
+}
+_OTHER_LISTS = {
+    "pl_PL": {"last_names": "unisex_last_names"},
+    "zh_CN": {
+        "last_names": "last_romanized_names",
+        "first_names_male": "first_romanized_names",
+        "first_names_female": "first_romanized_names",
+    },
+}
+_GENERATIONS = (20, 40, 60)
+_FASHIONABLE = 400
+
+
+@dataclass(frozen=True)
+class NameLists:
+    """Several lists end to end, each from its commonest name down. `bounds` climbs from k to k + 1 along list k."""
+
+    names: pa.Array
+    first: np.ndarray
+    bounds: np.ndarray
+
+    def draw(self, lists: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """The position in `names` of a name from each of these lists."""
+        return np.searchsorted(self.bounds, lists + random.random(len(lists)), side="right")
+
+
+@dataclass(frozen=True)
+class Lexicon:
+    """Surnames by culture and first names by culture and sex. `fashions` reorders the first names by generation."""
+
+    surnames: NameLists
+    first_names: NameLists
+    fashions: np.ndarray
+    nicknames: pa.Array
+
+    def draw_first_names(
+        self, culture: np.ndarray, female: np.ndarray, age: np.ndarray, random: np.random.Generator
+    ) -> np.ndarray:
+        """A first name for each person, as a position in `first_names.names`."""
+        return self.fashions[np.digitize(age, _GENERATIONS), self.first_names.draw(2 * culture + female, random)]
+
+
+@cache
+def lexicon() -> Lexicon:
+    """The one lexicon, which no seed changes."""
+    random = generator(0, "lexicon")
+    sources = [_SOURCES[culture] for culture in CULTURES]
+    surnames = [
+        _with_rare_names(_real_names(locales, "last_names", random), rare, random) for locales, rare, _ in sources
+    ]
+    given = [
+        _with_rare_names(_real_names(locales, kind, random), rare, random)
+        for locales, _, rare in sources
+        for kind in ("first_names_male", "first_names_female")
+    ]
+    ranks = np.arange(1.0, max(map(len, surnames)) + 1)
+    first_names = _ranked(given, (ranks + 15) ** -1.6)
+    return Lexicon(
+        surnames=_ranked(surnames, ranks**-0.55 * (1 + ranks / 800) ** -0.85),
+        first_names=first_names,
+        fashions=np.array([_fashion(first_names, random) for _ in range(len(_GENERATIONS) + 1)]),
+        nicknames=_nicknames(first_names.names),
+    )
+
+
+def _real_names(locales: tuple[str, ...], kind: str, random: np.random.Generator) -> list[str]:
+    """Names by their frequency where Faker gives one, and after those the others in a fixed random order."""
+    frequency: dict[str, float] = {}
+    for locale in locales:
+        provider = importlib.import_module(f"faker.providers.person.{locale}").Provider
+        names = getattr(provider, _OTHER_LISTS.get(locale, {}).get(kind, kind))
+        total = sum(names.values()) if isinstance(names, Mapping) else None
+        for name in names:
+            frequency[name] = frequency.get(name, 0) + (names[name] / total if total else 1e-9)
+    return sorted(random.permutation(sorted(frequency)).tolist(), key=lambda name: -frequency[name])
+
+
+def _with_rare_names(real: list[str], count: int, random: np.random.Generator) -> pa.Array:
+    words = [name for name in real if name.isalpha() and len(name) >= 3]
+    beginnings = pa.array([name[: len(name) // 2 + 1] for name in words], STRING)
+    endings = pa.array([name[len(name) // 2 :].lower() for name in words], STRING)
+    rare = joined(*(part.take(random.integers(len(words), size=count)) for part in (beginnings, endings)))
+    return pc.unique(pa.concat_arrays([pa.array(real, STRING), rare]))
+
+
+def _ranked(lists: list[pa.Array], weight_by_rank: np.ndarray) -> NameLists:
+    sizes = np.array([len(names) for names in lists])
+    climbing = np.cumsum(weight_by_rank)
+    bounds = [number + climbing[:size] / climbing[size - 1] for number, size in enumerate(sizes)]
+    return NameLists(pa.concat_arrays(lists), starts(sizes), np.concatenate(bounds))
+
+
+def _fashion(lists: NameLists, random: np.random.Generator) -> np.ndarray:
+    """One generation's taste: the commoner names of each list move up or down."""
+    order = np.arange(len(lists.names))
+    for names in np.split(order, lists.first[1:]):
+        top = names[:_FASHIONABLE]
+        top[:] = top[np.argsort(np.log(np.arange(len(top)) + 5) + random.standard_normal(len(top)))]
+    return order
+
+
+def _nicknames(names: pa.Array) -> pa.Array:
+    """The shortest nickname of each name that has one."""
+    known = {name.title(): min(sorted(short), key=len).title() for name, short in NickNamer().nickname_lookup.items()}
+    return pa.array(known.values(), STRING).take(pc.index_in(names, pa.array(known.keys(), STRING)))
