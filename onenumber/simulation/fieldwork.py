@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimation.design.drawing import first_at_random
 from onenumber.simulation.draws import happens, missed_again, spread, starts
 from onenumber.simulation.population import Area
 from onenumber.simulation.population.dwellings import VACANT
@@ -90,16 +91,17 @@ def _overcounted(
 
 def draw_sample(area: Area, households: float, scenario: Scenario, random: np.random.Generator) -> Sample:
     """Draw output areas in each hard-to-count class, at least two, and then postcodes in each of them."""
-    postcodes = np.bincount(area.postcodes.output_area)
+    output_area = area.postcodes.output_area
+    postcodes = np.bincount(output_area)
     htc = area.postcodes.htc[starts(postcodes)]
     taken = np.minimum(postcodes, _POSTCODES_IN_CLUSTER)
     answers_in_cluster = scenario.survey_response * area.dwellings.private.sum() / postcodes.sum() * taken.mean()
     available = np.bincount(htc, minlength=len(HTC_CLASSES))
     drawn = _allocate(round(households / answers_in_cluster), available)
-    chosen = _first_at_random(htc, drawn, random)
-    sampled = np.flatnonzero(_first_at_random(area.postcodes.output_area, taken * chosen, random))
+    chosen = first_at_random(htc, drawn[htc], random)
+    sampled = np.flatnonzero(first_at_random(output_area, (taken * chosen)[output_area], random))
     weight = available[htc] / drawn[htc] * postcodes / taken
-    return Sample(sampled, weight[area.postcodes.output_area[sampled]])
+    return Sample(sampled, weight[output_area[sampled]])
 
 
 def _allocate(clusters: int, available: np.ndarray) -> np.ndarray:
@@ -108,15 +110,6 @@ def _allocate(clusters: int, available: np.ndarray) -> np.ndarray:
     urgency = np.where(rank < 2, 0, (rank + 0.5) / (available * _SAMPLING_RATE_BY_CLASS)[htc])
     wanted = np.argsort(urgency, kind="stable")[: max(clusters, (rank < 2).sum())]
     return np.bincount(htc[wanted], minlength=len(available))
-
-
-def _first_at_random(group: np.ndarray, wanted: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """A simple random sample of the wanted size from each group."""
-    order = np.argsort(group + random.random(len(group)))
-    _, rank = spread(np.bincount(group))
-    chosen = np.empty(len(group), dtype=bool)
-    chosen[order] = rank < wanted[group[order]]
-    return chosen
 
 
 def take_survey(area: Area, census: Census, sample: Sample, scenario: Scenario, random: np.random.Generator) -> Listing:
