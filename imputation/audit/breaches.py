@@ -1,0 +1,51 @@
+"""What the audit checks, and the record of a failure."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from census_core.errors import examples
+
+CHECKS = {
+    "files": "Every file can be read, and each record is in its authority's part.",
+    "columns": "The database has the census's columns and the imputer's, and no others.",
+    "hashes": "Every input and result has the hash that the manifest recorded.",
+    "ids": "Every record has an id that no other record has.",
+    "structure": "Every person has a household and every household a known postcode; origins and groups agree.",
+    "census_present": "The counted records are exactly those of the census.",
+    "census_unchanged": "No census value was changed, other than a missing one that is flagged as filled.",
+    "controls": "Every control that is not soft is met exactly.",
+    "donors": "Every copy has a donor who was counted, outside a communal establishment.",
+    "copies": "Every copy is true to its donor, and a copied household has exactly its donor's members.",
+    "privacy": "No copy has a name, a birth date or its donor's address.",
+    "donor_limit": "No census record is copied more often than the limit.",
+    "output_area_limit": "No census record is copied twice into one output area.",
+    "pools": "No donor comes from beyond the widest pool allowed.",
+    "postcode_cap": "No postcode has more imputed households than its dummy forms and its cap.",
+    "dummy_forms": "A dummy form takes one household, of a fitting type, and only if it is occupied.",
+    "hosts": "Added persons join counted private households, not their donor's, within the limit.",
+    "edit_rules": "Every household made or enlarged passes the edit rules.",
+    "records": "The imputer's own tables of donor use and of areas tell the truth.",
+}
+
+_MOST_EXAMPLES = 10
+
+
+@dataclass(frozen=True)
+class Breach:
+    """One way in which a check failed: how often, and the first few ids."""
+
+    check: str
+    unit: str
+    detail: str
+    count: int
+    examples: str
+    local_authority: str = ""
+
+
+def breaches(check: str, unit: str, detail: str, ids: pd.Series | pd.Index | list[str]) -> list[Breach]:
+    """The breach that these records make, if there are any."""
+    if not len(ids):
+        return []
+    names = pd.Series(ids).dropna().drop_duplicates().sort_values()
+    return [Breach(check, unit, detail, len(ids), examples(names, _MOST_EXAMPLES))]

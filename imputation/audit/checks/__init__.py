@@ -1,0 +1,1 @@
+"""The checks, a file for each family. Each returns its breaches and never stops at the first."""

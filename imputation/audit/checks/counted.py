@@ -1,0 +1,68 @@
+"""Checks that the database holds together, and that the census is in it, whole and unchanged."""
+
+import numpy as np
+import pandas as pd
+
+from census_core.ages import OLDEST_AGE
+from census_core.frames import positions
+from imputation.audit.area import COUNTED, Area, differs, taken
+from imputation.audit.breaches import Breach, breaches
+
+_ORIGINS = {"household": (COUNTED, "imputed"), "person": (COUNTED, "imputed_household", "imputed_person")}
+
+
+def check_structure(area: Area) -> list[Breach]:
+    """Every record has an id, a home and an origin that fits it."""
+    found = []
+    for unit, origins in _ORIGINS.items():
+        records = area.records(unit)
+        ids = records[f"{unit}_id"]
+        marks = [name for name in ("donor_id", "dummy_id") if name in records]
+        marked = area.is_counted(unit) & records[marks].notna().any(axis=1)
+        found += breaches("ids", unit, "has no id", ids[ids.isna()])
+        found += breaches("structure", unit, "has an unknown origin", ids[~records["origin"].isin(origins)])
+        found += breaches("structure", unit, "is counted, yet has a donor or a dummy form", ids[marked])
+    homeless = area.households["household_id"][area.places < 0]
+    in_copy = taken(area.households["origin"], area.homes).eq("imputed")
+    faults = {
+        "belongs to no household": area.homes < 0,
+        "has an origin that does not fit the household's": in_copy != area.persons["origin"].eq("imputed_household"),
+        "has an age_sex that does not follow from age and sex": differs(area.persons["age_sex"], area.age_sex),
+    }
+    for detail, wrong in faults.items():
+        found += breaches("structure", "person", detail, area.persons["person_id"][wrong])
+    return found + breaches("structure", "household", "has a postcode outside the geography", homeless)
+
+
+def check_census(area: Area, unit: str, census: pd.DataFrame) -> tuple[list[Breach], np.ndarray]:
+    """Compare the counted records with the census. Also says which records are not a census record's first row."""
+    key, records = f"{unit}_id", area.records(unit)
+    counted = np.flatnonzero(area.is_counted(unit))
+    matches = positions(census[key], records[key].iloc[counted])
+    rows = counted[matches[matches >= 0]]
+    is_new = np.ones(len(records), dtype=bool)
+    is_new[rows] = False
+    invented = records[key][is_new & area.is_counted(unit)]
+    found = breaches("census_present", unit, "is in the census but not in the database", census[key][matches < 0])
+    found += breaches("census_present", unit, "is called counted but is not in the census, or is repeated", invented)
+    return found + _changes(unit, records.iloc[rows], census[matches >= 0]), is_new
+
+
+def _changes(unit: str, written: pd.DataFrame, census: pd.DataFrame) -> list[Breach]:
+    ids, found = written[f"{unit}_id"], []
+    for column in census.columns.drop([f"{unit}_id", "age_sex"], errors="ignore"):
+        changed = differs(written[column], census[column])
+        if f"{column}_filled" in written:
+            flagged = written[f"{column}_filled"].to_numpy()
+            truly_filled = _is_missing(census[column]) & ~_is_missing(written[column])
+            changed &= ~(flagged & truly_filled)
+            detail = f"{column} is flagged as filled but was not"
+            found += breaches("census_unchanged", unit, detail, ids[flagged & ~truly_filled])
+        found += breaches("census_unchanged", unit, f"{column} differs from the census", ids[changed])
+    return found
+
+
+def _is_missing(values: pd.Series) -> np.ndarray:
+    if values.name == "age":
+        return ~values.between(0, OLDEST_AGE).to_numpy(dtype=bool, na_value=False)
+    return values.isna().to_numpy()

@@ -1,0 +1,133 @@
+"""Checks made from the donor's side, where all the copies of a record meet, whichever authority they went to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from census_core.frames import TEXT, positions
+from imputation.audit.area import Area, differs, taken
+from imputation.audit.breaches import Breach, breaches
+
+POOLS = ("class", "authority", "estimation_area", "beyond")
+
+_NOT_COPIED = ("household_id", "person_id", "origin", "donor_id", "dummy_id", "postcode", "address")
+_PLACE = ("postcode", "output_area", "local_authority", "estimation_area", "htc")
+
+
+@dataclass(frozen=True)
+class Copies:
+    """Imputed records, row for row with what the audit worked out about them where they were placed."""
+
+    records: pd.DataFrame
+    context: pd.DataFrame
+
+    def __getitem__(self, chosen: np.ndarray) -> "Copies":
+        return Copies(self.records[chosen].reset_index(drop=True), self.context[chosen].reset_index(drop=True))
+
+    @classmethod
+    def joined(cls, groups: list["Copies"]) -> "Copies":
+        """Several groups as one."""
+        return cls(
+            pd.concat([group.records for group in groups], ignore_index=True),
+            pd.concat([group.context for group in groups], ignore_index=True),
+        )
+
+
+def copies_in(area: Area, unit: str) -> Copies:
+    """The authority's imputed households or persons."""
+    chosen = ~area.is_counted(unit)
+    rows = np.flatnonzero(chosen) if unit == "household" else area.homes[chosen]
+    context = {name: taken(area.values("household", name), rows) for name in (*_PLACE, "donor_id")}
+    members = np.append(area.members(), 0)[rows]
+    return Copies(area.records(unit)[chosen].reset_index(drop=True), pd.DataFrame(context).assign(members=members))
+
+
+def donor_rows(area: Area, unit: str, copies: Copies) -> np.ndarray:
+    """The row of each copy's donor among the authority's counted records, or -1."""
+    counted_ids = area.records(unit)[f"{unit}_id"].where(area.is_counted(unit))
+    return positions(copies.records["donor_id"], counted_ids)
+
+
+def check_withheld(area: Area, unit: str, copies: Copies) -> list[Breach]:
+    """Copies have nothing that identifies anybody, and any place that they name is their own."""
+    records, found = copies.records, []
+    ids = records[f"{unit}_id"]
+    for column in area.terms.withheld[unit]:
+        found += breaches("privacy", unit, f"has a value for {column}", ids[records[column].notna()])
+    for column in records.columns.difference(area.terms.withheld[unit]):
+        if column == "address" or area.follows_household(column):
+            own = area.values("household", column)
+            own = own if unit == "household" else taken(own, area.homes)
+            wrong = records[column].notna() & differs(records[column], own[~area.is_counted(unit)])
+            found += breaches("privacy", unit, f"its {column} is not that of its own household", ids[wrong])
+    return found
+
+
+def check_copies(area: Area, unit: str, copies: Copies, rows: np.ndarray) -> list[Breach]:
+    """Each copy equals its donor, who is at `rows` and was fit to give."""
+    records, donors = copies.records, area.records(unit).iloc[rows].reset_index(drop=True)
+    ids, found = records[f"{unit}_id"], []
+    for column in records.columns.difference([*_NOT_COPIED, *area.terms.withheld[unit]]):
+        if not area.follows_household(column) and not (unit == "person" and _is_households(area, column)):
+            wrong = differs(records[column], donors[column])
+            found += breaches("copies", unit, f"{column} differs from its donor's", ids[wrong])
+    homes = rows if unit == "household" else area.homes[rows]
+    communal = np.append(area.households["communal"], False)[homes]
+    found += breaches("donors", unit, "is a copy from a communal establishment", ids[communal])
+    if "address" in records:
+        same = records["address"].notna() & ~differs(records["address"], donors["address"])
+        found += breaches("privacy", unit, "has its donor's address", ids[same])
+    if unit == "person":
+        return found + _check_membership(copies, donors)
+    resized = copies.context["members"] != area.members(area.is_counted("person"))[rows]
+    return found + breaches("copies", unit, "does not have as many members as its donor", ids[resized])
+
+
+def _is_households(area: Area, column: str) -> bool:
+    """Whether a column of the persons repeats one of their household's."""
+    return column in area.households
+
+
+def _check_membership(copies: Copies, donors: pd.DataFrame) -> list[Breach]:
+    persons = copies.records
+    with_household = persons["origin"].eq("imputed_household")
+    stranger = differs(copies.context["donor_id"], donors["household_id"])
+    astray = with_household & (stranger | persons.duplicated(["household_id", "donor_id"]))
+    at_home = ~differs(persons["household_id"], donors["household_id"])
+    ids = persons["person_id"]
+    return [
+        *breaches("copies", "person", "is not the one copy of a member of the household's donor", ids[astray]),
+        *breaches("hosts", "person", "was added to the donor's own household", ids[at_home]),
+    ]
+
+
+def list_uses(area: Area, unit: str, copies: Copies, rows: np.ndarray) -> pd.DataFrame:
+    """A row for each copy of the authority's records: its donor, where it went, and the pool that this needed."""
+    homes = rows if unit == "household" else area.homes[rows]
+
+    def same(column: str) -> np.ndarray:
+        return ~differs(copies.context[column], taken(area.values("household", column), homes))
+
+    within = same("local_authority")
+    pool = np.select([within & same("htc"), within, same("estimation_area")], [0, 1, 2], 3)
+    return copies.context[["local_authority", "output_area", "postcode"]].assign(
+        unit=pd.Series(unit, index=copies.context.index, dtype=TEXT),
+        donor_id=copies.records["donor_id"],
+        copy_id=copies.records[f"{unit}_id"],
+        pool=pool,
+        uses=np.bincount(rows)[rows],
+    )
+
+
+def check_limits(area: Area, unit: str, uses: pd.DataFrame) -> list[Breach]:
+    """No donor is used too often, twice in one output area, or from too far away."""
+    rules = area.terms.rules
+    overused = uses["donor_id"][uses["uses"] > rules.max_donor_uses].drop_duplicates()
+    repeated = uses["donor_id"][uses.duplicated(["donor_id", "output_area"])].drop_duplicates()
+    distant = uses["copy_id"][uses["pool"] > POOLS.index(rules.widest_pool)]
+    return [
+        *breaches("donor_limit", unit, f"has more copies than the limit of {rules.max_donor_uses}", overused),
+        *breaches("output_area_limit", unit, "was copied twice into one output area", repeated),
+        *breaches("pools", unit, f"has a donor from beyond its {rules.widest_pool.replace('_', ' ')}", distant),
+    ]

@@ -1,0 +1,260 @@
+"""audit.html: the verdict, and the evidence that an auditor weighs. It shows record ids, and never a name."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from census_core.frames import read_json, read_parquet
+from onenumber.reports.pages.blocks import Block, Chart, Headline, Pair, Section, Table, Tiles, badge, code
+from onenumber.reports.pages.charts import Scale, Series, bar_chart, column_chart
+from onenumber.reports.pages.formats import count, each, heading, percent, plural, ratio, table_name, words
+from onenumber.reports.pages.population import area_chart, in_order, pyramid, spread_chart
+from onenumber.reports.pages.writing import write_page
+
+_MOST_CATEGORIES = 16
+_MOST_USES_DRAWN = 12
+_POOLS = {
+    "class": "Own class",
+    "authority": "Elsewhere in the authority",
+    "estimation_area": "Elsewhere in the estimation area",
+    "beyond": "Beyond",
+}
+
+
+def write_audit_page(results_folder: Path, path: Path) -> None:
+    """Write the page from the tables in the folder's `audit/`."""
+    folder = results_folder / "audit"
+    summary = read_json(folder / "summary.json")
+    table = {file.stem: read_parquet(file) for file in sorted(folder.glob("*.parquet"))}
+    limits, authorities = summary["limits"], table["authorities"]
+    sections = [
+        Section("checks", "The checks", _checks(table["checks"], table["breaches"]), "Checks"),
+        Section("controls", "Controls", _controls(table["controls"])),
+        Section("donors", "Donor use", _donors(table["donor_use"], table["heaviest_donors"], limits)),
+        Section("rates", "Imputation rates", _rates(authorities, table["output_areas"])),
+        Section("forms", "Dummy forms", _dummy_forms(authorities, limits)),
+        Section("pools", "Pools", _pools(table["pools"], limits)),
+        Section("populations", "The counted and the imputed", _populations(table["populations"]), "Populations"),
+        Section("files", "Files", _files(table["hashes"], list(table))),
+    ]
+    subtitle = "Recounted from the written database and the census, with no counting code shared with the imputer"
+    write_page(path, "Audit of the adjusted database", subtitle, _opening(summary, table), sections)
+
+
+def _opening(summary: dict[str, Any], table: dict[str, pd.DataFrame]) -> list[Block]:
+    checks, controls, use = table["checks"], table["controls"], table["donor_use"]
+    failed = int((checks["breaches"] > 0).sum())
+    if summary["passed"]:
+        verdict = Headline("Verdict", "Passed", f"All {len(checks)} checks hold.", "good")
+    else:
+        found = plural(summary["breaches"], "breach", "breaches")
+        remark = f"{found} in {failed} of the {len(checks)} checks. Do not publish this database."
+        verdict = Headline("Verdict", "Failed", remark, "serious")
+    total, hard = table["authorities"].sum(numeric_only=True), controls[~controls["soft"]]
+    figures = [
+        (f"{unit.capitalize()}", count(total[f"counted_{unit}"] + total[f"imputed_{unit}"]), _imputed_of(total, unit))
+        for unit in ("persons", "households")
+    ]
+    figures += [
+        ("Controls met exactly", count(hard["gap"].eq(0).sum()), f"of {count(len(hard))}"),
+        ("Most copies of one record", count(use["uses"].max()), f"the limit is {summary['limits']['max_donor_uses']}"),
+    ]
+    return [verdict, Tiles(figures)]
+
+
+def _imputed_of(total: pd.Series, units: str) -> str:
+    imputed = total[f"imputed_{units}"]
+    return f"{count(imputed)} imputed ({percent(ratio(imputed, imputed + total[f'counted_{units}']))})"
+
+
+def _checks(checks: pd.DataFrame, breaches: pd.DataFrame) -> list[Block]:
+    verdicts = [badge("Failed", "serious") if number else badge("Holds", "good") for number in checks["breaches"]]
+    columns = {"Result": verdicts, "Check": [heading(name) for name in checks["check"]], "Rule": checks["rule"]}
+    listed = Table("", {**columns, "Breaches": each(count, checks["breaches"])})
+    if breaches.empty:
+        return [listed]
+    found = {
+        "Check": [heading(name) for name in breaches["check"]],
+        "Authority": breaches["local_authority"].replace("", None),
+        "What is wrong": [
+            f"{unit}: {text}" if unit else text for unit, text in breaches[["unit", "detail"]].to_numpy()
+        ],
+        "Count": each(count, breaches["count"]),
+        "Which": breaches["examples"],
+    }
+    return [Table("Breaches", found, rest="audit/breaches.csv"), listed]
+
+
+def _controls(controls: pd.DataFrame) -> list[Block]:
+    cells = controls.assign(met=controls["gap"].eq(0), size=controls["gap"].abs())
+    margins = cells.groupby(["unit", "level", "variable"], as_index=False).agg(
+        cells=("met", "size"), met=("met", "sum"), soft=("soft", "sum"), largest=("size", "max")
+    )
+    columns = {
+        "Control": list(map(table_name, margins["unit"], margins["variable"])),
+        "In each": [words(level) for level in margins["level"]],
+        "Totals": each(count, margins["cells"]),
+        "Met exactly": each(count, margins["met"]),
+        "Soft": each(count, margins["soft"]),
+        "Largest gap": each(count, margins["largest"]),
+    }
+    return [Table("", columns, "A soft control may be missed without failing the audit.")]
+
+
+def _donors(use: pd.DataFrame, heaviest: pd.DataFrame, limits: dict[str, Any]) -> list[Block]:
+    records = use.pivot_table("records", use["uses"].clip(upper=_MOST_USES_DRAWN), "unit", "sum", fill_value=0)
+    times = range(1, min(max(records.index.max(), limits["max_donor_uses"]) + 1, _MOST_USES_DRAWN) + 1)
+    records = records.reindex([0, *times], fill_value=0)
+    labels = [f"{number}+" if number == _MOST_USES_DRAWN else str(number) for number in records.index]
+    series = [Series(f"{unit.capitalize()}s", records[unit].iloc[1:]) for unit in records]
+    columns: dict[str, Any] = {"Copies": labels}
+    for unit in records:
+        columns[f"{unit.capitalize()}s"] = each(count, records[unit])
+        columns[f"Share of {unit}s"] = each(percent, records[unit] / max(records[unit].sum(), 1))
+    went = heaviest.assign(place=heaviest["output_area"].fillna("?") + " as " + heaviest["copy_id"].fillna("?"))
+    donors = went.groupby(["unit", "donor_id", "donor_authority", "uses"], as_index=False)["place"].agg(_listed)
+    donors = donors.sort_values(["uses", "unit", "donor_id"], ascending=[False, True, True])
+    listed = {
+        "Donor": donors["donor_id"],
+        "Unit": donors["unit"],
+        "Authority": donors["donor_authority"],
+        "Copies": each(count, donors["uses"]),
+        "Went to output area": donors["place"],
+    }
+    return [
+        f"No census record may be copied more than {plural(limits['max_donor_uses'], 'time')}, nor twice into one "
+        "output area. A person copied with their household counts as used.",
+        Pair(
+            [
+                Chart("Donors by number of copies", column_chart(labels[1:], series, Scale("Donors"), "Copies")),
+                Table("All counted records by number of copies", columns),
+            ]
+        ),
+        Table("The heaviest donors", listed, "Ties are listed by id. imputation/donor_usage.parquet has every donor."),
+    ]
+
+
+def _listed(places: pd.Series) -> str:
+    return "; ".join(places.head(_MOST_USES_DRAWN)) + ("; …" if len(places) > _MOST_USES_DRAWN else "")
+
+
+def _rates(authorities: pd.DataFrame, output_areas: pd.DataFrame) -> list[Block]:
+    scale = Scale("Share of persons who are imputed", shares=True)
+    rates = Series("Authority", authorities["rate"])
+    by_authority = area_chart(authorities["local_authority"].tolist(), rates, authorities["outlier"], scale, "Outlier")
+    classes = "Class " + output_areas["htc"].fillna("unknown")
+    spread = spread_chart(output_areas["rate"], classes, output_areas["outlier"], scale, "Outlier")
+    outliers = output_areas[output_areas["outlier"]].sort_values(["rate", "output_area"], ascending=[False, True])
+    blocks: list[Block] = [
+        "An outlier is not a breach: a block that the census missed whole gives one. It shows where to look first.",
+        Chart(
+            "Authorities", by_authority, "Among five or more, an outlier is 1.5 interquartile ranges beyond a quartile."
+        ),
+        Table("", {"Authority": authorities["local_authority"], **_rate_columns(authorities)}),
+        Chart(
+            "Output areas, by hard-to-count class",
+            spread,
+            f"Outliers, {count(len(outliers))} of {count(len(output_areas))}, are 3 interquartile ranges beyond a "
+            "quartile of their class. The line spans the others; the white mark is the median.",
+        ),
+    ]
+    if len(outliers):
+        places = {"Output area": outliers["output_area"], "Authority": outliers["local_authority"]}
+        columns = {**places, "Class": outliers["htc"], **_rate_columns(outliers)}
+        blocks.append(Table("Outlying output areas", columns, most=100, rest="audit/output_areas.csv"))
+    return blocks
+
+
+def _rate_columns(areas: pd.DataFrame) -> dict[str, Any]:
+    names = ("counted_households", "imputed_households", "counted_persons", "imputed_persons")
+    return {
+        **{heading(name): each(count, areas[name]) for name in names},
+        "Rate": each(percent, areas["rate"]),
+        "Outlier": [badge("Outlier", "warning") if outlier else "" for outlier in areas["outlier"]],
+    }
+
+
+def _dummy_forms(authorities: pd.DataFrame, limits: dict[str, Any]) -> list[Block]:
+    forms, used = authorities["occupied_dummy_forms"], authorities["dummy_forms_used"]
+    rule = (
+        f"Beyond its dummy forms, a postcode may take {plural(limits['postcode_cap'], 'imputed household')}, or "
+        f"{limits['postcode_cap_ratio']:g} for each household counted there if that is more."
+    )
+    if not forms.any():
+        return [f"The study has no occupied dummy forms. {rule}"]
+    elsewhere = authorities["imputed_households"] - used
+    columns = {
+        "Authority": authorities["local_authority"],
+        "Occupied forms": each(count, forms),
+        "Used": each(count, used),
+        "Share used": each(percent, used / forms),
+        "Households placed without a form": each(count, elsewhere),
+    }
+    figures = [
+        ("Occupied dummy forms", count(forms.sum()), ""),
+        ("Used", count(used.sum()), f"{percent(used.sum() / forms.sum())} of them"),
+        ("Placed without a form", count(elsewhere.sum()), "households"),
+    ]
+    return [
+        f"Imputed households go first to occupied dummy forms, one to a form. {rule}",
+        Tiles(figures),
+        Table("", columns),
+    ]
+
+
+def _pools(pools: pd.DataFrame, limits: dict[str, Any]) -> list[Block]:
+    widened = pools.loc[pools["pool"] != "class", "local_authority"].nunique()
+    text = (
+        "Each copy is listed by where its donor lives, seen from the place that it went to. The widest pool allowed "
+        f"is the {words(limits['widest_pool']).replace('class', 'hard-to-count class')}. "
+        f"Copies came from beyond their own class in {plural(widened, 'authority', 'authorities')}."
+    )
+    if pools.empty:
+        return ["Nothing was imputed, so no pool was drawn on."]
+    copies = pools.pivot_table("copies", ["local_authority", "unit"], "pool", "sum", fill_value=0).reset_index()
+    shown = [pool for pool in _POOLS if pool != "beyond" or pool in copies]
+    copies = copies.reindex(columns=["local_authority", "unit", *shown], fill_value=0)
+    columns = {_POOLS[pool]: each(count, copies[pool]) for pool in shown}
+    places = {"Authority": copies["local_authority"], "Copies of": copies["unit"] + "s"}
+    return [text, Table("", places | columns, most=700, rest="audit/pools.csv")]
+
+
+def _populations(populations: pd.DataFrame) -> list[Block]:
+    charts: list[Block] = []
+    ordered = populations.assign(later=populations["unit"] != "person", last=populations["variable"] != "age_sex")
+    for (_, _, unit, variable), cells in ordered.groupby(["later", "last", "unit", "variable"]):
+        counts = cells.groupby(cells["category"].fillna("not stated"))[["counted", "imputed"]].sum()
+        shares = counts / counts.sum().clip(lower=1)
+        scale = Scale(f"Share of {unit}s", shares=True)
+        if variable == "age_sex":
+            shares = shares.drop("not stated", errors="ignore")
+            figure = pyramid(("Counted", shares["counted"]), ("Imputed", shares["imputed"]), scale, stacked=False)
+        else:
+            labels = in_order(counts.sum(axis=1).nlargest(_MOST_CATEGORIES).index)
+            figure = bar_chart(
+                labels, [Series(origin.capitalize(), shares.loc[labels, origin]) for origin in shares], scale
+            )
+        cut = variable != "age_sex" and len(counts) > _MOST_CATEGORIES
+        note = f"The {_MOST_CATEGORIES} largest of {len(counts)} categories." if cut else ""
+        charts.append(Chart(table_name(unit, variable), figure, note))
+    return [
+        "The missed are not like the counted, so the two should differ, and in the ways that the survey found. "
+        "Each population adds up to 100%.",
+        Pair(charts),
+    ]
+
+
+def _files(hashes: pd.DataFrame, names: list[str]) -> list[Block]:
+    changed = hashes["recorded"] != hashes["actual"]
+    files = hashes.assign(changed=changed).sort_values(["changed", "file"], ascending=[False, True])
+    columns = {
+        "Result": [badge("Changed", "serious") if wrong else badge("Same", "good") for wrong in files["changed"]],
+        "File": files["file"],
+        "SHA-256 now": [code(digest) for digest in files["actual"]],
+    }
+    return [
+        "Every table behind this page is in the folder audit/ beside it, as a sheet of audit.xlsx and as a CSV file: "
+        f"{', '.join(names)}.",
+        Table("Hashes, against those in the manifest", columns, most=60, rest="audit/hashes.csv"),
+    ]

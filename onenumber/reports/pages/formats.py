@@ -1,0 +1,78 @@
+"""How numbers and names are written on a page."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import pandas as pd
+
+NOTHING = "–"
+_WORDS = {"age_sex": "age and sex", "htc": "hard-to-count class", "local_authority": "authority"}
+
+
+class Numbers(list[str]):
+    """A column of formatted numbers, which a table sets to the right."""
+
+
+def each(form: Callable[..., str], *columns: Iterable[Any]) -> Numbers:
+    """A column in one format."""
+    return Numbers(map(form, *columns))
+
+
+def decimal(value: float, places: int = 2, sign: bool = False) -> str:
+    """`1,234.50`, with a true minus sign, and never a minus zero."""
+    if pd.isna(value) or abs(value) == float("inf"):
+        return NOTHING
+    plus = "+" if sign and round(value, places) else ""
+    return f"{value:{plus}z,.{places}f}".replace("-", "−")
+
+
+def count(value: float) -> str:
+    """`1,234`."""
+    return decimal(value, 0)
+
+
+def change(value: float) -> str:
+    """`+1,234`."""
+    return decimal(value, 0, sign=True)
+
+
+def percent(share: float, places: int = 1, sign: bool = False) -> str:
+    """`12.3%`."""
+    text = NOTHING if pd.isna(share) else decimal(100 * share, places, sign)
+    return text if text == NOTHING else f"{text}%"
+
+
+def percent_change(share: float) -> str:
+    """`+0.25%`."""
+    return percent(share, 2, sign=True)
+
+
+def span(lower: float, upper: float, form: Callable[[float], str] = count) -> str:
+    """`1,200 to 1,300`."""
+    return NOTHING if pd.isna(lower) or pd.isna(upper) else f"{form(lower)} to {form(upper)}"
+
+
+def plural(number: float, one: str, many: str | None = None) -> str:
+    """`1 case`, `1,234 cases`."""
+    return f"{count(number)} {one if round(number) == 1 else many or one + 's'}"
+
+
+def ratio(part: float, whole: float) -> float:
+    """A share, which is missing if there is no whole."""
+    return part / whole if whole else float("nan")
+
+
+def words(name: str) -> str:
+    """One of our names for a column or a step, as a reader would say it."""
+    return _WORDS.get(name, name.replace("_", " "))
+
+
+def heading(name: str) -> str:
+    """The same with a capital."""
+    text = words(name)
+    return text[:1].upper() + text[1:]
+
+
+def table_name(unit: str, variable: str) -> str:
+    """`Persons`, or `Persons by age and sex`."""
+    return heading(f"{unit}s") + ("" if variable == "total" else f" by {words(variable)}")

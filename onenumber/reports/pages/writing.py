@@ -1,0 +1,37 @@
+"""Writing a page as one file that needs nothing else, and may fetch nothing."""
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from census_core.frames import replacing
+from census_core.version import __version__
+from onenumber.reports.pages.blocks import Block, Section
+
+_PACKAGE = "onenumber.reports.pages"
+
+
+def write_page(path: Path, title: str, subtitle: str, opening: Sequence[Block], sections: Sequence[Section]) -> None:
+    """Write the page whole. Sections with nothing in them are left out."""
+    environment = Environment(
+        loader=PackageLoader(_PACKAGE), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    style, script = ((files(_PACKAGE) / "templates" / name).read_text("utf-8") for name in ("page.css", "page.js"))
+    page = environment.get_template("page.html").render(
+        title=title,
+        subtitle=subtitle,
+        opening=opening,
+        sections=[section for section in sections if section.blocks],
+        style=Markup(style),
+        script=Markup(script),
+        script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
+        version=__version__,
+    )
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8", newline="\n")
