@@ -1,0 +1,117 @@
+"""The geography, and finding postcodes and areas in it."""
+
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from census_core.derived import LEVELS
+from census_core.reading.findings import MOST_EXAMPLES, Rule, Severity, Tally
+from census_core.reading.rows import ROW, Sieve, among, as_mask, repeated
+from census_core.reading.values.profile import replaced
+
+Column = pa.Array | pa.ChunkedArray
+
+
+def code_keys(codes: Column) -> Column:
+    """Codes without their case and spacing."""
+    return pc.replace_substring_regex(pc.utf8_upper(codes), r"[\s\pZ]+", "")
+
+
+def find_codes(codes: Column, known: Column) -> Column:
+    """Where each code stands among the distinct known ones: as it is spelt, or else in any case and spacing."""
+    places = pc.index_in(codes, value_set=known, skip_nulls=True)
+    if places.null_count == codes.null_count:
+        return places
+    keys = code_keys(known)
+    unambiguous = pc.if_else(repeated(pa.table({"key": keys}), ["key"]), None, keys)
+    return pc.coalesce(places, pc.index_in(code_keys(codes), value_set=unambiguous, skip_nulls=True))
+
+
+def lost_zeros(codes: Column, known: Column) -> np.ndarray:
+    """Which of these unknown codes would be known, but for leading zeros on one side."""
+    digits = as_mask(pc.utf8_is_digit(codes))
+    return digits & among(pc.utf8_ltrim(codes, "0"), pc.utf8_ltrim(known, "0")) if digits.any() else digits
+
+
+def without_strays(
+    name: str, table: pa.Table, stray: np.ndarray, column: str, known: Column, other: str, rule: Rule, sieve: Sieve
+) -> pa.Table:
+    """Take out the rows whose `column` is not in the table `other`, and name lost zeros if they are the cause."""
+    if not stray.any():
+        return table
+    zeros = np.zeros(len(table), dtype=bool)
+    zeros[stray] = lost_zeros(table[column].filter(stray), known)
+    cause = Rule(
+        f"rows whose {column} is in {other} but for its leading zeros",
+        "A spreadsheet has dropped the leading zeros of one table. Export it again with that column as text.",
+        Severity.FATAL,
+    )
+    sieve.count(name, table, zeros, cause, column)
+    return sieve.reject(name, table.filter(~zeros), stray[~zeros], rule, column)
+
+
+def in_geography(name: str, table: pa.Table, column: str, known: Column, sieve: Sieve) -> pa.Table:
+    """The rows whose postcode or area is in the geography, with it spelt as it is there."""
+    places = find_codes(table[column], known)
+    table = replaced(table, column, pc.coalesce(known.take(places), table[column]))
+    fix = "Add them to the geography, or correct or remove the rows."
+    rule = Rule(f"rows whose {column} is not in the geography", fix, Severity.UNUSABLE)
+    stray = as_mask(pc.and_(places.is_null(), table[column].is_valid()))
+    return without_strays(name, table, stray, column, known, "the geography", rule, sieve)
+
+
+def check_geography(table: pa.Table, sieve: Sieve) -> pa.Table:
+    """The geography in order of postcode, each postcode once and each area spelt one way."""
+    if "region" in table.column_names and table["region"].null_count == len(table):
+        table = table.drop_columns("region")
+    levels = [level for level in LEVELS if level in table.column_names]
+    table = sieve.without_blanks("geography", table, ["postcode", *levels, "htc"], "postcode")
+    for level in levels:
+        table = _one_spelling(table, level, sieve)
+    table = once_each("geography", table, "postcode", sieve)
+    for smaller, larger in pairwise(levels):
+        _check_nesting(table, smaller, larger, sieve.tally)
+    return table.sort_by("postcode")
+
+
+def once_each(name: str, table: pa.Table, column: str, sieve: Sieve) -> pa.Table:
+    """One row for each code. Rows that disagree stop the run, since every figure rests on them."""
+    own = Sieve()
+    kept = own.without_copies(name, table, [column])
+    if not own.rejected:
+        return table
+    clashing = ~among(table[column], kept[column])
+    fix = f"Keep one row for each {column}."
+    sieve.count(name, table, clashing, Rule(f"rows with a repeated {column}", fix, Severity.FATAL), column)
+    firsts = np.unique(table[column].combine_chunks().dictionary_encode().indices.to_numpy(), return_index=True)[1]
+    settled = pa.concat_tables([table.filter(~clashing), table.take(firsts[clashing[firsts]])])
+    return sieve.without_copies(name, settled, [column])
+
+
+def _one_spelling(table: pa.Table, level: str, sieve: Sieve) -> pa.Table:
+    """Codes that differ only in case or spacing are one area, under the commonest spelling."""
+    counted = pa.Table.from_struct_array(pc.value_counts(table[level]))
+    spellings = counted.sort_by([("counts", "descending"), ("values", "ascending")])["values"]
+    keys = code_keys(spellings)
+    usual = spellings.take(pc.index_in(keys, value_set=keys)).take(pc.index_in(table[level], value_set=spellings))
+    rule = Rule(f"values of {level} in another case or spacing", "Read as the usual spelling.")
+    sieve.count("geography", table, pc.not_equal(usual, table[level]), rule, level)
+    return replaced(table, level, usual)
+
+
+def _check_nesting(table: pa.Table, smaller: str, larger: str, tally: Tally) -> None:
+    pairs = table.group_by([smaller, larger], use_threads=False).aggregate([(ROW, "min")])
+    split = pairs.filter(repeated(pairs, [smaller])).sort_by([(smaller, "ascending"), (larger, "ascending")])
+    areas = split.group_by(smaller, use_threads=False).aggregate([(larger, "list")])
+    shown = [
+        (0, f"{area} (in {' and '.join(owners[:3])})")
+        for area, owners in zip(
+            areas[smaller].to_pylist()[:MOST_EXAMPLES], areas[f"{larger}_list"].to_pylist(), strict=False
+        )
+    ]
+    fix = f"Areas must nest: put each {smaller} in one {larger}, or give the parts codes of their own."
+    tally.count(
+        "geography", Rule(f"areas of {smaller} in more than one {larger}", fix, Severity.FATAL), len(areas), shown
+    )

@@ -1,0 +1,82 @@
+"""The first pass over the large tables: profile each piece, and deal its rows out by id."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from census_core.errors import InputError
+from census_core.preparing import shuffle
+from census_core.preparing.outcome import Ledger
+from census_core.reading.formats.base import BATCH_ROWS
+from census_core.reading.rows import Sieve
+from census_core.reading.sources import Source
+from census_core.reading.values.profile import Profile
+
+DEALT_BY = {
+    "census_households": "household_id",
+    "census_persons": "household_id",
+    "ccs_households": "household_id",
+    "ccs_persons": "household_id",
+    "dummy_forms": "dummy_id",
+    "admin_persons": "person_id",
+}
+
+
+@dataclass
+class Scan:
+    """A table's profile, the files of its dealt rows and, for members of households, those of their own ids."""
+
+    profile: Profile = field(default_factory=Profile)
+    files: list[Path] = field(default_factory=list)
+    id_files: list[Path] = field(default_factory=list)
+
+    def add(self, other: "Scan", source: Source) -> None:
+        """Take in the scan of another piece."""
+        self.profile.add(other.profile, source)
+        self.files += other.files
+        self.id_files += other.id_files
+
+
+def scan_piece(key: tuple[str, int], sources: Mapping[str, Source], scratch: Path) -> tuple[Scan | None, Ledger]:
+    """The task that reads one piece of a table. There is no scan if it cannot be read."""
+    name, piece = key
+    source, scan, sieve = sources[name], Scan(), Sieve()
+    stem = scratch / "read" / f"{name}-{piece}"
+    try:
+        for number, batch in enumerate(_gathered(source.batches(piece, sieve), source.empty())):
+            scan.profile.take(batch, source)
+            rows = sieve.without_blanks(name, batch, [DEALT_BY[name]], source.request.schema.key[0])
+            scan.files.append(_deal(rows, DEALT_BY[name], Path(f"{stem}-{number}.rows")))
+            if source.request.schema.key != (DEALT_BY[name],):
+                ids = rows.select(["person_id"]).drop_null()
+                scan.id_files.append(_deal(ids, "person_id", Path(f"{stem}-{number}.ids")))
+    except InputError as error:
+        sieve.tally.refuse(str(error))
+        return None, Ledger(sieve.tally)
+    return scan, Ledger.of(sieve, stem)
+
+
+def _gathered(batches: Iterable[pa.Table], empty: pa.Table) -> Iterator[pa.Table]:
+    """Batches of a useful size, and at least one."""
+    waiting = empty
+    for batch in batches:
+        if len(waiting) >= BATCH_ROWS:
+            yield waiting
+            waiting = empty
+        waiting = pa.concat_tables([waiting, batch])
+    yield waiting
+
+
+def _deal(table: pa.Table, column: str, path: Path) -> Path:
+    return shuffle.deal(table, shuffle.slots_of(table[column]), shuffle.SLOTS, path)
+
+
+def find_repeated_ids(key: tuple[str, range], id_files: Mapping[str, list[Path]], scratch: Path) -> Path | None:
+    """The task that stores the person ids in some slots that occur more than once, with how often they do."""
+    name, slots = key
+    counted = pa.Table.from_struct_array(pc.value_counts(shuffle.pick_up(id_files[name], slots)["person_id"]))
+    repeats = counted.filter(pc.greater(counted["counts"], 1))
+    return shuffle.store(repeats, scratch / "repeats" / f"{name}-{slots.start}") if len(repeats) else None

@@ -1,0 +1,59 @@
+"""Dealing rows out through scratch files, so that a later task can pick up just its share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from census_core.frames import replacing
+
+SLOTS = 256
+GROUP_ROWS = 500_000
+
+
+def slots_of(ids: pa.ChunkedArray) -> np.ndarray:
+    """A slot for each id. Ids that differ only in leading zeros or a final `.0` share one, so that this can be seen."""
+    encoded = pc.utf8_rtrim(pc.utf8_ltrim(ids, "0"), "0.,").combine_chunks().dictionary_encode()
+    hashes = pd.util.hash_array(encoded.dictionary.to_numpy(zero_copy_only=False), categorize=False)
+    return (hashes % SLOTS).astype(np.uint8)[encoded.indices.to_numpy()]
+
+
+def slot_groups(rows: int) -> list[range]:
+    """The slots in runs that each hold about `GROUP_ROWS` of a table's rows."""
+    bounds = np.linspace(0, SLOTS, min(SLOTS, rows // GROUP_ROWS + 1) + 1).astype(int)
+    return list(map(range, bounds[:-1], bounds[1:]))
+
+
+def deal(table: pa.Table, shares: np.ndarray, count: int, path: Path) -> Path:
+    """Write a table as `count` batches, each row in the batch that `shares` gives."""
+    ordered = table.take(np.argsort(shares, kind="stable"))
+    batch = pa.record_batch([column.combine_chunks() for column in ordered.columns], schema=table.schema)
+    sizes = np.bincount(shares, minlength=count)
+    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    with replacing(path) as draft, pa.ipc.new_file(str(draft), table.schema, options=options) as writer:
+        for end, size in zip(np.cumsum(sizes), sizes, strict=True):
+            writer.write_batch(batch.slice(end - size, size))
+    return path
+
+
+def pick_up(paths: Sequence[Path], shares: range) -> pa.Table:
+    """These shares of all the dealt files."""
+    batches = []
+    for path in paths:
+        with pa.OSFile(str(path)) as file:
+            reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False))
+            batches += [reader.get_batch(share) for share in shares]
+    return pa.Table.from_batches(batches).combine_chunks()
+
+
+def store(table: pa.Table, path: Path) -> Path:
+    """Keep a whole table for later tasks."""
+    return deal(table, np.zeros(len(table), dtype=np.uint8), 1, path)
+
+
+def fetch(paths: Sequence[Path]) -> pa.Table:
+    """The tables that were stored, one after another."""
+    return pick_up(paths, range(1))

@@ -1,0 +1,26 @@
+"""A DataFrame, read as if it were a file."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from census_core.reading.formats.base import Cells, TableFile, cell_text, column_text
+
+
+class FrameTable(TableFile):
+    """Rows are numbered from 1."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+        self.header = list(map(str, frame.columns))
+
+    def cells(self, piece: int, categories: Collection[int]) -> Iterator[Cells]:
+        yield Cells(1 + np.arange(len(self._frame)), [_text(values) for _, values in self._frame.items()])
+
+
+def _text(values: pd.Series) -> pa.Array:
+    if values.dtype == object:
+        return pa.array(map(cell_text, values.where(values.notna(), None)), pa.string())
+    return column_text(pa.table({"values": values})["values"].combine_chunks())

@@ -1,0 +1,58 @@
+"""SAS, Stata and SPSS files, through pyreadstat."""
+
+from collections.abc import Collection, Iterator
+from itertools import count
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from census_core.errors import InputError
+from census_core.reading.formats.base import BATCH_ROWS, Cells, TableFile, cell_text
+from census_core.reading.request import Request
+
+READERS = {
+    ".sas7bdat": "read_sas7bdat",
+    ".xpt": "read_xport",
+    ".dta": "read_dta",
+    ".sav": "read_sav",
+    ".zsav": "read_sav",
+}
+
+
+class StatisticalFile(TableFile):
+    """Rows are numbered from 1. Values that the file declares missing are missing."""
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self.header = list(self._read(metadataonly=True)[1].column_names)
+
+    def _read(self, **arguments: Any) -> tuple[dict[str, Any], Any]:
+        try:
+            import pyreadstat
+        except ImportError:
+            cause = "SAS, Stata and SPSS files need the stats extra"
+            raise InputError(self._request.message(cause, "run pip install 'onenumber[stats]'")) from None
+        read = getattr(pyreadstat, READERS[self._request.path.suffix.lower()])
+        encoding = self._request.options.encoding
+        try:
+            return read(str(self._request.path), output_format="dict", encoding=encoding, **arguments)
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+            raise OSError(str(error)) from None
+
+    def cells(self, piece: int, categories: Collection[int]) -> Iterator[Cells]:
+        labelled = categories if self._request.options.value_labels else ()
+        for before in count(0, BATCH_ROWS):
+            values, metadata = self._read(row_offset=before, row_limit=BATCH_ROWS)
+            columns = [
+                _text(values[name], metadata.variable_value_labels.get(name, {}) if position in labelled else {})
+                for position, name in enumerate(self.header)
+            ]
+            rows = len(columns[0])
+            yield Cells(before + 1 + np.arange(rows), columns)
+            if rows < BATCH_ROWS:
+                return
+
+
+def _text(values: Collection[Any], labels: dict[Any, str]) -> pa.Array:
+    return pa.array((cell_text(labels.get(value, value)) for value in values), pa.string())

@@ -1,0 +1,127 @@
+"""Finding the row of column names, and telling which of our columns each name stands for."""
+
+import difflib
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+from census_core.errors import InputError, examples
+from census_core.reading.findings import Rule, Tally
+from census_core.reading.request import Request
+from census_core.schemas import DATE_PARTS, SYNONYMS, Kind
+
+UNNAMED = "unnamed_column_"
+_CAN_CHECK_WITHOUT = (Kind.TEXT, Kind.DATE, Kind.SEX)
+"""A missing column of these kinds stops the run, but the rest of the file can still be checked."""
+_RENAMED = Rule("columns with a name that is already in use", "Kept, with _given added to the name.")
+
+
+def header_key(name: str) -> str:
+    """A column name without its case, spacing and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold())) or name.strip()
+
+
+def recognised(rows: Sequence[Sequence[str]], request: Request) -> list[int]:
+    """How many of the wanted columns each row names."""
+    ours = {
+        header_key(name): column
+        for column in request.schema.columns
+        for name in (*_synonyms(column, request), column, *request.options.columns.get(column, ()))
+        if name
+    }
+    return [len({ours[key] for key in map(header_key, row) if key in ours}) for row in rows]
+
+
+def find_header(rows: Sequence[Sequence[str]], request: Request) -> int:
+    """The position of the header among a file's first rows: the one that names most columns, or the first full one."""
+    if request.options.header_row is not None:
+        if request.options.header_row > len(rows):
+            raise InputError(request.message(f"header_row is {request.options.header_row}, past its end", "correct it"))
+        return request.options.header_row - 1
+    widths = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    if not any(widths):
+        raise InputError(request.message("it is empty", "give a table with a row of column names"))
+    scores = [
+        score * (2 * width > max(widths) or score > 1)
+        for score, width in zip(recognised(rows, request), widths, strict=True)
+    ]
+    if any(scores):
+        return scores.index(max(scores))
+    return next(position for position, width in enumerate(widths) if 2 * width > max(widths))
+
+
+def name_columns(header: Sequence[str], request: Request, tally: Tally) -> list[str]:
+    """The name under which each column is read: ours if it is one of ours, else the file's own."""
+    given = [" ".join(name.replace("\ufeff", "").split()) for name in header]
+    found = locate_columns(given, request)
+    absent = [column for column in missing_columns(found, request) if "" not in request.options.columns.get(column, ())]
+    if absent:
+        others = [name for position, name in enumerate(given) if name and position not in found.values()]
+        message = _absence(absent, others, bool(found), request)
+        if not found or any(request.kind(column) not in _CAN_CHECK_WITHOUT for column in absent):
+            raise InputError(message)
+        tally.refuse(message)
+    ours = {position: column for column, position in found.items()}
+    taken = {*request.schema.columns, *request.reserved}
+    names = []
+    for position, name in enumerate(given):
+        names.append(ours.get(position) or _unused(name or f"{UNNAMED}{position + 1}", taken))
+        taken.add(names[-1].casefold())
+        if name and position not in ours and names[-1] != name:
+            tally.count(request.schema.name, _RENAMED, 1, [(0, names[-1])])
+    return names
+
+
+def locate_columns(header: Sequence[str], request: Request) -> dict[str, int]:
+    """Where each of our columns stands: as the settings say, else under its own name, else under a synonym."""
+    keys = [header_key(name) for name in header]
+    mapped = request.options.columns
+    columns = [column for column in request.schema.columns if "" not in mapped.get(column, ())]
+    found: dict[str, int] = {}
+    for names_of in (lambda ours: mapped.get(ours, ()), lambda ours: (ours,), lambda ours: _synonyms(ours, request)):
+        for column in columns:
+            wanted = set() if column in found else set(map(header_key, names_of(column)))
+            places = [place for place, key in enumerate(keys) if key in wanted and place not in found.values()]
+            places = [place for place in places if header[place] in mapped.get(column, ())] or places
+            if len(places) > 1:
+                raise InputError(_rivalry(column, [header[place] for place in places], request))
+            if places:
+                found[column] = places[0]
+    return found
+
+
+def missing_columns(found: Collection[str], request: Request) -> list[str]:
+    """The required columns that were not found. The three parts of a birth date stand in for the whole."""
+    has = {*found, *(["date_of_birth"] if set(DATE_PARTS) <= set(found) else [])}
+    return [column for column in request.schema.required if column not in has]
+
+
+def _synonyms(column: str, request: Request) -> tuple[str, ...]:
+    is_the_id = column.endswith("_id") and request.schema.key == (column,)
+    return (*SYNONYMS.get(column, ()), *(("id", "unique_id") if is_the_id else ()))
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    while name.casefold() in taken:
+        name += "_given"
+    return name
+
+
+def _rivalry(column: str, names: list[str], request: Request) -> str:
+    cause = f"{len(names)} columns could be {column}: {examples(names)}"
+    if Counter(names)[names[0]] > 1:
+        return request.message(cause, "rename or remove all but one")
+    return request.message(cause, f"to choose, {request.advice(f'columns.{column}', names[0])}")
+
+
+def _absence(absent: list[str], others: list[str], has_header: bool, request: Request) -> str:
+    """With no column recognised, the row may be a person's record, so none of it is shown."""
+    cause = f"it has no column {examples(absent, most=12)}"
+    if not has_header:
+        mapping = request.advice(f"columns.{absent[0]}", "YOUR_NAME")
+        return request.message(f"{cause}, nor any other that is wanted", f"add a row of column names, or {mapping}")
+    wanted = request.options.columns.get(absent[0], (absent[0],))[0]
+    nearest = difflib.get_close_matches(wanted, others, n=1)
+    listed = f"\n  Its other columns are: {examples(others, most=20)}" if others else ""
+    mapping = request.advice(f"columns.{absent[0]}", nearest[0] if nearest else "YOUR_NAME")
+    return request.message(cause + listed, f"add what is missing or, if it has another name, {mapping}")

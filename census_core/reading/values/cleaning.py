@@ -1,0 +1,62 @@
+"""What can be done to a cell without knowing the rest of its column."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from census_core.reading.request import Request
+from census_core.reading.values.labels import label_key
+from census_core.schemas import Kind
+
+_BLANKS = " \t\r\n\x00\xa0\u2007\u200b\u202f\u3000\ufeff"
+_WRAPPED = r"""(?s)^="([^"]*)"$|^"([^"]*)"$|^'(\d+|[=+\-@].*)$"""
+"""How spreadsheets are kept from reading text as a number or a formula, and quotes that followed a space."""
+TIME_OF_DAY = r"(?i)(,?\s+|T|:)\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([AP]\.?M\.?)?\s*(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)?$"
+
+
+def trimmed(column: pa.Array) -> pa.Array:
+    """Text without the blanks or the wrapping round it, and missing where nothing is left."""
+    starts, ends, empty = _edges(column)
+    if _any_of(starts, b"=\"'") or _may_be_blank(starts) or _may_be_blank(ends):
+        column = pc.utf8_trim(column, _BLANKS)
+        if _any_of(_edges(column)[0], b"=\"'"):
+            column = pc.utf8_trim(pc.replace_substring_regex(column, _WRAPPED, r"\1\2\3"), _BLANKS)
+        empty = True
+    return pc.if_else(pc.equal(column, ""), None, column) if empty else column
+
+
+def _edges(column: pa.Array) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The first and last bytes of the values, and whether any is empty. Most columns need no more than this look."""
+    _, offsets, content = column.buffers()
+    if not len(column) or content is None:
+        return np.empty(0, np.uint8), np.empty(0, np.uint8), True
+    bounds = np.frombuffer(offsets, np.int32)[column.offset : column.offset + len(column) + 1]
+    filled = bounds[1:] > bounds[:-1]
+    letters = np.frombuffer(content, np.uint8)
+    return letters[bounds[:-1][filled]], letters[bounds[1:][filled] - 1], not filled.all()
+
+
+def _any_of(letters: np.ndarray, wanted: bytes) -> bool:
+    return any((letters == letter).any() for letter in wanted)
+
+
+def _may_be_blank(letters: np.ndarray) -> bool:
+    return bool(((letters <= ord(" ")) | (letters > ord("~"))).any())
+
+
+def cleaned(column: pa.ChunkedArray, name: str, request: Request) -> pa.ChunkedArray | pa.Array:
+    """A column with the user's codes translated, their codes for missing emptied, and no time after a date."""
+    kind, options = request.kind(name), request.options
+    if kind is Kind.DATE and pc.any(pc.match_substring(column, ":")).as_py():
+        column = pc.replace_substring_regex(column, TIME_OF_DAY, "")
+    if options.missing and kind is not Kind.ID:
+        numeric = [code for code in options.missing if code.lstrip("-").isdigit()]
+        spellings = [*options.missing, *(code + end for code in numeric for end in (".0", ",0", ".00", ",00"))]
+        column = pc.if_else(pc.is_in(column, value_set=pa.array(spellings)), None, column)
+    if name not in options.codes:
+        return column
+    exact = options.codes[name]
+    loose = {label_key(code): label for code, label in exact.items()}
+    encoded = column.combine_chunks().dictionary_encode()
+    labels = [exact.get(code, loose.get(label_key(code), code)) or None for code in encoded.dictionary.to_pylist()]
+    return pa.array(labels, pa.string()).take(encoded.indices)

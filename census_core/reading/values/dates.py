@@ -1,0 +1,181 @@
+"""Birth dates in any usual form. A bad date keeps the parts that can be used."""
+
+import re
+from collections.abc import Mapping
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from anyascii import anyascii
+
+ORDERS = {"day_first": "dmy", "month_first": "mdy", "year_first": "ymd"}
+EPOCHS = {
+    "excel": date(1899, 12, 30),
+    "excel_1904": date(1904, 1, 1),
+    "sas": date(1960, 1, 1),
+    "unix": date(1970, 1, 1),
+}
+
+_MONTH_NAMES = (
+    "january janvier januar enero gennaio januari janeiro",
+    "february fevrier februar febrero febbraio februari fevereiro",
+    "march mars marz mrz marzo maart mrt marco",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juin juni junio giugno junho",
+    "july juillet juli julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october octobre oktober octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december decembre dezember diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, start=1)
+    for name in names.split()
+    for length in (3, 4, None)
+    if name[:length] != "jui"
+}
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)", re.ASCII)
+_DAY_COUNT = re.compile(r"(-?\d{1,5})([.,]\d+)?", re.ASCII)
+_TOKEN = re.compile(r"\d+|[a-z]+|[?*_]+", re.ASCII)
+_UNKNOWN = re.compile(r"[?*_]+|x+|u+|un|unk|uk|nk|dd|mm|yyyy")
+_LONGEST = 60
+
+
+class Birth(NamedTuple):
+    """The usable parts of a birth date."""
+
+    day: int | None = None
+    month: int | None = None
+    year: int | None = None
+    short_year: bool = False
+    """The year had two digits, and its century was supplied."""
+
+    @property
+    def iso(self) -> str | None:
+        """The date, if the parts make one."""
+        try:
+            return date(self.year or 0, self.month or 0, self.day or 0).isoformat()
+        except ValueError:
+            return None
+
+
+def parse_date(text: str, form: str, years: range) -> Birth:
+    """Read a date. `form` settles what the text leaves open, and a year must lie in `years`.
+
+    A two-digit year is put in the latest century that keeps it before the end of `years`, less one year of grace.
+    """
+    if iso := _ISO.fullmatch(text):
+        return _birth(iso[3], iso[2], iso[1], years)
+    if form in EPOCHS and (count := _DAY_COUNT.fullmatch(text)):
+        # Excel counts a 29 February in 1900, which never was.
+        days = int(count[1]) + (form == "excel" and int(count[1]) < 60)
+        born = EPOCHS[form] + timedelta(days)
+        return (
+            Birth(born.day, born.month, born.year)
+            if born.year in years and (days > 1 or "excel" not in form)
+            else Birth()
+        )
+    fields = _fields(text)
+    named = [field for field in fields if field in _MONTHS]
+    if len(named) == 1:
+        return _with_month_name(named[0], [field for field in fields if field != named[0]], form, years)
+    if len(fields) == 3:
+        order = "ymd" if len(fields[0]) == 4 else ORDERS.get(form, "dmy")
+        order = "dmy" if order == "ymd" and len(fields[2]) == 4 else order
+        return _birth(*(fields[order.index(part)] for part in "dmy"), years)
+    long = [field for field in fields if len(field) == 4]
+    month = [field for field in fields if len(field) < 3] if len(fields) == 2 else []
+    return _birth("", month[0] if month else "", long[0], years) if len(long) == 1 else Birth()
+
+
+def parse_part(text: str, part: str, years: range) -> Birth:
+    """Read the `day`, `month` or `year` of a date that is given in three columns."""
+    fields = _TOKEN.findall(anyascii(re.sub(r"[.,]0+$", "", text[:_LONGEST])).lower())
+    field = fields[0] if len(fields) == 1 and not text.startswith("-") else ""
+    return _birth(*(field if part == name else "" for name in ("day", "month", "year")), years)
+
+
+def _fields(text: str) -> list[str]:
+    """The numbers, month names and marks for an unknown part, with a run of digits cut into its three parts."""
+    plain = re.sub(r"^(\d{4,8})[.,]0+$", r"\1", anyascii(text).lower()) if len(text) <= _LONGEST else ""
+    if plain.isdigit() and len(plain) in (5, 6, 7, 8, 12, 14):
+        digits = plain.zfill(6 if len(plain) < 7 else 8)[:8]
+        year_first = len(digits) == 8 and digits[4:6] not in ("18", "19", "20") and digits[:2] in ("18", "19", "20")
+        cut = 4 if year_first else 2
+        return [digits[:cut], digits[cut : cut + 2], digits[cut + 2 :]]
+    tokens = _TOKEN.findall(re.sub(r"(?<=\d)_(?=\d)", "-", plain))
+    return [token for token in tokens if token.isdigit() or token in _MONTHS or _UNKNOWN.fullmatch(token)]
+
+
+def _with_month_name(month: str, others: list[str], form: str, years: range) -> Birth:
+    if len(others) != 2:
+        lone = others[0] if len(others) == 1 else ""
+        return _birth("", month, lone, years) if len(lone) == 4 else _birth("", month, "", years)
+    first, last = others
+    year_first = len(last) < 4 and (len(first) == 4 or form == "year_first")
+    return _birth(last, month, first, years) if year_first else _birth(first, month, last, years)
+
+
+def _birth(day: str, month: str, year: str, years: range) -> Birth:
+    day_number, month_number, year_number = (
+        int(it) if it.isdigit() and len(it) < 5 else -1 for it in (day, month, year)
+    )
+    month_number = _MONTHS.get(month, month_number)
+    short = year_number >= 0 and len(year) <= 2
+    if short:
+        latest = years[-1] - 1
+        year_number = latest - (latest - year_number) % 100
+    return Birth(
+        day_number if 1 <= day_number <= 31 else None,
+        month_number if 1 <= month_number <= 12 else None,
+        year_number if year_number in years else None,
+        short,
+    )
+
+
+def possible_forms(counts: Mapping[str, int], years: range) -> list[str]:
+    """The forms that a column of dates could be in: just one, unless the choice matters and the dates do not tell."""
+    open_dates = {text: count for text, count in counts.items() if not _ISO.fullmatch(text)}
+    days = {text: int(found[1]) for text in open_dates if (found := _DAY_COUNT.fullmatch(text))}
+    counted = sum(open_dates[text] for text, number in days.items() if number not in years and abs(number) > 99)
+    if 2 * counted > sum(open_dates.values()) and (10 * counted > sum(counts.values()) or len(days) > 20):
+        return _possible_epochs({days[text]: open_dates[text] for text in days}, years)
+    return _possible_orders(open_dates, years)
+
+
+def _possible_epochs(days: Mapping[int, int], years: range) -> list[str]:
+    """Only Excel's counts run past the days that the other systems have had."""
+    beyond = (date(years[-1], 12, 31) - EPOCHS["sas"]).days
+    total = sum(days.values())
+    if 20 * sum(count for number, count in days.items() if number < -99) > total:
+        return ["sas", "unix"]
+    return ["excel"] if 10 * sum(count for it, count in days.items() if it > beyond) > total else ["excel", "sas"]
+
+
+def _possible_orders(counts: Mapping[str, int], years: range) -> list[str]:
+    readings = {
+        order: [parse_date(text, order, years).iso for text in counts] for order in ("day_first", "month_first")
+    }
+    two_digit_years = any(parse_date(text, "year_first", years).short_year for text in counts)
+    if two_digit_years:
+        readings["year_first"] = [parse_date(text, "year_first", years).iso for text in counts]
+    weights = list(counts.values())
+    best = max(readings, key=lambda order: sum(count for it, count in zip(readings[order], weights, strict=True) if it))
+    rivals = [order for order in readings if not _rules_out(readings[best], readings[order], weights)]
+    named = all(any(field in _MONTHS for field in _fields(text)) for text in counts)
+    return [best] if named else [best, *rivals]
+
+
+def _rules_out(best: list[str | None], other: list[str | None], weights: list[int]) -> bool:
+    """Whether the dates that only one order can read speak clearly for the best, or the two agree throughout.
+
+    Some dates are recorded with day and month swapped, so a few against it do not leave the order in doubt.
+    """
+    differing = [
+        (ours, theirs, count) for ours, theirs, count in zip(best, other, weights, strict=True) if ours != theirs
+    ]
+    support = sum(count for _, theirs, count in differing if theirs is None)
+    against = sum(count for ours, _, count in differing if ours is None)
+    return not differing or (support > 9 * against and 50 * support >= sum(count for _, _, count in differing))

@@ -1,0 +1,229 @@
+"""Deciding, from a count of a column's distinct texts, what each one stands for."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from census_core.errors import examples
+from census_core.reading.findings import Rule, Severity, Tally
+from census_core.reading.sources import Source
+from census_core.reading.values import dates, labels, numbers
+from census_core.schemas import Kind
+
+SHORT_YEAR = " short_year"
+Counts = Mapping[str, int]
+_FEWEST_TO_JUDGE = 5
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """A column's distinct texts, and for each the value of every column that is made from it."""
+
+    texts: pa.Array
+    values: dict[str, pa.Array]
+    unusable: list[str] = field(default_factory=list)
+    """The texts that make a row unusable, by `rule`."""
+    rule: Rule | None = None
+
+
+def value_counts(column: pa.ChunkedArray) -> Counter[str]:
+    """How often each text occurs."""
+    counted = pc.value_counts(column.drop_null())
+    return Counter(dict(zip(counted.field(0).to_pylist(), counted.field(1).to_pylist(), strict=True)))
+
+
+def recoded(table: pa.Table, lookups: Mapping[str, Lookup]) -> pa.Table:
+    """The table with values for its texts. Where two columns give one value, the earlier counts if it has one."""
+    columns = dict(zip(table.column_names, table.columns, strict=True))
+    made: dict[str, pa.ChunkedArray] = {}
+    for name in filter(lookups.__contains__, table.column_names):
+        places = pc.index_in(table[name], value_set=lookups[name].texts)
+        for target, values in lookups[name].values.items():
+            made[target] = pc.coalesce(made[target], values.take(places)) if target in made else values.take(places)
+    return pa.table(columns | made)
+
+
+def decide(source: Source, column: str, counts: Counts, tally: Tally, spellings: Mapping[str, str]) -> Lookup:
+    """What a column's texts stand for. `spellings` gives labels that are already settled, by their key."""
+    decider = _Decider(source, column, counts, tally)
+    kind = source.request.kind(column)
+    choices: dict[Kind, Callable[[], Lookup]] = {
+        Kind.DATE: decider.as_date,
+        Kind.DATE_PART: decider.as_date_part,
+        Kind.AGE: decider.as_age,
+        Kind.SEX: decider.as_sex,
+        Kind.FLAG: decider.as_flag,
+        Kind.REASON: decider.as_reason,
+        Kind.NUMBER: decider.as_number,
+        Kind.COUNT: decider.as_number,
+    }
+    return choices[kind]() if kind in choices else decider.as_label(spellings)
+
+
+@dataclass(frozen=True)
+class _Decider:
+    source: Source
+    column: str
+    counts: Counts
+    tally: Tally
+
+    def as_date(self) -> Lookup:
+        request = self.source.request
+        forms = [request.options.dates] if request.options.dates else dates.possible_forms(self.counts, self._years)
+        if len(forms) > 1:
+            cause = f"the dates in {self.column} could be {' or '.join(forms)}".replace("_first", " first")
+            self._refuse(cause, f'say which: {request.advice("dates", forms[0])}, or "{forms[1]}"')
+        births = [dates.parse_date(text, forms[0], self._years) for text in self.counts]
+        whole = [birth.iso for birth in births]
+        bad = self._where([iso is None for iso in whole])
+        useless = self._where([iso is None and not birth.year for iso, birth in zip(whole, births, strict=True)])
+        if len(forms) == 1 and (self._many(useless, 0.5) or (request.options.dates and self._swapped(forms[0], bad))):
+            cause = f"most values of {self.column} are not dates" + (
+                f" in the form {forms[0]}" * bool(request.options.dates)
+            )
+            self._refuse(cause, f"save them as 1980-03-04, or give their form: {request.advice('dates', 'FORM')}")
+        rule = Rule("birth dates with a bad or missing part", "The usable parts are kept.")
+        self.tally.count_values(self.source.name, rule, bad, shown=False)
+        self._count_short_years(births)
+        typed = [iso or text for iso, text in zip(whole, self.counts, strict=True)]
+        return self._lookup({self.column: pa.array(typed, pa.string())} | _parts(births, ("day", "month", "year")))
+
+    def _swapped(self, form: str, bad: Counts) -> bool:
+        """Whether the stated order fails on a large share of dates that the other order reads."""
+        other = "day_first" if form == "month_first" else "month_first"
+        return self._many({it: n for it, n in bad.items() if dates.parse_date(it, other, self._years).iso}, 0.4)
+
+    def as_date_part(self) -> Lookup:
+        part = self.column.removeprefix("dob_")
+        births = [dates.parse_part(text, part, self._years) for text in self.counts]
+        bad = self._where([getattr(birth, part) is None for birth in births])
+        if self._many(bad, 0.5):
+            fix = self.source.request.advice(f"columns.{self.column}", "YOUR_NAME")
+            self._refuse(f"most values of {self.column} are not {part}s", f"name the right column: {fix}")
+        rule = Rule(f"birth dates with a bad {part}", "The usable parts are kept.")
+        self.tally.count_values(self.source.name, rule, bad, shown=False)
+        self._count_short_years(births)
+        return self._lookup(_parts(births, (part,)))
+
+    def _count_short_years(self, births: list[dates.Birth]) -> None:
+        rule = Rule("birth years of two digits", "Put in the last hundred years, unless the age says otherwise.")
+        self.tally.count_values(self.source.name, rule, self._where([it.short_year for it in births]), shown=False)
+
+    @property
+    def _years(self) -> range:
+        """Birth years that can be. With no census day, a file may be of any time."""
+        day = self.source.request.census_date
+        return range(day.year - 150, day.year + 2) if day else range(1500, date.today().year + 2)
+
+    def as_age(self) -> Lookup:
+        ages = [numbers.parse_age(text) for text in self.counts]
+        bad = self._where([age is None for age in ages])
+        if self._many(bad, 0.5):
+            fix = self.source.request.advice("columns.age", "")
+            self._refuse("most values of age are not whole years", f"correct them or, to use birth dates alone, {fix}")
+        rule = Rule("ages that cannot be read", "Taken as not given.")
+        self.tally.count_values(self.source.name, rule, bad, shown=False)
+        return self._lookup({self.column: pa.array(ages, pa.int16())})
+
+    def as_sex(self) -> Lookup:
+        sexes = self._meanings(labels.SEXES)
+        bad = self._where([sex is None for sex in sexes])
+        strange = self._answers(bad)
+        one_sided = len(set(sexes) - {None}) < 2 and sum(strange.values()) > 0.2 * sum(self.counts.values())
+        if self._many(strange, 0.2) or one_sided:
+            codes = sorted(filter(_is_code, strange), key=lambda text: (-strange[text], text))
+            fix = self.source.request.advice(f"codes.sex.{codes[0] if codes else 'CODE'}", "F")
+            self._refuse(f"sex has codes that are not clear: {examples(codes)}", f"say what each means, as in: {fix}")
+        self.tally.count_values(self.source.name, Rule("sexes other than M or F", "Taken as not given."), bad, False)
+        return self._lookup({self.column: pa.array(sexes, pa.string())})
+
+    def as_flag(self) -> Lookup:
+        return self._from_vocabulary(labels.FLAGS, "1 or 0", pa.float64())
+
+    def as_reason(self) -> Lookup:
+        return self._from_vocabulary(labels.REASONS, ", ".join(dict.fromkeys(labels.REASONS.values())), pa.string())
+
+    def _from_vocabulary(self, vocabulary: Mapping[str, str], allowed: str, kind: pa.DataType) -> Lookup:
+        meanings = self._meanings(vocabulary)
+        advice = self.source.request.advice(f"codes.{self.column}.CODE", next(iter(vocabulary.values())))
+        fix = f"Use {allowed}, or say what each code means, as in: {advice}."
+        rule = Rule(f"rows with an unknown value of {self.column}", fix, Severity.UNUSABLE)
+        bad = self._where([meaning is None for meaning in meanings])
+        return self._lookup({self.column: pa.array(meanings, pa.string()).cast(kind)}, list(bad), rule)
+
+    def as_number(self) -> Lookup:
+        mark = self.source.request.options.decimal or self._decimal_mark()
+        values = [numbers.parse_number(text, mark) for text in self.counts]
+        rule = Rule(f"rows whose {self.column} is not a number", "Correct them.", Severity.UNUSABLE)
+        bad = self._where([value is None for value in values])
+        return self._lookup({self.column: pa.array(values, pa.float64())}, list(bad), rule)
+
+    def _decimal_mark(self) -> str:
+        """Where every mark has three digits after it, go by the habits of the file's kind, or ask."""
+        marks, delimiter = numbers.possible_marks(self.counts), self.source.file.delimiter
+        open_texts = sorted(it for it in self.counts if numbers.parse_number(it, ".") != numbers.parse_number(it, ","))
+        if len(marks) == 1 or not open_texts:
+            return marks[0]
+        is_count = self.source.request.kind(self.column) is Kind.COUNT
+        if all("," not in text for text in open_texts):
+            clear = delimiter is None or (delimiter != ";" and not is_count)
+        else:
+            clear = is_count and delimiter == "," and all("." not in text for text in open_texts)
+        if not clear:
+            fix = f'{self.source.request.advice("decimal", ".")}, or ","'
+            self._refuse(
+                f"in {self.column}, {open_texts[0]} could have a decimal or a thousands mark",
+                f"say which is the decimal mark: {fix}",
+            )
+        return "."
+
+    def as_label(self, spellings: Mapping[str, str]) -> Lookup:
+        own = labels.usual_spellings(self.counts)
+        keys = [labels.label_key(text) for text in self.counts]
+        spelt = [spellings.get(key, own[key]) for key in keys]
+        changed = self._where([label != text for label, text in zip(spelt, self.counts, strict=True)])
+        rule = Rule(f"values of {self.column} in another case or spacing", "Read as the usual spelling.")
+        self.tally.count_values(self.source.name, rule, changed, shown=False)
+        suspect = self._where([key in labels.NOT_STATED - {"none", "u", "x"} for key in keys])
+        fix = f"Kept as a category. If it means no answer, {self.source.request.advice('missing', 'CODE')}."
+        self.tally.count_values(
+            self.source.name, Rule(f"values of {self.column} like a code for missing", fix), suspect
+        )
+        return self._lookup({self.column: pa.array(spelt, pa.string())})
+
+    def _meanings(self, vocabulary: Mapping[str, str]) -> list[str | None]:
+        return [vocabulary.get(labels.label_key(text)) for text in self.counts]
+
+    def _where(self, chosen: list[bool]) -> dict[str, int]:
+        return {text: count for (text, count), wanted in zip(self.counts.items(), chosen, strict=True) if wanted}
+
+    @staticmethod
+    def _answers(counts: Counts) -> dict[str, int]:
+        return {text: count for text, count in counts.items() if labels.label_key(text) not in labels.NOT_STATED}
+
+    def _many(self, bad: Counts, share: float) -> bool:
+        """Whether so many answers are bad that the column, not the odd row, is at fault."""
+        return sum(self._answers(bad).values()) > max(share * sum(self.counts.values()), _FEWEST_TO_JUDGE - 1)
+
+    def _refuse(self, cause: str, fix: str) -> None:
+        self.tally.refuse(self.source.request.message(cause, fix))
+
+    def _lookup(
+        self, values: dict[str, pa.Array], unusable: list[str] | None = None, rule: Rule | None = None
+    ) -> Lookup:
+        return Lookup(pa.array(list(self.counts), pa.string()), values, unusable or [], rule)
+
+
+def _is_code(text: str) -> bool:
+    """Short enough not to be a name that has strayed into the column."""
+    return len(text) <= 2
+
+
+def _parts(births: list[dates.Birth], parts: tuple[str, ...]) -> dict[str, pa.Array]:
+    columns = {f"dob_{part}": pa.array([getattr(birth, part) for birth in births], pa.int16()) for part in parts}
+    short = pa.array([birth.short_year if birth.year else None for birth in births], pa.bool_())
+    return columns | ({SHORT_YEAR: short} if "year" in parts else {})

@@ -1,0 +1,138 @@
+"""Reading one file whole: any table, or a list of persons."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from census_core.ages import OLDEST_AGE
+from census_core.errors import InputError, suggestion
+from census_core.frames import to_frame
+from census_core.reading.findings import Severity
+from census_core.reading.formats.base import TableFile
+from census_core.reading.formats.frames import FrameTable
+from census_core.reading.request import Request
+from census_core.reading.rows import ROW, Sieve
+from census_core.reading.sources import Source, open_source
+from census_core.reading.values.births import with_ages, with_whole_births
+from census_core.reading.values.profile import Profile, decide_reading
+from census_core.schemas import DATE_PARTS, Kind, Schema, flat_schema
+from census_core.settings.inputs import FileSettings
+from census_core.settings.loading import validated
+
+PERSON_COLUMNS = flat_schema("persons").columns
+
+
+@dataclass(frozen=True)
+class PersonFile:
+    """A list of persons in the standard form, and a line on each kind of untidiness that it had."""
+
+    persons: pd.DataFrame
+    notes: list[str]
+
+
+def read_text(source: Source, sieve: Sieve) -> tuple[pa.Table, Profile]:
+    """All of a file's rows as text, with their profile."""
+    batches = [batch for piece in range(source.file.pieces) for batch in source.batches(piece, sieve)]
+    table = pa.concat_tables([source.empty(), *batches]).sort_by(ROW)
+    profile = Profile()
+    profile.take(table, source)
+    return table, profile
+
+
+def read_table(
+    path: Path,
+    required: Sequence[str] = (),
+    optional: Sequence[str] = (),
+    *,
+    numbers: Sequence[str] = (),
+    options: FileSettings | None = None,
+    row_column: str | None = None,
+) -> pd.DataFrame:
+    """A table from a file in any accepted form, as text but for the columns in `numbers`.
+
+    The `required` and `optional` columns are found in any case or spacing, and come first. `row_column` names a column
+    to add, with each row's number in the file.
+    """
+    path = Path(path)
+    columns = tuple(dict.fromkeys([*required, *optional, *numbers]))
+    kinds = dict.fromkeys(columns, Kind.TEXT) | {name: _number_kind(name) for name in numbers}
+    schema = Schema(path.name, columns, tuple(required))
+    sieve = Sieve()
+    table = _read(Request(path, schema, options or FileSettings(), "inputs", own_kinds=kinds), sieve)
+    sieve.tally.require_clean()
+    frame = to_frame(table)
+    return frame.rename(columns={ROW: row_column}) if row_column else frame.drop(columns=ROW)
+
+
+def _number_kind(name: str) -> Kind:
+    return Kind.COUNT if name in ("total", "count", "households", "persons") else Kind.NUMBER
+
+
+def read_persons(path: Path, options: FileSettings | None = None, census_date: date | None = None) -> PersonFile:
+    """A lone list of persons, in order of id, with whichever of the known columns it has.
+
+    Without a column of ids, the row numbers serve. Ages are worked out only if `census_date` is given.
+    """
+    return _persons(_person_request(Path(path), options or FileSettings(), census_date), None)
+
+
+def standard_persons(frame: pd.DataFrame, name: str = "persons", options: FileSettings | None = None) -> PersonFile:
+    """What `read_persons` would make of a file that held this table. Messages call it `name`."""
+    return _persons(_person_request(Path(name), options or FileSettings(), None), FrameTable(frame))
+
+
+def _person_request(path: Path, options: FileSettings, census_date: date | None) -> Request:
+    for name in options.columns:
+        if name not in PERSON_COLUMNS:
+            raise InputError(f"--column: we have no column {name}\n  {suggestion(name, PERSON_COLUMNS)}")
+    mapped = tuple(name for name, theirs in options.columns.items() if "" not in theirs)
+    return Request(path, Schema(path.name, PERSON_COLUMNS, mapped, ("person_id",)), options, None, census_date)
+
+
+def _persons(request: Request, file: TableFile | None) -> PersonFile:
+    name, sieve = request.schema.name, Sieve()
+    table = _read(request, sieve, file)
+    if "person_id" not in table.column_names:
+        table = table.add_column(0, "person_id", table[ROW].cast(pa.string()))
+    sieve.without_copies(name, sieve.without_blanks(name, table, ["person_id"]), ["person_id"])
+    sieve.tally.require_clean()
+    persons = to_frame(table.drop_columns(ROW).sort_by("person_id"))
+    if {"date_of_birth", *DATE_PARTS} & set(persons.columns):
+        persons = with_whole_births(persons, request.census_date)
+        if request.census_date is not None:
+            persons = with_ages(persons, request.census_date, OLDEST_AGE, name, sieve.tally)
+    untidy = sieve.tally.findings(Severity.UNTIDY)
+    return PersonFile(persons, [f"{name}: {found.headline}. {found.rule.treatment}" for found in untidy])
+
+
+def _read(request: Request, sieve: Sieve, file: TableFile | None = None) -> pa.Table:
+    source = open_source(request, sieve.tally, file)
+    table, profile = read_text(source, sieve)
+    reading = decide_reading(source, profile, sieve.tally, {})
+    return reading.values(reading.screen(table, sieve))
+
+
+def command_line_options(columns: Sequence[str] = (), settings: Sequence[str] = ()) -> FileSettings:
+    """File settings from `--column OURS=THEIRS` and `--read SETTING=VALUE`, such as `codes.sex.0=F`."""
+    content: dict[str, Any] = {}
+    for flag, items in (("--column", [f"columns.{item}" for item in columns]), ("--read", settings)):
+        for item in items:
+            name, equals, value = (part.strip() for part in item.partition("="))
+            setting, _, rest = name.partition(".")
+            if not equals:
+                raise InputError(f"{flag} {item.removeprefix('columns.')}: it has no equals sign\n  Write NAME=VALUE.")
+            if setting == "columns":
+                content.setdefault(setting, {}).setdefault(rest, []).append(value)
+            elif setting == "codes":
+                column, _, code = rest.partition(".")
+                content.setdefault(setting, {}).setdefault(column, {})[code] = value
+            elif name == "missing":
+                content.setdefault(name, []).append(value)
+            else:
+                content[name] = value
+    return validated(FileSettings, content, "--read")
