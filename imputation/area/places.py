@@ -1,0 +1,77 @@
+"""Where an authority's imputed households can go, and how many.
+
+A *site* is a set of postcodes that the controls cannot tell apart: by default, a hard-to-count class. A *cell* is the
+part of a site in one output area. A *zone* is a smallest area that has controls of its own: by default, the authority.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from census_core.frames import positions
+from census_core.settings.imputation import ImputationSettings
+from imputation.sampling import group_numbers
+from imputation.totals.rows import SMALL_LEVELS
+
+
+@dataclass(frozen=True)
+class Places:
+    """An authority's postcodes, grouped into cells and sites."""
+
+    postcodes: pd.Series
+    postcode_cell: np.ndarray
+    postcode_room: np.ndarray
+    cell_site: np.ndarray
+    cell_output_area: np.ndarray
+    cell_room: np.ndarray
+    sites: pd.DataFrame
+    """The geography of one postcode of each site."""
+    site_zone: np.ndarray
+    forms: pd.DataFrame
+    """The occupied dummy forms."""
+    form_postcode: np.ndarray
+
+
+def postcode_room(
+    postcodes: pd.Series, households: pd.DataFrame, forms: pd.DataFrame, settings: ImputationSettings
+) -> np.ndarray:
+    """The most imputed households in each postcode: its occupied dummy forms and the cap beyond them."""
+    counted = _tally(households["postcode"][~households["communal"]], postcodes)
+    beyond = np.maximum(settings.postcode_cap, np.floor(settings.postcode_cap_ratio * counted).astype(np.int64))
+    return _tally(forms["postcode"], postcodes) + beyond
+
+
+def lay_out(
+    geography: pd.DataFrame,
+    households: pd.DataFrame,
+    forms: pd.DataFrame,
+    named: Collection[str],
+    settings: ImputationSettings,
+) -> Places:
+    """Group an authority's postcodes. `named` holds the levels and variables of its controls."""
+    geography = geography.sort_values(["output_area", "postcode"], ignore_index=True)
+    codes = {name: pd.factorize(geography[name], sort=True)[0] for name in (*SMALL_LEVELS, "htc")}
+    zone = group_numbers(np.zeros(len(geography), dtype=int), *(codes[name] for name in SMALL_LEVELS if name in named))
+    site = group_numbers(zone, codes["htc"])
+    cell = group_numbers(site, codes["output_area"])
+    of_site, of_cell = np.unique(site, return_index=True)[1], np.unique(cell, return_index=True)[1]
+    room = postcode_room(geography["postcode"], households, forms, settings)
+    return Places(
+        postcodes=geography["postcode"],
+        postcode_cell=cell,
+        postcode_room=room,
+        cell_site=site[of_cell],
+        cell_output_area=codes["output_area"][of_cell],
+        cell_room=np.bincount(cell, room).astype(np.int64),
+        sites=geography.iloc[of_site].reset_index(drop=True),
+        site_zone=zone[of_site],
+        forms=forms,
+        form_postcode=positions(forms["postcode"], geography["postcode"]),
+    )
+
+
+def _tally(values: pd.Series, postcodes: pd.Series) -> np.ndarray:
+    found = positions(values, postcodes)
+    return np.bincount(found[found >= 0], minlength=len(postcodes))

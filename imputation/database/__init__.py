@@ -1,0 +1,1 @@
+"""Writing the adjusted database from the plans, with the tables that account for it."""

@@ -1,0 +1,71 @@
+"""summary.json: the limits and rules that were applied, the totals, and what a reader should know."""
+
+from typing import Any
+
+import pandas as pd
+
+from census_core.errors import examples
+from imputation.area.weights import has_survey_rates, survey_shares
+from imputation.planning.survey import Survey
+
+FORMAT_VERSION = 1
+_LIMITS = {"max_donor_uses", "postcode_cap", "postcode_cap_ratio", "max_added_persons", "widest_pool"}
+_NOTABLE_SHARE_GAP = 0.02
+_NOTABLE_INELIGIBLE = 0.2
+
+
+def summarise(survey: Survey, areas: pd.DataFrame, controls: pd.DataFrame, withheld: set[str]) -> dict[str, Any]:
+    """The content of summary.json."""
+    census, settings = survey.census, survey.census.settings.imputation
+    totals = {name: int(areas[name].sum()) for name in areas.select_dtypes("integer")}
+    totals["most_uses"] = int(areas["most_uses"].max())
+    from_survey = "survey" if survey_shares(census.estimation_folder) else "default"
+    return {
+        "format_version": FORMAT_VERSION,
+        "limits": settings.model_dump(include=_LIMITS),
+        "edits": settings.edits.model_dump(),
+        "relationship_rules": survey.by_relationship,
+        "withheld_columns": {
+            unit: [name for name in census.tables.input_columns(f"census_{unit}s") if name in withheld - placed]
+            for unit, placed in (("household", {"address"}), ("person", set()))
+        },
+        "filled_variables": census.variables,
+        "share_source": from_survey if settings.share_in_counted_households is None else "setting",
+        "donor_weights": "survey" if has_survey_rates(census.estimation_folder) else "equal",
+        **totals,
+        "notes": _notes(survey, areas, controls, totals),
+    }
+
+
+def _notes(survey: Survey, areas: pd.DataFrame, controls: pd.DataFrame, totals: dict[str, int]) -> list[str]:
+    imputed = areas["persons_in_imputed_households"] + areas["persons_in_counted_households"]
+    off_share = (areas["share_achieved"] - areas["share_wanted"]).abs() > _NOTABLE_SHARE_GAP + 1 / imputed
+    codes, missed = areas["local_authority"], controls[controls["gap"] != 0]
+    notes = [
+        (
+            totals["communal_households"],
+            f"Communal establishments ({totals['communal_households']:,}, with {totals['communal_persons']:,} "
+            "residents) are carried through unadjusted: they are neither donors nor hosts.",
+        ),
+        (
+            not survey.by_relationship,
+            "No relationship code marks a head, so the edit rules on heads, partners and gaps in age were not applied. "
+            "If the census records relationships, map its codes in imputation.edits.relationships.",
+        ),
+        (
+            totals["ineligible_households"] > _NOTABLE_INELIGIBLE * totals["counted_households"],
+            f"{totals['ineligible_households']:,} counted households fail the edit rules and could not be copied. "
+            "Check imputation.edits.",
+        ),
+        (
+            (areas["pool"] != "class").any(),
+            f"The donor pool was widened for {examples(codes[areas['pool'] != 'class'])}.",
+        ),
+        (
+            off_share.any(),
+            f"The controls moved the share of missed persons in counted households in {examples(codes[off_share])}.",
+        ),
+        (len(missed), f"Soft controls not met: {len(missed):,}. The largest gap is {missed['gap'].abs().max():,}."),
+        ((imputed == 0).any(), f"Nobody was imputed in {examples(codes[imputed == 0])}."),
+    ]
+    return [text for applies, text in notes if applies]

@@ -1,0 +1,1 @@
+"""Planning a whole study: authorities apart first, then those that need more, one after another."""

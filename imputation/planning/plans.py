@@ -1,0 +1,91 @@
+"""An authority's plan: a row for each household copied and each person added, by census ids."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from census_core.frames import TEXT, positions, read_parquet, write_parquet
+from census_core.tables import StudyTables
+from imputation.area.population import Population
+from imputation.placement import Placement
+from imputation.sampling import ranks
+from imputation.selection.actions import additions, copies, is_copy
+from imputation.selection.state import Selection
+
+POOLS = ("class", "authority", "estimation_area")
+"""The donor pools, narrowest first."""
+
+_COLUMNS = ["donor_id", "donor_home", "donor_authority", "host_id", "postcode", "dummy_id", "pool"]
+
+
+@dataclass(frozen=True)
+class Plans:
+    """A folder with a plan for each authority."""
+
+    folder: Path
+    tables: StudyTables
+
+    def read(self, authority: str) -> pd.DataFrame:
+        """An authority's plan. A row with no host_id copies a household."""
+        return read_parquet(self.folder / self.tables.part(authority))
+
+    def write(self, authority: str, plan: pd.DataFrame) -> None:
+        """Keep an authority's plan."""
+        write_parquet(plan, self.folder / self.tables.part(authority))
+
+
+def empty_plan() -> pd.DataFrame:
+    """The plan that imputes nobody."""
+    return pd.DataFrame(columns=_COLUMNS, dtype=TEXT)
+
+
+def as_plan(selection: Selection, placement: Placement) -> pd.DataFrame:
+    """Copies in order of postcode, then additions in the order in which each host takes them."""
+    population, places, actions = selection.population, selection.places, selection.actions
+    added = np.sort(actions[~is_copy(actions)], order=["host", "size"])
+    order = np.argsort(placement.postcodes, kind="stable")
+    copied = actions[is_copy(actions)][order]
+    homes = np.concatenate([copied["donor"], population.home[added["donor"]]])
+    classes = population.site_class[places.cell_site[np.concatenate([copied["cell"], added["cell"]])]]
+    pool = np.where(population.cell[homes] < 0, 2, population.household_class[homes] != classes)
+    household_ids = population.households["household_id"]
+    columns = [
+        pd.concat([household_ids.take(copied["donor"]), population.persons["person_id"].take(added["donor"])]).array,
+        _taken(household_ids, homes),
+        _taken(population.households["local_authority"], homes),
+        _taken(household_ids, np.concatenate([copied["host"], added["host"]])),
+        _taken(places.postcodes, np.concatenate([placement.postcodes[order], population.postcode[added["host"]]])),
+        _taken(places.forms["dummy_id"], np.concatenate([placement.forms[order], np.full(len(added), -1)])),
+        _taken(pd.Series(POOLS, dtype=TEXT), pool),
+    ]
+    return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))
+
+
+def _taken(values: pd.Series, rows: np.ndarray) -> pd.api.extensions.ExtensionArray:
+    return values.array.take(rows, allow_fill=True)
+
+
+def as_actions(plan: pd.DataFrame, population: Population) -> np.ndarray:
+    """A plan's rows as actions on a population that holds all its donors."""
+    household_ids, places = population.households["household_id"], population.places
+    copied, added = plan[plan["host_id"].isna()], plan[plan["host_id"].notna()]
+    cells = places.postcode_cell[positions(copied["postcode"], places.postcodes)]
+    hosts = positions(added["host_id"], household_ids)
+    persons = positions(added["donor_id"], population.persons["person_id"])
+    return np.concatenate(
+        [
+            copies(positions(copied["donor_id"], household_ids), cells),
+            additions(persons, hosts, population.cell[hosts], population.members[hosts] + ranks(hosts)),
+        ]
+    )
+
+
+def uses_in(plan: pd.DataFrame, population: Population) -> np.ndarray:
+    """How often a plan copies each person of a population."""
+    is_addition = plan["host_id"].notna()
+    households = positions(plan["donor_id"][~is_addition], population.households["household_id"])
+    persons = positions(plan["donor_id"][is_addition], population.persons["person_id"])
+    copied = np.concatenate([population.members_of(households[households >= 0])[1], persons[persons >= 0]])
+    return np.bincount(copied, minlength=len(population.home))

@@ -1,0 +1,168 @@
+"""Plans for all authorities.
+
+Authorities are planned apart, on any number of workers. What is left is settled in one process, in a fixed order: an
+authority that falls short borrows what its neighbours left unused, and the largest authorities take up what the
+controls of larger areas still lack.
+"""
+
+import shutil
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+import pandas as pd
+
+from census_core.tasks import Runner
+from imputation.planning.authority import Order, Outcome, plan_afresh, plan_again
+from imputation.planning.plans import Plans
+from imputation.planning.survey import Survey
+from imputation.totals.counting import counts_of, with_larger_areas
+from imputation.totals.rows import AUTHORITY, KEY, LARGE_LEVELS, Standing
+from imputation.totals.sharing import Sharing
+
+_PATIENCE = 6
+"""The lenders, or the authorities taking up a larger area's gap, that may fail in a row before the search ends."""
+
+_STANDING_OF_LEVEL = dict(zip(LARGE_LEVELS, (Standing.ESTIMATION_AREA, Standing.REGION, Standing.NATION), strict=True))
+
+
+def plan_study(survey: Survey, runner: Runner, borrow_sparingly: bool = False) -> tuple[Plans, np.ndarray]:
+    """The plans, and what they give for each of the survey's completed controls.
+
+    With `borrow_sparingly`, an authority borrows only for a category whose donors are all but used up.
+    """
+    planner = _Planner(survey, runner)
+    for code in survey.census.tables.authorities:
+        if not borrow_sparingly or planner.outcomes[code].short_of_donors:
+            planner.borrow(code)
+    for with_lenders in (False, True):
+        planner.settle(planner.hard, with_lenders)
+    planner.settle(planner.soft, with_lenders=False)
+    achieved = with_larger_areas(planner.achieved(), survey.geography)
+    return planner.plans, counts_of(survey.completed, achieved)
+
+
+class _Planner:
+    def __init__(self, survey: Survey, runner: Runner) -> None:
+        self._survey, self._runner, self._turns = survey, runner, count()
+        controls, bounds = survey.completed, survey.implied.bounds
+        implied = bounds[bounds["exact"]].assign(total=bounds["count"] + bounds["least"])
+        hard = pd.concat([controls[~controls["soft"]], implied])[[*KEY, "total"]]
+        self.hard = Sharing(hard, survey.counts, survey.geography)
+        self.soft = Sharing(controls[controls["soft"]], survey.counts, survey.geography)
+        self._orders = self._first_orders()
+        first = Plans(runner.scratch / "first plans", survey.census.tables)
+        outcomes = runner.map("Choosing donors", plan_afresh, list(self._orders.values()), survey.census, first)
+        self.outcomes = dict(zip(self._orders, outcomes, strict=True))
+        self.plans = replace(first, folder=runner.scratch / "plans")
+        shutil.copytree(first.folder, self.plans.folder, dirs_exist_ok=True)
+
+    def _first_orders(self) -> dict[str, Order]:
+        """Each authority's own controls, and its fair part of any that are implied or belong to a larger area."""
+        survey = self._survey
+        own = survey.completed[~survey.completed["level"].isin(LARGE_LEVELS)]
+        tables = [
+            rows.assign(
+                standing=np.where(rows["soft"], Standing.SOFT, Standing.HARD),
+                authority=rows["area"].map(
+                    survey.geography.drop_duplicates(level).set_index(level, drop=False)[AUTHORITY]
+                ),
+            )
+            for level, rows in own.groupby("level")
+        ]
+        for sharing, standing in ((self.hard, Standing.GUIDE), (self.soft, Standing.SOFT_GUIDE)):
+            guides = sharing.parts.assign(total=sharing.fair_totals(survey.rates), standing=standing)
+            tables.append(guides.assign(authority=guides["area"], soft=sharing is self.soft)[sharing.group >= 0])
+        rows = pd.concat([table for table in tables if len(table)], ignore_index=True).drop_duplicates([*KEY, "soft"])
+        groups = rows.groupby("authority").indices
+        return {
+            authority.code: Order(
+                authority,
+                rows.iloc[groups.get(authority.code, [])][[*KEY, "total", "standing"]].reset_index(drop=True),
+                survey.shares[authority.code],
+                survey.by_relationship,
+            )
+            for authority in survey.authorities
+        }
+
+    def achieved(self) -> pd.DataFrame:
+        """The counts that the plans give, for the rows of their orders."""
+        counts = [order.rows[KEY].assign(count=self.outcomes[code].achieved) for code, order in self._orders.items()]
+        return pd.concat(counts, ignore_index=True).drop_duplicates(KEY)
+
+    def borrow(self, code: str) -> None:
+        """Close an authority's own gaps with donors from the rest of its estimation area, in order of their codes."""
+        self._mend(self._orders[code], self._lenders(code), [Standing.HARD])
+
+    def settle(self, sharing: Sharing, with_lenders: bool) -> None:
+        """Have authorities take up what the shared controls lack, those with most of the lacking categories first."""
+        waiting, failures = set(self._orders), 0
+        while sharing.is_shared.any() and failures < _PATIENCE:
+            achieved = counts_of(sharing.parts, self.achieved())
+            lacking = np.where(sharing.is_shared, sharing.remainders(achieved), 0)
+            involved = (lacking != 0) & sharing.parts["area"].isin(waiting).to_numpy()
+            if not involved.any():
+                return
+            code = (
+                pd.Series(sharing.census[involved]).groupby(sharing.parts["area"][involved].to_numpy()).sum().idxmax()
+            )
+            waiting.remove(code)
+            order = self._with_targets(self._orders[code], sharing, achieved + lacking)
+            lenders = [None, *self._lenders(code)] if with_lenders else [None]
+            standings = [Standing.SOFT] if sharing is self.soft else list(_STANDING_OF_LEVEL.values())
+            failures = 0 if self._mend(order, lenders, standings) else failures + 1
+            self._orders[code] = order
+
+    def _with_targets(self, order: Order, sharing: Sharing, targets: np.ndarray) -> Order:
+        """The order with each shared part turned from a guide into a target."""
+        parts = np.flatnonzero(sharing.is_shared & (sharing.parts["area"] == order.authority.code).to_numpy())
+        levels = sharing.controls["level"].take(sharing.group[parts])
+        is_soft = order.rows["standing"].isin([Standing.SOFT, Standing.SOFT_GUIDE])
+        candidates = order.rows[is_soft == (sharing is self.soft)].reset_index(names="row")
+        at = sharing.parts.iloc[parts].merge(candidates, on=KEY)["row"]
+        rows = order.rows.astype({"total": float})
+        rows.loc[at, "total"] = targets[parts]
+        rows.loc[at, "standing"] = (
+            Standing.SOFT if sharing is self.soft else levels.map(_STANDING_OF_LEVEL).to_numpy(int)
+        )
+        if sharing is self.soft:
+            rows = self._holding_shared_parts(replace(order, rows=rows))
+        return replace(order, rows=rows)
+
+    def _holding_shared_parts(self, order: Order) -> pd.DataFrame:
+        """Rows in which the authority's parts of hard controls stay as they are."""
+        held = ~order.rows["standing"].isin([Standing.HARD, Standing.SOFT, Standing.SOFT_GUIDE])
+        achieved = self.outcomes[order.authority.code].achieved
+        return order.rows.assign(
+            total=order.rows["total"].mask(held, achieved), standing=order.rows["standing"].mask(held, Standing.HARD)
+        )
+
+    def _neighbours(self, code: str) -> list[str]:
+        area = self._orders[code].authority.estimation_area
+        return [
+            other.code for other in self._survey.authorities if other.estimation_area == area and other.code != code
+        ]
+
+    def _lenders(self, code: str) -> list[str | None]:
+        can_borrow = self._survey.census.settings.imputation.widest_pool == "estimation_area"
+        return [*self._neighbours(code)] if can_borrow else []
+
+    def _mend(self, order: Order, lenders: list[str | None], standings: list[Standing]) -> bool:
+        """Plan again with one lender after another while rows of these standings have gaps. Say if that helped."""
+        code = order.authority.code
+        watched = order.rows["standing"].isin(standings).to_numpy()
+
+        def gap(outcome: Outcome) -> float:
+            return float(np.abs(order.rows["total"].to_numpy() - outcome.achieved)[watched].sum())
+
+        at_first, failures = gap(self.outcomes[code]), 0
+        for lender in lenders:
+            before = gap(self.outcomes[code])
+            if not before or failures == _PATIENCE:
+                break
+            if lender:
+                self._runner.note(f"{code} is short of donors, and looks in {lender}")
+            arguments = (self._survey.census, self.plans, lender, self._neighbours(code), next(self._turns))
+            self.outcomes[code] = plan_again(order, *arguments)
+            failures = 0 if gap(self.outcomes[code]) < before else failures + 1
+        return gap(self.outcomes[code]) < at_first

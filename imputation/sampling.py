@@ -1,0 +1,79 @@
+"""Array tools for drawing and pairing within many groups at once."""
+
+import numpy as np
+
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+class Urn:
+    """Items in groups numbered from zero, to be drawn in proportion to their weights."""
+
+    def __init__(self, groups: np.ndarray, weights: np.ndarray) -> None:
+        possible = np.flatnonzero(weights > 0)
+        self._items = possible[np.argsort(groups[possible], kind="stable")]
+        self._groups = groups[self._items]
+        self._cumulative = np.concatenate([[0], np.cumsum(weights[self._items], dtype=float)])
+
+    def draw(self, groups: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+        """The item at each fraction of its group's total weight, or -1 where the group is empty."""
+        first, end = np.searchsorted(self._groups, groups), np.searchsorted(self._groups, groups, side="right")
+        if not len(self._items):
+            return np.full(np.broadcast(groups, fractions).shape, -1)
+        low, high = self._cumulative[first], self._cumulative[end]
+        found = np.searchsorted(self._cumulative, low + fractions * (high - low), side="right") - 1
+        return np.where(end > first, self._items[np.minimum(np.maximum(found, first), end - 1)], -1)
+
+
+def group_numbers(*columns: np.ndarray) -> np.ndarray:
+    """Number the distinct combinations of integer codes from zero, in sorted order. A code may be -1."""
+    numbers = np.zeros(len(columns[0]), dtype=np.int64)
+    for codes in columns:
+        numbers = np.unique(numbers * (codes.max(initial=0) + 2) + codes + 1, return_inverse=True)[1]
+    return numbers
+
+
+def ranks(keys: np.ndarray) -> np.ndarray:
+    """How many earlier entries have the same key."""
+    order = np.argsort(keys, kind="stable")
+    in_order = keys[order]
+    result = np.empty(len(keys), dtype=np.int64)
+    result[order] = np.arange(len(keys)) - np.searchsorted(in_order, in_order)
+    return result
+
+
+def pair_up(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Positions that pair the nth entry of each key on the left with the nth of that key on the right."""
+    span = max(len(left), len(right))
+    _, at_left, at_right = np.intersect1d(
+        left * span + ranks(left), right * span + ranks(right), assume_unique=True, return_indices=True
+    )
+    return at_left, at_right
+
+
+def runs(starts: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lay out runs of consecutive numbers: which run each belongs to, and the number."""
+    run = np.repeat(np.arange(len(starts)), lengths)
+    return run, np.arange(len(run)) + (starts - (np.cumsum(lengths) - lengths))[run]
+
+
+def systematic(probabilities: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Take each item with its probability, so that every stretch of items gets its expected number to within one."""
+    marks = np.floor(np.concatenate([[0], np.cumsum(probabilities)]) + random.random())
+    return np.diff(marks) > 0
+
+
+def even_fractions(groups: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Fractions for `Urn.draw` that make a systematic sample within each group."""
+    sizes = np.bincount(groups)
+    return (ranks(groups) + random.random(len(sizes))[groups]) / sizes[groups]
+
+
+def scattered(count: int, random: np.random.Generator) -> np.ndarray:
+    """An order of `count` items in which any first few are spread evenly over all of them."""
+    return np.argsort((np.arange(count) * _GOLDEN_RATIO + random.random()) % 1)
+
+
+def scaled_to(values: np.ndarray, groups: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    """Values scaled so that each group adds up to its total. A group of zeros stays so."""
+    sums = np.bincount(groups, values, minlength=len(totals))
+    return values * np.divide(totals, sums, out=np.zeros(len(totals)), where=sums != 0)[groups]

@@ -1,0 +1,1 @@
+"""Choosing donors and hosts so that an authority meets its controls: rake, draw, then repair what is left."""

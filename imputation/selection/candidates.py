@@ -1,0 +1,154 @@
+"""The changes that one round of repair may choose from: new actions, and actions to undo."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from census_core.ages import SIZES
+from imputation.sampling import Urn, group_numbers, ranks
+from imputation.selection.actions import copies, is_copy
+from imputation.selection.drawing import Rates
+from imputation.selection.hosts import Hosts
+from imputation.selection.ledger import persons_copied
+from imputation.selection.state import Selection
+
+_ROWS_TARGETED = 12
+_MOST_HOSTS = 12_000
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Where one round works, and with which donors."""
+
+    sites: np.ndarray
+    rows: np.ndarray
+    """The rows of the ledger that the round answers for."""
+    same_class: bool
+    max_uses: int
+
+
+@dataclass(frozen=True)
+class Offer:
+    """New actions, and positions of actions to undo. `effects` has a column for each, on the scope's rows."""
+
+    new: np.ndarray
+    undone: np.ndarray
+    effects: sparse.csc_array
+
+
+class Candidates:
+    """Samples changes to a selection."""
+
+    def __init__(self, selection: Selection, rates: Rates, random: np.random.Generator) -> None:
+        self._selection, self._population, self._rates, self._random = selection, selection.population, rates, random
+
+    def offer(self, scope: Scope, gaps: np.ndarray, prices: np.ndarray, sampled: int, kept: int) -> Offer:
+        """About `kept` changes out of `sampled`: the most useful at these prices for the scope's rows, and a variety."""
+        selection, ledger = self._selection, self._selection.ledger
+        in_scope = np.isin(selection.places.cell_site[selection.actions["cell"]], scope.sites)
+        undone = self._random.permutation(np.flatnonzero(in_scope & selection.undoable()))[:sampled]
+        lost = -ledger.effects(selection.actions[undone])[scope.rows]
+        chosen = self._pick(lost, gaps, prices, np.ones(len(undone), dtype=bool), kept // 3)
+        undone, lost = undone[chosen], lost[:, chosen]
+        hosts = Hosts(selection, self._households_in(scope))
+        new = self._proposals(scope, hosts, scope.rows[(gaps > 0) & (scope.rows != ledger.share_row)], sampled)
+        uses = selection.uses.copy()
+        np.subtract.at(uses, persons_copied(selection.actions[undone], self._population)[1], 1)
+        new = new[selection.most_uses(new, uses) < scope.max_uses]
+        gained = ledger.effects(new)[scope.rows]
+        room = np.where(ledger.can_fall[scope.rows] | ~ledger.is_local[scope.rows], np.inf, gaps - lost.sum(axis=1))
+        new = self._hosted(new[self._pick(gained, gaps, prices, _fitting(gained, room), kept - len(undone))], hosts)
+        return Offer(new, undone, sparse.hstack([ledger.effects(new)[scope.rows], lost], format="csc"))
+
+    def _pick(
+        self, effects: sparse.csc_array, gaps: np.ndarray, prices: np.ndarray, fits: np.ndarray, count: int
+    ) -> np.ndarray:
+        """A third of the places go by worth. Columns that fit, and that differ from those before them, come first."""
+        repeat = ranks(effects.T @ self._random.random(effects.shape[0]))
+        worth = (effects.T @ prices) / np.maximum(abs(effects).sum(axis=0), 1)
+        needless = repeat >= np.abs(gaps[:-1]).max(initial=1)
+        best = np.lexsort((-worth, needless, ~fits))[: count // 3]
+        varied = np.lexsort((repeat, ~fits))
+        return np.concatenate([best, varied[~np.isin(varied, best)][: count - len(best)]])
+
+    @cached_property
+    def _by_site(self) -> sparse.csr_array:
+        own = np.flatnonzero(self._population.can_host)
+        places = self._selection.places
+        shape = (len(places.sites), len(self._population.members))
+        return sparse.csr_array((np.ones(len(own)), (places.cell_site[self._population.cell[own]], own)), shape)
+
+    def _households_in(self, scope: Scope) -> np.ndarray:
+        households = self._by_site[scope.sites].indices.astype(np.int64)
+        return households[self._random.random(len(households)) * len(households) < _MOST_HOSTS]
+
+    @cached_property
+    def _urns(self) -> dict[bool, tuple[Urn, Urn]]:
+        """Household and person donors, within hard-to-count classes and without regard to them."""
+        population = self._population
+        households = self._rates.households * population.can_be_copied
+        persons = self._rates.persons * population.private[population.home]
+        groups = {True: population.household_class, False: np.zeros_like(population.household_class)}
+        return {key: (Urn(of, households), Urn(of[population.home], persons)) for key, of in groups.items()}
+
+    def _proposals(self, scope: Scope, hosts: Hosts, short_rows: np.ndarray, count: int) -> np.ndarray:
+        """Random actions, some of them with donors of the categories that are short. Hosts stand for their buckets."""
+        population, random = self._population, self._random
+        site_groups = population.site_class * scope.same_class
+        groups = random.choice(site_groups[scope.sites], count // 2)
+        households, persons = (urn.draw(groups, random.random(len(groups))) for urn in self._urns[scope.same_class])
+        for row in random.permutation(short_rows)[:_ROWS_TARGETED]:
+            if bearers := self._selection.ledger.bearers(row):
+                households = np.append(households, self._some(bearers[0], count // _ROWS_TARGETED // 4))
+                persons = np.append(persons, self._some(bearers[1], count // _ROWS_TARGETED // 4))
+        households, persons = households[households >= 0], persons[persons >= 0]
+        households, persons = (
+            households[population.can_be_copied[households]],
+            persons[population.private[population.home[persons]]],
+        )
+        donor_groups = population.household_class * scope.same_class
+        cells = self._cells(scope, site_groups, donor_groups[households])
+        found = self._stand_ins(hosts, site_groups, persons, donor_groups[population.home[persons]])
+        actions = [copies(households, cells)[cells >= 0], hosts.as_additions(persons[found >= 0], found[found >= 0])]
+        return random.permutation(np.concatenate(actions))
+
+    def _some(self, items: np.ndarray, count: int) -> np.ndarray:
+        return self._random.choice(items, count) if len(items) else items
+
+    def _cells(self, scope: Scope, site_groups: np.ndarray, groups: np.ndarray) -> np.ndarray:
+        """A cell of the scope for each donor's group, seldom one that is full."""
+        cell_site = self._selection.places.cell_site
+        weights = np.isin(cell_site, scope.sites) * np.where(self._selection.cell_room > 0, 1, 0.2)
+        weights = weights * (self._selection.places.cell_room > 0) / np.bincount(cell_site)[cell_site]
+        return Urn(site_groups[cell_site], weights).draw(groups, self._random.random(len(groups)))
+
+    def _stand_ins(self, hosts: Hosts, site_groups: np.ndarray, persons: np.ndarray, groups: np.ndarray) -> np.ndarray:
+        """A host for each person, with all buckets equally likely. Half are one smaller than the person's household."""
+        if not len(hosts.households):
+            return np.full(len(persons), -1)
+        population, random, span = self._population, self._random, len(SIZES) + 1
+        buckets = group_numbers(hosts.buckets)
+        weights = 1 / np.bincount(buckets)[buckets]
+        host_groups = site_groups[self._selection.places.cell_site[population.cell[hosts.households]]]
+        sizes = np.minimum(self._selection.sizes[hosts.households], len(SIZES))
+        natural = np.minimum(population.members[population.home[persons]] - 1, len(SIZES))
+        fractions = random.random(len(persons))
+        found = Urn(host_groups * span + sizes, weights).draw(groups * span + natural, fractions)
+        any_size = Urn(host_groups, weights).draw(groups, fractions)
+        found = np.where((found >= 0) & (random.random(len(persons)) < 0.5), found, any_size)
+        return np.where(found >= 0, hosts.households[found], -1)
+
+    def _hosted(self, actions: np.ndarray, hosts: Hosts) -> np.ndarray:
+        """The actions with each stand-in replaced by a host that suits the person. Those with none are dropped."""
+        added = actions[~is_copy(actions)]
+        found = hosts.find(added["donor"], hosts.bucket(added), self._random)
+        hosted = hosts.as_additions(added["donor"][found >= 0], found[found >= 0])
+        return np.concatenate([actions[is_copy(actions)], hosted])
+
+
+def _fitting(effects: sparse.csc_array, room: np.ndarray) -> np.ndarray:
+    """Which columns stay within the room of every row."""
+    entries = effects.tocoo()
+    return np.bincount(entries.col[entries.data > room[entries.row]], minlength=effects.shape[1]) == 0

@@ -1,0 +1,172 @@
+"""The first draw: donors by their chance of being missed, raked to the shortfalls, each staying in its own site."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from imputation.area.edits import HEADS, OLDEST
+from imputation.area.weights import with_dummy_forms
+from imputation.sampling import Urn, group_numbers
+from imputation.selection.actions import additions, copies, is_copy
+from imputation.selection.goal import Goal
+from imputation.selection.hosts import Hosts
+from imputation.selection.raking import rake, settle, thin
+from imputation.selection.state import Selection
+
+_HARD_SLACK, _SOFT_SLACK, _SHARE_SLACK = 0.002, 0.05, 0.2
+_USED_BEFORE = 0.002
+"""The factor on a donor's chance for each earlier use."""
+
+_HIGHEST_START = 0.9
+_ATTEMPTS = 6
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Relative chances of being missed, for each household and person of the population."""
+
+    households: np.ndarray
+    persons: np.ndarray
+
+
+def draw(
+    selection: Selection, goal: Goal, rates: Rates, share: float, max_uses: int, random: np.random.Generator
+) -> None:
+    """Add actions that come close to the goal, with `share` of all imputed persons in counted households."""
+    shortfalls = goal.targets - selection.achieved
+    actions = _natural_actions(selection, max_uses)
+    effects = selection.ledger.effects(actions)
+    full = goal.is_firm & (shortfalls <= 0) & ~selection.ledger.can_fall
+    usable = effects.T @ full.astype(float) <= 0
+    actions, effects = actions[usable], effects[:, usable]
+    if not len(actions):
+        return
+    chances = _starting_chances(selection, actions, effects, shortfalls, rates, share)
+    balance, shortfalls[-1] = (
+        _share_balance(selection, actions, share),
+        -_share_balance(selection, selection.actions, share).sum(),
+    )
+    effects = sparse.vstack([effects[:-1], sparse.csc_array(balance[None])], format="csc")
+    slack = np.append(np.where(goal.is_firm & (goal.weights > 0), _HARD_SLACK, _SOFT_SLACK)[:-1], _SHARE_SLACK)
+    chosen = _balanced_draw(selection, actions, effects, rake(effects, chances, shortfalls, slack), max_uses, random)
+    _admit_copies(selection, chosen[is_copy(chosen)], max_uses, random)
+    _admit_additions(selection, chosen[~is_copy(chosen)], max_uses, random)
+
+
+def _natural_actions(selection: Selection, max_uses: int) -> np.ndarray:
+    """Each household copied into its own cell, then each person added to a household like their own without them.
+
+    They are in order of site, type, cell and size, which systematic sampling therefore keeps in balance.
+    """
+    population = selection.population
+    controlled = selection.ledger.site_rows.sum(axis=1) > 0
+    sites = selection.places.cell_site[population.cell]
+    own = np.flatnonzero(population.can_host & controlled[sites])
+    own = own[np.lexsort((population.members[own], population.cell[own], population.types[0][own], sites[own]))]
+    households = own[population.can_be_copied[own]]
+    persons = population.members_of(own[population.members[own] > 1])[1]
+    persons = persons[_can_be_left_out(selection, persons)]
+    persons = persons[np.argsort(population.cell[population.home[persons]], kind="stable")]
+    homes = population.home[persons]
+    actions = np.concatenate(
+        [
+            copies(households, population.cell[households]),
+            additions(persons, homes, population.cell[homes], population.members[homes] - 1),
+        ]
+    )
+    return actions[selection.most_uses(actions, selection.uses) < max_uses]
+
+
+def _can_be_left_out(selection: Selection, persons: np.ndarray) -> np.ndarray:
+    """Whether the person's household would still have its head, and an adult, without them."""
+    population = selection.population
+    is_adult = population.person_makeup[:, OLDEST] >= population.rules.settings.adult_age
+    adults = np.bincount(population.home, is_adult, len(population.members))
+    return (population.person_makeup[persons, HEADS] == 0) & (adults[population.home[persons]] > is_adult[persons])
+
+
+def _share_balance(selection: Selection, actions: np.ndarray, share: float) -> np.ndarray:
+    """An amount for each action that adds up to zero when the share holds."""
+    balance = np.full(len(actions), 1 - share)
+    balance[is_copy(actions)] = -share * selection.population.members[actions["donor"][is_copy(actions)]]
+    return balance
+
+
+def _starting_chances(
+    selection: Selection,
+    actions: np.ndarray,
+    effects: sparse.csc_array,
+    shortfalls: np.ndarray,
+    rates: Rates,
+    share: float,
+) -> np.ndarray:
+    """The donors' rates, scaled to the share and to the size of the shortfalls, and moved towards the dummy forms."""
+    population, copied = selection.population, is_copy(actions)
+    households = actions["donor"][copied]
+    chances = np.concatenate([rates.households[households], rates.persons[actions["donor"][~copied]]])
+    chances *= _USED_BEFORE ** selection.most_uses(actions, selection.uses)
+    share = float(np.clip(share, 0.001, 0.999))
+    chances[copied] *= (1 - share) / max(chances[copied] @ population.members[households], 1e-300)
+    chances[~copied] *= share / max(chances[~copied].sum(), 1e-300)
+    expected = (effects @ chances)[:-1]
+    rising = ~selection.ledger.can_fall[:-1]
+    rows = rising if expected[rising].any() else expected > 0
+    chances *= max(shortfalls[:-1][rows].clip(min=0).sum(), 1e-3) / max(expected[rows].sum(), 1e-12)
+    if not len(selection.actions):
+        chances[copied] = with_dummy_forms(population, households, chances[copied])
+    return np.minimum(chances, _HIGHEST_START)
+
+
+def _balanced_draw(
+    selection: Selection,
+    actions: np.ndarray,
+    effects: sparse.csc_array,
+    chances: np.ndarray,
+    max_uses: int,
+    random: np.random.Generator,
+) -> np.ndarray:
+    """Draw households, then persons, keeping the controls and the households of each site and type as raked."""
+    population = selection.population
+    copied = np.flatnonzero(is_copy(actions))
+    sites = selection.places.cell_site[actions["cell"][copied]]
+    kinds = group_numbers(population.site_class[sites], population.types[0][actions["donor"][copied]])
+    totals = np.concatenate([effects @ chances, np.bincount(kinds, chances[copied])])
+    by_kind = sparse.csc_array((np.ones(len(copied)), (kinds, copied)), (kinds.max(initial=-1) + 1, len(actions)))
+    kept, chances = thin(chances, random)
+    actions, effects = actions[kept], sparse.vstack([effects[:, kept], by_kind[:, kept]], format="csc")
+    chances = settle(effects, chances, totals, is_copy(actions), random)
+    taken = is_copy(actions) & (chances > 0)
+    uses = selection.uses.copy()
+    uses[population.members_of(actions["donor"][taken])[1]] += 1
+    free = ~is_copy(actions) & (selection.most_uses(actions, uses) < max_uses)
+    left = totals - effects @ taken.astype(float)
+    drawn = settle(effects[:, free], chances[free], left, np.ones(free.sum(), dtype=bool), random)
+    return np.concatenate([actions[taken], actions[free][drawn > 0]])
+
+
+def _admit_copies(selection: Selection, waiting: np.ndarray, max_uses: int, random: np.random.Generator) -> None:
+    """Admit each copy in its donor's cell or, if a limit forbids that, in another cell of the site."""
+    cell_site = selection.places.cell_site
+    for _ in range(_ATTEMPTS):
+        if not len(waiting):
+            return
+        waiting = waiting[~selection.admit(waiting, max_uses)]
+        cells = Urn(cell_site, selection.cell_room).draw(cell_site[waiting["cell"]], random.random(len(waiting)))
+        waiting = copies(waiting["donor"], cells)[cells >= 0]
+
+
+def _admit_additions(selection: Selection, waiting: np.ndarray, max_uses: int, random: np.random.Generator) -> None:
+    """Find hosts. A person who finds none is left out, for the repair to make good."""
+    if not len(waiting):
+        return
+    hosts = Hosts(selection, np.arange(len(selection.sizes)))
+    persons, buckets = waiting["donor"], hosts.bucket(waiting)
+    for _ in range(_ATTEMPTS):
+        found = hosts.find(persons, buckets, random)
+        offers = hosts.as_additions(persons, found)
+        placed = np.isin(found, selection.open_hosts(found[found >= 0])) & (hosts.bucket(offers) == buckets)
+        placed[placed] = selection.admit(offers[placed], max_uses)
+        persons, buckets = persons[~placed], buckets[~placed]
+        if not len(persons):
+            return

@@ -1,0 +1,84 @@
+"""Bounded raking of chances to totals, and a draw that keeps close to those totals."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+from scipy.special import expit, logit
+
+from imputation.sampling import systematic
+
+_DENSE_ROWS = 400
+_CERTAIN = 1e-9
+_THINNED = 1 / 3
+_LAST_FEW = 12
+
+
+def rake(
+    effects: sparse.csc_array,
+    chances: np.ndarray,
+    totals: np.ndarray,
+    slack: np.ndarray,
+    iterations: int = 30,
+    tolerance: float = 0.2,
+) -> np.ndarray:
+    """The chances nearest to those given for which `effects @ chances` is `totals`.
+
+    This is calibration with the logit distance (Deville and Särndal 1992), so no chance leaves (0, 1). It is solved by
+    Newton's method on the multipliers, with a ridge: a row misses its total by its `slack` times its multiplier, so
+    there is an answer even when the totals cannot be met.
+    """
+    by_row = effects.tocsr()
+    log_odds = logit(np.clip(chances, _CERTAIN, 1 - _CERTAIN))
+    multipliers = np.zeros(len(totals))
+    for _ in range(iterations):
+        chances = expit(log_odds)
+        error = totals - by_row @ chances - slack * multipliers
+        if np.abs(error).max(initial=0) < tolerance:
+            break
+        step = _newton_step(effects, by_row, chances * (1 - chances), slack, error)
+        shift = effects.T @ step
+        length = _step_length(log_odds, shift, step @ (totals - slack * multipliers), step @ (slack * step))
+        multipliers += length * step
+        log_odds = log_odds + length * shift
+    return expit(log_odds)
+
+
+def _newton_step(
+    effects: sparse.csc_array, by_row: sparse.csr_array, variances: np.ndarray, slack: np.ndarray, error: np.ndarray
+) -> np.ndarray:
+    weighted = sparse.csr_array((by_row.data * variances[by_row.indices], by_row.indices, by_row.indptr), by_row.shape)
+    curvature = weighted @ effects.T
+    if len(slack) <= _DENSE_ROWS:
+        return np.linalg.solve(curvature.toarray() + np.diag(slack), error)
+    return splu((curvature + sparse.diags_array(slack)).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(error)
+
+
+def _step_length(log_odds: np.ndarray, shift: np.ndarray, gain: float, ridge: float) -> float:
+    """Halve the step until it no longer goes far past the lowest point along its line."""
+    descent = gain - expit(log_odds) @ shift
+    length = 1.0
+    while length > 1e-9 and expit(log_odds + length * shift) @ shift + length * ridge - gain > descent / 2:
+        length /= 2
+    return length
+
+
+def thin(chances: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Drop most unlikely items and raise the chances of the rest, so that each keeps its chance in all."""
+    kept = np.flatnonzero(systematic(np.minimum(chances / _THINNED, 1), random))
+    return kept, np.maximum(chances[kept], _THINNED)
+
+
+def settle(
+    effects: sparse.csc_array, chances: np.ndarray, totals: np.ndarray, due: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """Turn the chances that are `due` into 0 or 1, half at a time, raking those still open to make up the error."""
+    chances, waiting, is_open = chances.copy(), np.flatnonzero(due), np.ones(len(chances), dtype=bool)
+    slack = np.full(len(totals), 0.1)
+    while len(waiting):
+        left = totals - effects @ np.where(is_open, 0, chances)
+        chances[is_open] = rake(effects[:, is_open], chances[is_open], left, slack, iterations=3, tolerance=0.5)
+        now = systematic(np.full(len(waiting), 0.5 if len(waiting) > _LAST_FEW else 1.0), random)
+        chances[waiting[now]] = systematic(chances[waiting[now]], random)
+        is_open[waiting[now]] = False
+        waiting = waiting[~now]
+    return chances

@@ -1,0 +1,110 @@
+"""The actions chosen so far, and the limits on choosing more. Every action enters through here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from imputation.area.edits import joined
+from imputation.sampling import ranks
+from imputation.selection.actions import ACTION, is_copy
+from imputation.selection.ledger import Ledger, persons_copied
+
+
+@dataclass(frozen=True)
+class Claims:
+    """What some actions would take of scarce things, with a row for each thing, and how much of it is left."""
+
+    amounts: sparse.csr_array
+    room: np.ndarray
+
+
+class Selection:
+    """An authority's actions, with the running totals that follow from them."""
+
+    def __init__(self, ledger: Ledger, lent: np.ndarray, max_added_persons: int) -> None:
+        """`lent` counts the copies of each person that other authorities hold."""
+        self.ledger, self.population, self.places = ledger, ledger.population, ledger.population.places
+        self.actions = np.zeros(0, dtype=ACTION)
+        self.achieved = ledger.census_counts.copy()
+        self.uses = lent.copy()
+        self.sizes = self.population.members.copy()
+        self.makeup = self.population.makeup.copy()
+        self.cell_room = self.places.cell_room.copy()
+        self._max_added_persons = max_added_persons
+
+    def open_hosts(self, households: np.ndarray) -> np.ndarray:
+        """Those of the households that may take another person."""
+        added = self.sizes[households] - self.population.members[households]
+        return households[self.population.can_host[households] & (added < self._max_added_persons)]
+
+    def undoable(self) -> np.ndarray:
+        """Which actions can be taken back: any copy, and the latest addition to each host."""
+        return is_copy(self.actions) | (self.actions["size"] + 1 == self.sizes[self.actions["host"]])
+
+    def most_uses(self, actions: np.ndarray, uses: np.ndarray) -> np.ndarray:
+        """For each action, the highest of `uses` among the persons it copies."""
+        owner, persons = persons_copied(actions, self.population)
+        most = np.zeros(len(actions), dtype=uses.dtype)
+        np.maximum.at(most, owner, uses[persons])
+        return most
+
+    def claims(self, new: np.ndarray, undone: np.ndarray, max_uses: int) -> Claims:
+        """The claims of new actions, then the (negative) claims of undoing others, on all that they could exhaust.
+
+        Those are: the uses of a person; a person in an output area; the room in a cell; one change to a host.
+        """
+        actions = np.concatenate([new, undone])
+        sign = np.repeat([1.0, -1.0], [len(new), len(undone)])
+        owner, persons = persons_copied(actions, self.population)
+        visits = self._visits(actions, owner, persons)
+        copied, added = np.flatnonzero(is_copy(actions)), np.flatnonzero(~is_copy(actions))
+        taken = self._visits(self.actions, *persons_copied(self.actions, self.population))
+        cells = actions["cell"][copied]
+        kinds = [
+            _claims(persons, owner, sign[owner], np.maximum(max_uses - self.uses[persons], 0), len(actions)),
+            _claims(visits, owner, sign[owner], ~np.isin(visits, taken, kind="sort"), len(actions)),
+            _claims(cells, copied, sign[copied], self.cell_room[cells], len(actions)),
+            _claims(actions["host"][added], added, np.ones(len(added)), np.ones(len(added)), len(actions)),
+        ]
+        amounts = sparse.vstack([kind.amounts for kind in kinds], format="csr")
+        return Claims(amounts, np.concatenate([kind.room for kind in kinds]))
+
+    def _visits(self, actions: np.ndarray, owner: np.ndarray, persons: np.ndarray) -> np.ndarray:
+        return self.places.cell_output_area[actions["cell"][owner]] * len(self.uses) + persons
+
+    def admit(self, actions: np.ndarray, max_uses: int) -> np.ndarray:
+        """Take those of the actions that pass no limit, first come first served, and say which they were."""
+        claims = self.claims(actions, actions[:0], max_uses)
+        wanted = claims.amounts.tocoo()
+        refused = wanted.col[ranks(wanted.row) >= claims.room[wanted.row]]
+        admitted = ~np.isin(np.arange(len(actions)), refused)
+        self.change(actions[admitted], np.zeros(0, dtype=np.int64))
+        return admitted
+
+    def change(self, new: np.ndarray, undone: np.ndarray) -> None:
+        """Take new actions, and undo those at some positions. Together they must keep within their `claims`."""
+        old = self.actions[undone]
+        self.actions = np.concatenate([np.delete(self.actions, undone), new])
+        for actions, sign in ((new, 1), (old, -1)):
+            self.achieved += sign * self.ledger.effects(actions).sum(axis=1)
+            np.add.at(self.uses, persons_copied(actions, self.population)[1], sign)
+            np.add.at(self.cell_room, actions["cell"][is_copy(actions)], -sign)
+            np.add.at(self.sizes, actions["host"][~is_copy(actions)], sign)
+        self._remake(np.setdiff1d(np.concatenate([new["host"], old["host"]]), [-1]))
+
+    def _remake(self, hosts: np.ndarray) -> None:
+        self.makeup[hosts] = self.population.makeup[hosts]
+        added = self.actions[np.isin(self.actions["host"], hosts)]
+        turn = ranks(added["host"])
+        for step in (added[turn == number] for number in np.unique(turn)):
+            self.makeup[step["host"]] = joined(self.makeup[step["host"]], self.population.person_makeup[step["donor"]])
+
+
+def _claims(things: np.ndarray, columns: np.ndarray, amounts: np.ndarray, room: np.ndarray, width: int) -> Claims:
+    """Claims on one kind of thing, leaving out any thing of which there is enough for all."""
+    _, first, row = np.unique(things, return_index=True, return_inverse=True)
+    scarce = np.bincount(row, np.maximum(amounts, 0), len(first)) > room[first]
+    kept = scarce[row]
+    entries = (amounts[kept], ((np.cumsum(scarce) - 1)[row[kept]], columns[kept]))
+    return Claims(sparse.csr_array(entries, shape=(int(scarce.sum()), width)), room[first][scarce].astype(float))

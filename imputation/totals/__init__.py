@@ -1,0 +1,1 @@
+"""The controls for a whole study: reading a user's file, checking them, and sharing them out among authorities."""

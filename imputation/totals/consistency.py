@@ -1,0 +1,118 @@
+"""Whether hard controls agree with each other, and what they imply.
+
+The work is on shortfalls (a control less its census count), from the smallest areas up. Each cell gets the `least`
+shortfall that the controls force on it, which is `exact` if they leave no choice.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from census_core.frames import TEXT
+from census_core.margins import ALL, TOTAL
+from imputation.totals.counting import counts_of
+from imputation.totals.rows import KEY, LEVELS, SMALL_LEVELS, describe
+from imputation.totals.variables import SIZE_COLUMNS
+
+_VARIABLE = ["unit", "variable"]
+_TABLE = ["unit", "level", "area", "variable"]
+_AREA = ["unit", "level", "area"]
+
+
+@dataclass(frozen=True)
+class Implications:
+    """The cells with `least`, `exact` and `count` (the census's), and the contradictions found on the way."""
+
+    bounds: pd.DataFrame
+    contradictions: list[str]
+
+
+def with_omitted_zeros(controls: pd.DataFrame, counts: pd.DataFrame) -> pd.DataFrame:
+    """Add a zero for each category left out of a table that lists all those that its area has in the census.
+
+    Small areas have few categories by chance, so there the file must also name every category somewhere at that level.
+    """
+    categories = counts[[*_VARIABLE, "category"]].drop_duplicates()
+    wanted = controls.groupby(_TABLE, as_index=False)["soft"].any().merge(categories, on=_VARIABLE)
+    omitted = wanted[~_found_in(wanted, controls, KEY)]
+    is_unnamed = omitted["level"].isin(SMALL_LEVELS) & ~_found_in(omitted, controls, [*_VARIABLE, "level", "category"])
+    partial = omitted[(counts_of(omitted, counts) > 0) | is_unnamed]
+    zeros = omitted[~_found_in(omitted, partial, _TABLE)].assign(total=0)
+    return pd.concat([controls, zeros], ignore_index=True) if len(zeros) else controls
+
+
+def _found_in(rows: pd.DataFrame, others: pd.DataFrame, columns: list[str]) -> np.ndarray:
+    found = rows[columns].merge(others[columns].drop_duplicates(), how="left", indicator=True)
+    return (found["_merge"] == "both").to_numpy()
+
+
+def implications(controls: pd.DataFrame, counts: pd.DataFrame, geography: pd.DataFrame) -> Implications:
+    """Work through the hard controls, level by level."""
+    hard = controls.loc[~controls["soft"], [*KEY, "total"]]
+    given = hard[KEY].assign(least=hard["total"] - counts_of(hard, counts), exact=True)
+    categories = pd.concat([hard, counts]).groupby(_VARIABLE)["category"].nunique().rename("categories").reset_index()
+    levels = [
+        level for level in LEVELS if level in geography and (level not in SMALL_LEVELS or level in set(hard["level"]))
+    ]
+    found: list[pd.DataFrame] = []
+    problems: list[str] = []
+    for at, level in enumerate(levels):
+        bounds = given[given["level"] == level]
+        if at:
+            below = _summed(found[-1], geography, levels[at - 1], level)
+            problems += _against_parts(bounds, below, counts)
+            bounds = pd.concat([bounds, below], ignore_index=True).drop_duplicates(KEY)
+        sums = _table_sums(bounds, categories)
+        problems += _against_each_other(sums, counts)
+        totals = sums.sort_values(["exact", "least"], ascending=False, kind="stable").drop_duplicates(_AREA)
+        totals = totals.assign(variable=TOTAL, category=ALL).astype(dict.fromkeys(KEY, TEXT))[bounds.columns]
+        found.append(pd.concat([bounds[bounds["variable"] != TOTAL], totals], ignore_index=True))
+        if problems:
+            break
+    bounds = pd.concat(found, ignore_index=True)
+    return Implications(bounds.assign(count=counts_of(bounds, counts)), problems)
+
+
+def _summed(bounds: pd.DataFrame, geography: pd.DataFrame, lower: str, level: str) -> pd.DataFrame:
+    """What the areas of one level force on those of the next. A size class can shrink, so it gives no lower bound."""
+    parents = geography.drop_duplicates(lower).set_index(lower)[level]
+    raised = bounds.assign(level=level, area=bounds["area"].map(parents)).astype(dict.fromkeys(KEY, TEXT))
+    sums = raised.groupby(KEY, as_index=False)[["least", "exact"]].sum()
+    sums["exact"] = sums["exact"] == sums["area"].map(parents.value_counts())
+    return sums[sums["exact"] | ~sums["variable"].isin(SIZE_COLUMNS)]
+
+
+def _table_sums(bounds: pd.DataFrame, categories: pd.DataFrame) -> pd.DataFrame:
+    """What each variable forces on its area's total."""
+    sums = bounds.groupby(_TABLE, as_index=False)[["least", "exact"]].sum().merge(categories, on=_VARIABLE)
+    sums["exact"] = sums["exact"] == sums["categories"]
+    return sums[sums["exact"] | ~sums["variable"].isin(SIZE_COLUMNS)]
+
+
+def _against_parts(bounds: pd.DataFrame, below: pd.DataFrame, counts: pd.DataFrame) -> list[str]:
+    both = bounds.merge(below, on=KEY, suffixes=("", "_below"))
+    wrong = both[(both["least_below"] > both["least"]) | (both["exact_below"] & (both["least_below"] != both["least"]))]
+    return [
+        f"{describe(row)}: the control is {row.count + row.least:,}, but the controls of its smaller areas make "
+        f"{_amount(row.count + row.least_below, row.exact_below)} (gap {abs(row.least_below - row.least):,})"
+        for row in wrong.assign(count=counts_of(wrong, counts)).itertuples()
+    ]
+
+
+def _against_each_other(sums: pd.DataFrame, counts: pd.DataFrame) -> list[str]:
+    exact = sums[sums["exact"]]
+    reference = exact.iloc[np.argsort((exact["variable"] != TOTAL).to_numpy(), kind="stable")].drop_duplicates(_AREA)
+    both = sums.merge(reference, on=_AREA, suffixes=("", "_wanted"))
+    wrong = both[(both["least"] > both["least_wanted"]) | (both["exact"] & (both["least"] != both["least_wanted"]))]
+    totals = wrong.assign(table=wrong["variable"], variable=TOTAL, category=ALL).astype(dict.fromkeys(KEY, TEXT))
+    return [
+        f"{describe(row)}: the controls on {row.table} make {_amount(row.count + row.least, row.exact)}, but "
+        f"{'the total is' if row.variable_wanted == TOTAL else f'those on {row.variable_wanted} make'} "
+        f"{row.count + row.least_wanted:,} (gap {abs(row.least - row.least_wanted):,})"
+        for row in totals.assign(count=counts_of(totals, counts)).itertuples()
+    ]
+
+
+def _amount(number: int, is_exact: bool) -> str:
+    return f"{number:,}" if is_exact else f"at least {number:,}"
