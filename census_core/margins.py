@@ -37,7 +37,7 @@ def control_margins(settings: Settings, tables: StudyTables) -> list[Margin]:
     margins = set()
     for unit, chosen in (("person", settings.controls.persons), ("household", settings.controls.households)):
         columns = tables.columns(f"census_{unit}s")
-        default = {"local_authority": [name for name in DEFAULT_VARIABLES[unit] if _has_values(tables, unit, name)]}
+        default = {"local_authority": [name for name in DEFAULT_VARIABLES[unit] if has_values(tables, unit, name)]}
         margins.add(Margin(unit, "local_authority", TOTAL))
         for level, variables in (default if chosen is None else chosen).items():
             _require(
@@ -50,7 +50,8 @@ def control_margins(settings: Settings, tables: StudyTables) -> list[Margin]:
     return sorted(margins)
 
 
-def _has_values(tables: StudyTables, unit: str, column: str) -> bool:
+def has_values(tables: StudyTables, unit: str, column: str) -> bool:
+    """Whether the census has this column, and anything in it."""
     name = f"census_{unit}s"
     return column in tables.columns(name) and any(
         tables.read(name, authority, [column])[column].notna().any() for authority in tables.authorities
