@@ -1,0 +1,56 @@
+"""The `onenumber` command: a thin skin on the library."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from census_core.errors import InputError
+from census_core.version import __version__
+from onenumber.cli import planning, review, stages
+
+UNUSABLE_INPUT = 2
+
+# A traceback with local variables could show people's names.
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+COMMANDS = (
+    stages.demo,
+    stages.run,
+    stages.link,
+    review.review,
+    stages.estimate,
+    stages.impute,
+    stages.audit,
+    stages.report,
+    planning.simulate,
+)
+for command in COMMANDS:
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"onenumber {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Adjust a census for the people it missed, so that every table adds up to one number.
+
+    Start with `onenumber demo`. Exit status: 0 done, 1 an audit failed, 2 the input or settings cannot be used.
+    """
+
+
+def main() -> None:
+    """Run the command line. A refusal ends with its message and no traceback."""
+    try:
+        app(prog_name="onenumber")
+    except (InputError, OSError) as refusal:
+        typer.echo(str(refusal), err=True)
+        sys.exit(UNUSABLE_INPUT)

@@ -1,0 +1,123 @@
+"""The commands that take a study through its stages."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from onenumber.cli.options import StudyFolder, Workers
+from onenumber.study import Study
+from onenumber.summary import Summary
+
+AUDIT_FAILED = 1
+DEMO_PERSONS = 100_000
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put the study.")] = Path("demo"),
+    workers: Workers = None,
+) -> None:
+    """Simulate a study of 100,000 persons and run it."""
+    from onenumber.cli.planning import simulate
+
+    if not ((folder / "truth" / "simulation.json").exists() and (folder / "review.sqlite").exists()):
+        simulate(folder, DEMO_PERSONS, workers=workers)
+    _finish(Study(folder, workers=workers, progress=True).run())
+    typer.echo(f"\nTry the clerical review: onenumber review {folder}")
+
+
+def run(
+    folder: StudyFolder,
+    workers: Workers = None,
+    engine: Annotated[
+        Literal["local", "spark"] | None, typer.Option(help="Where the area tasks run. By default on this machine.")
+    ] = None,
+    master: Annotated[str | None, typer.Option(metavar="URL", help="The Spark master.")] = None,
+) -> None:
+    """Link, estimate, impute, audit and report.
+
+    What is up to date is not done again, and a run that was stopped goes on where it was.
+    """
+    _finish(Study(folder, workers=workers, progress=True).run(engine=engine, master=master))
+
+
+def _finish(summary: Summary) -> None:
+    typer.echo(str(summary))
+    if not summary.audit_passed:
+        raise typer.Exit(AUDIT_FAILED)
+
+
+def link(folder: StudyFolder, workers: Workers = None) -> None:
+    """Link the census to the survey."""
+    pairs = Study(folder, workers=workers, progress=True).link()
+    counts = pairs["status"].value_counts()
+    typer.echo(f"Linked {counts.get('linked', 0):,} persons; {counts.get('review', 0):,} pairs wait for review.")
+    typer.echo(f"Next: onenumber review {folder}, or straight on to onenumber estimate {folder}")
+
+
+def estimate(
+    folder: StudyFolder,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The estimator in place of estimation.method: logistic, ratio, regression, multinomial, greg, preg...",
+        ),
+    ] = None,
+    dependence: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The adjustment in place of estimation.dependence: none, direct, apportioned, two_to_one...",
+        ),
+    ] = None,
+    workers: Workers = None,
+) -> None:
+    """Estimate the population, and write the control totals."""
+    from onenumber.pipeline.figures import national_total
+
+    estimates = Study(folder, workers=workers, progress=True).estimate(method=method, dependence=dependence)
+    for unit in ("person", "household"):
+        total = national_total(estimates, unit)
+        typer.echo(
+            f"{unit.capitalize()}s: counted {total['census_count']:,.0f}, estimated {total['estimate']:,.0f} "
+            f"(95% interval {total['lower']:,.0f} to {total['upper']:,.0f})"
+        )
+    typer.echo(f"Next: onenumber impute {folder}")
+
+
+def impute(
+    folder: StudyFolder,
+    controls: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Your own totals to meet, in place of the estimated ones.")
+    ] = None,
+    max_donor_uses: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="How often one record may be copied, in place of the setting."),
+    ] = None,
+    workers: Workers = None,
+) -> None:
+    """Impute the missed households and persons."""
+    areas = Study(folder, workers=workers, progress=True).impute(controls, max_donor_uses=max_donor_uses)
+    in_missed, in_counted = areas["persons_in_imputed_households"].sum(), areas["persons_in_counted_households"].sum()
+    typer.echo(
+        f"Imputed {areas['imputed_households'].sum():,} households with {in_missed:,} persons, and {in_counted:,} "
+        f"persons into counted households. Heaviest donor use: {areas['most_uses'].max()}."
+    )
+    typer.echo(f"Next: onenumber audit {folder}, and onenumber report {folder}")
+
+
+def audit(folder: StudyFolder, workers: Workers = None) -> None:
+    """Recount the adjusted database. Exits 1 on a breach."""
+    found = Study(folder, workers=workers, progress=True).audit()
+    for breach in found.breaches.head(20).fillna("").to_dict("records"):
+        typer.echo("{check}: {unit} {detail} ({count:,}): {examples}".format_map(breach))
+    verdict = "passed" if found.passed else f"FAILED, with {found.breaches['count'].sum():,} breaches"
+    typer.echo(f"The audit {verdict}: {folder / 'results' / 'audit.html'}")
+    if not found.passed:
+        raise typer.Exit(AUDIT_FAILED)
+
+
+def report(folder: StudyFolder, workers: Workers = None) -> None:
+    """Write report.html."""
+    typer.echo(str(Study(folder, workers=workers, progress=True).report()))

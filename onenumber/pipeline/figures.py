@@ -1,0 +1,58 @@
+"""The headline figures, read back from the published results."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from census_core.frames import read_json
+from census_core.margins import NATION, TOTAL
+from onenumber.pipeline.freshness import REVIEW_FILE
+from onenumber.pipeline.stages import AUDIT, IMPUTATION, MATCHING
+from onenumber.pipeline.steps import Pipeline
+from onenumber.summary import Summary
+
+
+def national_total(estimates: pd.DataFrame, unit: str = "person") -> pd.Series:
+    """The row of the estimates that has the study's total."""
+    return estimates[
+        (estimates["unit"] == unit) & (estimates["level"] == NATION) & (estimates["variable"] == TOTAL)
+    ].iloc[0]
+
+
+def cases_waiting(pipeline: Pipeline) -> int:
+    """How many cases the review queue holds."""
+    from linkage.review import waiting_cases
+
+    return sum(waiting_cases(pipeline.study / REVIEW_FILE, pipeline.tables(), pipeline.folder(MATCHING)).values())
+
+
+def summarise(pipeline: Pipeline, report: Path) -> Summary:
+    """The summary of a whole run."""
+    total = national_total(pipeline.result("estimation/estimates.parquet"))
+    areas = pipeline.result("imputation/areas.parquet")
+    counted = int(areas["counted_persons"].sum())
+    imputed = int(areas["persons_in_imputed_households"].sum() + areas["persons_in_counted_households"].sum())
+    return Summary(
+        counted=counted,
+        estimate=float(total["estimate"]),
+        lower=float(total["lower"]),
+        upper=float(total["upper"]),
+        adjusted=counted + imputed,
+        imputed=imputed,
+        imputed_households=int(areas["imputed_households"].sum()),
+        cases_waiting=cases_waiting(pipeline),
+        most_donor_uses=int(areas["most_uses"].max()),
+        max_donor_uses=read_json(pipeline.folder(IMPUTATION) / "summary.json")["limits"]["max_donor_uses"],
+        audit_passed=read_json(pipeline.folder(AUDIT) / "summary.json")["passed"],
+        warnings=tuple(_warnings(pipeline)),
+        report=report,
+    )
+
+
+def _warnings(pipeline: Pipeline) -> list[str]:
+    warnings = []
+    if not read_json(pipeline.folder(MATCHING) / "summary.json")["converged"]:
+        warnings.append("the linkage model did not converge.")
+    if flagged := len(pipeline.result("linkage/flagged_decisions.parquet")):
+        warnings.append(f"{flagged:,} clerical decisions concern records that have since changed or gone.")
+    return warnings

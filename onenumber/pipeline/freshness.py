@@ -1,0 +1,136 @@
+"""Whether a stage's results still follow from the inputs, the settings and the stages before it.
+
+A stage's basis names each thing it depends on, with a hash of its content. Hashes of content, not times, mean that a
+change which alters nothing that a stage reads does not make it run again.
+"""
+
+from collections.abc import Mapping
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from census_core.errors import InputError, examples
+from census_core.frames import TEXT
+from census_core.settings import Settings
+from census_core.settings.loading import changed
+from census_core.version import __version__
+from onenumber.pipeline.hashes import MISSING, hash_value
+from onenumber.pipeline.manifest import StageRecord
+from onenumber.pipeline.results import RESULTS_FOLDER, Results
+from onenumber.pipeline.stages import AUDIT, ESTIMATION, IMPUTATION, LINKAGE, MATCHING, PREPARED, Stage
+
+REVIEW_FILE = "review.sqlite"
+Options = Mapping[str, Any]
+"""What a command adds to study.toml: `settings`, by table and name, and for imputation a `controls` file."""
+
+
+class Freshness:
+    """Judges the stages of one study."""
+
+    def __init__(self, study: Path, settings: Settings, results: Results) -> None:
+        self._study = study
+        self._settings = settings
+        self._results = results
+
+    def settings_with(self, options: Options) -> Settings:
+        """The settings as a command's options change them."""
+        return changed(self._settings, options.get("settings", {}))
+
+    def settings_in_force(self, **options: Options) -> Settings:
+        """The settings with the options of every finished stage, or those given here for a stage."""
+        by_stage = {name: record.options for name, record in self._results.manifest.stages.items()} | options
+        tables = {table: values for given in by_stage.values() for table, values in given.get("settings", {}).items()}
+        return changed(self._settings, tables)
+
+    def sources(self, stage: Stage, options: Options) -> dict[str, str]:
+        """The hash of each file of the user's that the stage reads."""
+        paths: list[Path] = []
+        if stage is PREPARED:
+            from census_core.preparing import input_files
+
+            paths = list(input_files(self._study, self._settings).values())
+        elif stage is MATCHING and self._settings.linkage.model is not None:
+            paths = [self._study / self._settings.linkage.model]
+        elif "controls" in options:
+            paths = [self._study / options["controls"]]
+        return self._results.hasher.files({self.name_of(path): path for path in paths})
+
+    def name_of(self, path: Path) -> str:
+        """A path as the manifest gives it: from the study's folder, if it lies there, so that the study can move."""
+        path = path.absolute()
+        return (path.relative_to(self._study) if path.is_relative_to(self._study) else path).as_posix()
+
+    def basis(self, stage: Stage, options: Options) -> dict[str, str]:
+        """The hash of each thing that the stage's results would be made from now."""
+        settings = self.settings_with(options).model_dump(mode="json")
+        basis = {"the version of onenumber": __version__} | self.sources(stage, options)
+        for name in stage.settings:
+            basis[f"the setting {name}"] = hash_value(reduce(dict.__getitem__, name.split("."), settings))
+        for name in stage.tables:
+            basis[f"the table {name}"] = self.table_hash(name)
+        for earlier in self.built_on(stage, options):
+            basis[f"results/{earlier.name}"] = hash_value(self._results.manifest.stages[earlier.name].results)
+        if stage is LINKAGE:
+            from linkage.review import decisions_fingerprint
+
+            basis["the clerical decisions"] = decisions_fingerprint(self._study / REVIEW_FILE)
+        if stage is AUDIT:
+            basis["the files that were audited"] = hash_value(self.file_hashes().to_numpy().tolist())
+        return basis
+
+    def table_hash(self, name: str) -> str:
+        """The hash of a prepared table."""
+        files = self._results.manifest.stages[PREPARED.name].results
+        return hash_value({file: files[file] for file in files if file.split("/")[1] == f"{name}.parquet"})
+
+    def built_on(self, stage: Stage, options: Options) -> tuple[Stage, ...]:
+        """The earlier stages that a stage uses. Imputing to the user's controls uses the estimation only if told to."""
+        return stage.after if stage is not IMPUTATION or options.get("survey", True) else ()
+
+    def changes(self, stage: Stage, record: StageRecord, options: Options) -> list[str]:
+        """What differs between a finished stage and what it would be made from now."""
+        basis = self.basis(stage, options)
+        differing = sorted(name for name in {*basis, *record.basis} if basis.get(name) != record.basis.get(name))
+        if not differing and self._results.actual_hashes(record) != record.results:
+            return [f"the files in results/{stage.name}"]
+        return differing
+
+    def file_hashes(self) -> pd.DataFrame:
+        """Each input and each result that the database rests on, with its hash in the manifest and its hash now."""
+        recorded: dict[str, str] = {}
+        actual: dict[str, str] = {}
+        for stage in (PREPARED, MATCHING, LINKAGE, ESTIMATION, IMPUTATION):
+            if record := self._results.manifest.stages.get(stage.name):
+                recorded |= record.sources | _in_results(record.results)
+                actual |= self.sources(stage, record.options) | _in_results(self._results.actual_hashes(record))
+        files = sorted({*recorded, *actual})
+        rows = [(file, recorded.get(file, MISSING), actual.get(file, MISSING)) for file in files]
+        return pd.DataFrame(rows, columns=["file", "recorded", "actual"], dtype=TEXT)
+
+    def obstacle(self, stage: Stage, alone: bool = False) -> tuple[Stage, str] | None:
+        """The earliest stage, up to this one, that is missing or out of date, and why. `alone` looks at no other."""
+        record = self._results.manifest.stages.get(stage.name)
+        options = record.options if record else {}
+        for earlier in () if alone else self.built_on(stage, options):
+            if found := self.obstacle(earlier):
+                return found
+        if record is None or not (self._results.folder / stage.name).exists():
+            return stage, f"results/{stage.name} is not there yet"
+        if differing := self.changes(stage, record, options):
+            return stage, f"results/{stage.name} is out of date, after a change to {examples(differing)}"
+        return None
+
+    def require(self, stage: Stage, alone: bool = False) -> None:
+        """Refuse to build on a stage that is missing or out of date, and say what to run."""
+        if found := self.obstacle(stage, alone):
+            blocked, reason = found
+            raise InputError(
+                f"{self._study}: {reason}\n"
+                f"  Run `onenumber {blocked.command} {self._study}` first, or `onenumber run {self._study}` for every step."
+            )
+
+
+def _in_results(hashes: Mapping[str, str]) -> dict[str, str]:
+    return {f"{RESULTS_FOLDER}/{file}": digest for file, digest in hashes.items()}

@@ -1,0 +1,54 @@
+"""The stages: what each reads, and which command makes it."""
+
+from dataclasses import dataclass
+
+from census_core.tables import SURVEY_TABLES
+
+_CENSUS = ("geography", "census_households", "census_persons")
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`name` is also its folder in the results. `settings` are dotted names in study.toml; `tables` are prepared ones."""
+
+    name: str
+    doing: str
+    command: str
+    settings: tuple[str, ...] = ()
+    tables: tuple[str, ...] = ()
+    after: tuple["Stage", ...] = ()
+
+
+PREPARED = Stage("prepared", "Reading the inputs", "run", settings=("census_date", "age_bands", "inputs"))
+MATCHING = Stage(
+    "matching",
+    "Linking",
+    "link",
+    settings=("census_date", "seed", "linkage"),
+    tables=(*_CENSUS, *SURVEY_TABLES, "admin_persons"),
+)
+LINKAGE = Stage(
+    "linkage",
+    "Applying clerical decisions",
+    "estimate",
+    tables=(*SURVEY_TABLES, "admin_persons"),
+    after=(MATCHING,),
+)
+ESTIMATION = Stage(
+    "estimation",
+    "Estimating",
+    "estimate",
+    settings=("seed", "estimation", "controls", "imputation", "quality.rejected"),
+    tables=(*_CENSUS, *SURVEY_TABLES, "dummy_forms", "alternative_households", "e_sample", "admin_persons"),
+    after=(LINKAGE,),
+)
+IMPUTATION = Stage(
+    "imputation",
+    "Imputing",
+    "impute",
+    settings=("seed", "controls", "imputation", "linkage"),
+    tables=(*_CENSUS, "dummy_forms"),
+    after=(ESTIMATION,),
+)
+AUDIT = Stage("audit", "Auditing", "audit", after=(IMPUTATION,))
+REPORT = Stage("report", "Writing the report", "report")

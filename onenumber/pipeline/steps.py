@@ -1,0 +1,218 @@
+"""Each step of the job: make sure of what it needs, run its stage unless that is up to date, and publish."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from census_core.errors import InputError
+from census_core.frames import read_parquet
+from census_core.settings import Settings
+from census_core.settings.loading import changed
+from census_core.tables import SURVEY_TABLES, SavedTables
+from census_core.tasks import Engine, Progress, Runner
+from onenumber.pipeline.freshness import REVIEW_FILE, Freshness, Options
+from onenumber.pipeline.manifest import StageRecord
+from onenumber.pipeline.results import Results
+from onenumber.pipeline.stages import AUDIT, ESTIMATION, IMPUTATION, LINKAGE, MATCHING, PREPARED, REPORT, Stage
+
+if TYPE_CHECKING:
+    from imputation.audit import Audit
+
+Work = Callable[[Settings, Runner, Path], object]
+"""Makes a stage's results in the folder that it is given."""
+
+
+class Pipeline:
+    """The steps of one study, for as long as its results are locked. Each imports its stage only when it runs."""
+
+    def __init__(self, study: Path, settings: Settings, results: Results, engine: Engine, progress: Progress) -> None:
+        self.study = study
+        self.settings = settings
+        self.results = results
+        self.freshness = Freshness(study, settings, results)
+        self._engine = engine
+        self._progress = progress
+        self._prepared: SavedTables | None = None
+
+    def tables(self) -> SavedTables:
+        """The prepared tables, read afresh if the inputs have changed."""
+
+        def work(settings: Settings, runner: Runner, out: Path) -> None:
+            from census_core.preparing import prepare
+
+            prepare(self.study, settings, runner, out)
+
+        if self._prepared is None:
+            self._update(PREPARED, work)
+            self._prepared = SavedTables(self.folder(PREPARED))
+        return self._prepared
+
+    def link(self) -> None:
+        """Link the census to the survey, and apply the clerks' decisions."""
+        tables = self.tables()
+        tables.require(SURVEY_TABLES, "linking")
+
+        def work(settings: Settings, runner: Runner, out: Path) -> None:
+            from linkage.stage import link_study
+
+            if settings.linkage.model is not None:
+                settings = changed(settings, {"linkage": {"model": str(self.study / settings.linkage.model)}})
+            link_study(tables, settings, runner, out)
+
+        self._update(MATCHING, work)
+        self._resolve()
+
+    def _resolve(self) -> None:
+        tables = self.tables()
+        tables.require(SURVEY_TABLES, "estimation")
+        self.freshness.require(MATCHING)
+
+        def work(settings: Settings, runner: Runner, out: Path) -> None:
+            from onenumber.pipeline.resolving import resolve_links
+
+            resolve_links(self.study / REVIEW_FILE, tables, self.folder(MATCHING), out)
+
+        self._update(LINKAGE, work, quietly=True)
+
+    def estimate(self, **chosen: Any) -> None:
+        """Estimate the population and make the controls. `chosen` replaces settings of [estimation]."""
+        options = self._options("estimation", chosen)
+        self._resolve()
+
+        def work(settings: Settings, runner: Runner, out: Path) -> None:
+            from estimation.controls import make_controls
+            from estimation.stage import estimate_study
+            from imputation.stage import try_controls
+            from onenumber.pipeline.resolving import read_links
+
+            estimate_study(self.tables(), read_links(self.folder(LINKAGE)), settings, runner).write(out)
+            make_controls(out, self.tables(), settings, runner, trial=try_controls)
+
+        self._update(ESTIMATION, work, options)
+
+    def estimate_domain(self, by: Sequence[str], unit: str, **chosen: Any) -> pd.DataFrame:
+        """Estimates by any columns. They are not stored."""
+        from estimation.stage import estimate_domain
+        from onenumber.pipeline.resolving import read_links
+
+        settings = self.freshness.settings_with(self._options("estimation", chosen))
+        self._resolve()
+        runner = Runner(self._engine, self._progress, self.results.fresh_workspace("domain"))
+        try:
+            return estimate_domain(self.tables(), read_links(self.folder(LINKAGE)), settings, runner, by, unit)
+        finally:
+            self.results.discard("domain")
+
+    def impute(self, controls: Path | None = None, **chosen: Any) -> None:
+        """Impute to the estimated controls, or to the user's own. `chosen` replaces settings of [imputation]."""
+        options = self._options("imputation", chosen)
+        if controls is not None and not controls.exists():
+            raise InputError(f"{controls}: there is no such file\n  Give the path of a table of control totals.")
+        tables = self.tables()
+        if controls is None:
+            self.freshness.require(ESTIMATION)
+        else:
+            options |= {"controls": self.freshness.name_of(controls), "survey": self._has_survey_results()}
+
+        def work(settings: Settings, runner: Runner, out: Path) -> None:
+            from imputation.stage import impute_study, read_controls
+
+            estimation = self.folder(ESTIMATION) if options.get("survey", True) else None
+            if controls is None:
+                totals = self.result("estimation/controls.parquet")
+            else:
+                totals = read_controls(controls, settings)
+            impute_study(tables, totals, estimation, settings, runner, out)
+
+        self._update(IMPUTATION, work, options)
+
+    def _has_survey_results(self) -> bool:
+        obstacle = self.freshness.obstacle(ESTIMATION)
+        if obstacle and ESTIMATION.name in self.results.manifest.stages:
+            self._progress.note(f"The survey's results are not used to choose donors: {obstacle[1]}")
+        return obstacle is None
+
+    def audit(self) -> "Audit":
+        """Audit the database as it stands. A file that has changed is a breach, so none is brought up to date first."""
+        from imputation.audit import audit_study
+        from onenumber.reports import write_audit_page
+
+        if IMPUTATION.name not in self.results.manifest.stages:
+            self.tables()
+            self.freshness.require(IMPUTATION)
+        prepared = self.results.manifest.stages[PREPARED.name]
+        if self.results.actual_hashes(prepared) != prepared.results:
+            self.tables()
+        hashes = self.freshness.file_hashes()
+        if hashes["recorded"].equals(hashes["actual"]):
+            self.freshness.require(IMPUTATION, alone=True)
+        self._progress.note(AUDIT.doing)
+        basis = self.freshness.basis(AUDIT, {})
+        workspace = self.results.workspace(AUDIT.name, basis)
+        tables, settings = SavedTables(self.folder(PREPARED)), self.freshness.settings_in_force()
+        audit = audit_study(tables, self.folder(IMPUTATION), settings, self._runner(workspace), hashes)
+        audit.write(workspace / "out" / AUDIT.name)
+        write_audit_page(workspace / "out", workspace / "out" / "audit.html")
+        self._publish(AUDIT, workspace, basis, {})
+        return audit
+
+    def report(self) -> Path:
+        """Write the report on the stages that have run. A database is audited first, for the report's verdict."""
+        from onenumber.reports import write_report
+
+        tables = self.tables()
+        finished = [stage for stage in (LINKAGE, ESTIMATION, IMPUTATION) if stage.name in self.results.manifest.stages]
+        for stage in finished or [LINKAGE]:
+            self.freshness.require(stage)
+        if IMPUTATION in finished and self.freshness.obstacle(AUDIT, alone=True):
+            self.audit()
+        self._progress.note(REPORT.doing)
+        workspace = self.results.fresh_workspace(REPORT.name)
+        write_report(self.study, tables, self.freshness.settings_in_force(), workspace / "out" / "report.html")
+        self._publish(REPORT, workspace, {}, {})
+        return self.results.folder / "report.html"
+
+    def folder(self, stage: Stage) -> Path:
+        """Where a stage's results stand."""
+        return self.results.folder / stage.name
+
+    def result(self, name: str) -> pd.DataFrame:
+        """A published table."""
+        return read_parquet(self.results.folder / name)
+
+    def _options(self, table: str, chosen: dict[str, Any]) -> dict[str, Any]:
+        given = {name: value for name, value in chosen.items() if value is not None}
+        options = {"settings": {table: given}} if given else {}
+        self.freshness.settings_with(options)
+        return options
+
+    def _runner(self, workspace: Path) -> Runner:
+        return Runner(self._engine, self._progress, workspace)
+
+    def _update(self, stage: Stage, work: Work, options: Options | None = None, quietly: bool = False) -> None:
+        options = options or {}
+        record = self.results.manifest.stages.get(stage.name)
+        if record is not None and not self.freshness.changes(stage, record, options):
+            if not quietly:
+                self._progress.note(f"{stage.doing}: up to date")
+            return
+        self._progress.note(stage.doing)
+        basis = self.freshness.basis(stage, options)
+        workspace = self.results.workspace(stage.name, basis)
+        out = workspace / "out" / stage.name
+        out.mkdir(exist_ok=True)
+        try:
+            work(self.freshness.settings_with(options), self._runner(workspace), out)
+            if self.freshness.sources(stage, options).items() - basis.items():
+                raise InputError(f"{self.study}: an input changed while it was being read\n  Run the command again.")
+        except InputError:
+            self.results.discard(stage.name)
+            raise
+        self._publish(stage, workspace, basis, options)
+
+    def _publish(self, stage: Stage, workspace: Path, basis: dict[str, str], options: Options) -> None:
+        record = StageRecord(basis, dict(options), self.freshness.sources(stage, options), {})
+        settings = self.freshness.settings_in_force(**{stage.name: options})
+        self.results.publish(stage.name, workspace, record, settings.model_dump(mode="json"))

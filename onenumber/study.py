@@ -1,0 +1,108 @@
+"""The Python API: a study's folder, and the steps that can be taken on it.
+
+Heavy libraries are imported only when a step runs, so that `import onenumber` and `--help` are quick.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from contextlib import AbstractContextManager
+    from os import PathLike
+
+    import pandas as pd
+
+    from census_core.tasks import Progress
+    from imputation.audit import Audit
+    from onenumber.pipeline.steps import Pipeline
+    from onenumber.summary import Summary
+
+
+class Study:
+    """A folder with study.toml and the input tables. Each step writes under `results/` and skips what is up to date.
+
+    `workers` is how many processes share the work, and `progress` shows it on standard error. A step raises
+    `InputError` if the inputs or settings cannot be used, or an earlier step must be run first.
+    """
+
+    def __init__(self, folder: str | PathLike[str], *, workers: int | None = None, progress: bool = False) -> None:
+        self.folder = Path(folder).absolute()
+        self._workers = workers
+        self._shows_progress = progress
+
+    def __repr__(self) -> str:
+        return f"Study({str(self.folder)!r})"
+
+    def run(
+        self, *, workers: int | None = None, engine: str | None = None, master: str | None = None, spark: Any = None
+    ) -> Summary:
+        """Take every step, from the inputs to the report.
+
+        `spark` is a Spark session to run the area tasks on. With `engine="spark"` one is started, on `master`.
+        """
+        from onenumber.pipeline.figures import summarise
+
+        with self._open(workers, engine=engine, master=master, spark=spark) as pipeline:
+            pipeline.link()
+            pipeline.estimate()
+            pipeline.impute()
+            return summarise(pipeline, pipeline.report())
+
+    def link(self) -> pd.DataFrame:
+        """Link the census to the survey, and give the pairs of persons with any clerical decisions applied."""
+        with self._open() as pipeline:
+            pipeline.link()
+            return pipeline.result("linkage/person_pairs.parquet")
+
+    def estimate(
+        self,
+        by: str | Sequence[str] | None = None,
+        *,
+        unit: str = "person",
+        method: str | None = None,
+        dependence: str | None = None,
+    ) -> pd.DataFrame:
+        """Estimate the population, write the controls, and give the table of estimates.
+
+        With `by`, give the estimates of `unit` (person or household) by those columns instead, and store nothing.
+        `method` and `dependence` replace the settings of those names.
+        """
+        with self._open() as pipeline:
+            if by is not None:
+                columns = [by] if isinstance(by, str) else list(by)
+                return pipeline.estimate_domain(columns, unit, method=method, dependence=dependence)
+            pipeline.estimate(method=method, dependence=dependence)
+            return pipeline.result("estimation/estimates.parquet")
+
+    def impute(self, controls: str | PathLike[str] | None = None, *, max_donor_uses: int | None = None) -> pd.DataFrame:
+        """Write the adjusted database, and give what was imputed in each authority.
+
+        `controls` is a file of your own totals to meet in place of the estimated ones.
+        """
+        with self._open() as pipeline:
+            pipeline.impute(None if controls is None else Path(controls).absolute(), max_donor_uses=max_donor_uses)
+            return pipeline.result("imputation/areas.parquet")
+
+    def audit(self) -> Audit:
+        """Recount the adjusted database and write audit.html. See `passed` and `breaches` of the result."""
+        with self._open() as pipeline:
+            return pipeline.audit()
+
+    def report(self) -> Path:
+        """Write report.html on the steps taken so far, and give its path."""
+        with self._open() as pipeline:
+            return pipeline.report()
+
+    def _open(self, workers: int | None = None, **engine: Any) -> AbstractContextManager[Pipeline]:
+        from onenumber.pipeline.opening import open_pipeline
+
+        return open_pipeline(self.folder, self._progress(), self._workers if workers is None else workers, **engine)
+
+    def _progress(self) -> Progress:
+        from census_core.tasks import Progress
+        from onenumber.progress import TerminalProgress
+
+        return TerminalProgress() if self._shows_progress else Progress()

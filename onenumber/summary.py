@@ -1,0 +1,38 @@
+"""A finished run in a few figures."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """All figures are of persons, for the whole study, unless their names say otherwise."""
+
+    counted: int
+    estimate: float
+    lower: float
+    upper: float
+    adjusted: int
+    """The one number: the total of the controls and of the database."""
+    imputed: int
+    imputed_households: int
+    cases_waiting: int
+    most_donor_uses: int
+    max_donor_uses: int
+    audit_passed: bool
+    warnings: tuple[str, ...]
+    report: Path
+
+    def __str__(self) -> str:
+        rows = {
+            "Counted": f"{self.counted:,} persons",
+            "Estimated": f"{self.estimate:,.0f} (95% interval {self.lower:,.0f} to {self.upper:,.0f})",
+            "Imputed": f"{self.imputed:,} persons and {self.imputed_households:,} households",
+            "The one number": f"{self.adjusted:,}",
+            "Waiting for review": f"{self.cases_waiting:,} cases",
+            "Heaviest donor use": f"{self.most_donor_uses} (limit {self.max_donor_uses})",
+            "Audit": "passed" if self.audit_passed else f"FAILED: see {self.report.with_name('audit.html')}",
+            "Report": str(self.report),
+        }
+        lines = [f"{label:<20}{value}" for label, value in rows.items()]
+        return "\n".join([*lines, *(f"Note: {warning}" for warning in self.warnings)])
