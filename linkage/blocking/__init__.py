@@ -1,0 +1,1 @@
+"""Proposing the pairs that are worth comparing."""

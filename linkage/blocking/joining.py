@@ -1,0 +1,61 @@
+"""Joining two lists of keys. Pairs are counted before they are made, so no common key can fill the memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linkage.columns import MISSING, group_numbers, joint_key, sums
+from linkage.records import Records
+
+_REFINEMENTS = (("sex",), ("first_initial",), ("last_initial",), ("dob_year", "age"))
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """The pairs that one pass proposes, and how many of its blocks were too large."""
+
+    name: str
+    left_rows: np.ndarray
+    right_rows: np.ndarray
+    refined_blocks: int = 0
+    skipped_blocks: int = 0
+
+
+def expand(starts: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For ranges of these starts and sizes: the number of the range, and the position, of each of their members."""
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    return owners, np.arange(len(owners)) + (starts - np.cumsum(sizes) + sizes)[owners]
+
+
+def join(
+    left_key: np.ndarray, right_key: np.ndarray, largest: float = np.inf
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The left and right rows of all pairs with one key, and the keys left out for having over `largest` pairs."""
+    (left, right), count = group_numbers([left_key, right_key])
+    left_sizes, right_sizes = sums(left, None, count), sums(right, None, count)
+    too_large = left_sizes * right_sizes > largest
+    right_sizes = np.where(too_large | (left_sizes == 0), 0, right_sizes)
+    joined = np.flatnonzero(right_sizes[right])
+    joined = joined[np.argsort(right[joined], kind="stable")]
+    left_rows, positions = expand((np.cumsum(right_sizes) - right_sizes)[left], right_sizes[left])
+    return left_rows, joined[positions], np.unique(left_key[too_large[left]])
+
+
+def block(name: str, left: Records, right: Records, left_key: np.ndarray, right_key: np.ndarray) -> Proposal:
+    """All pairs with one key. A block that is too large is split by further columns, and at last skipped."""
+    left_rows, right_rows, too_large = join(left_key, right_key, left.settings.largest_block)
+    found, oversized = [(left_rows, right_rows)], len(too_large)
+    for choices in _REFINEMENTS:
+        if not len(too_large):
+            break
+        column = next((name for name in choices if left.has(name) and right.has(name)), None)
+        if column is None:
+            continue
+        left_key, right_key = (
+            np.where(np.isin(key, too_large), joint_key([key, records.key(column) | np.uint64(1)]), MISSING)
+            for key, records in ((left_key, left), (right_key, right))
+        )
+        left_rows, right_rows, too_large = join(left_key, right_key, left.settings.largest_block)
+        found.append((left_rows, right_rows))
+    left_rows, right_rows = (np.concatenate(rows) for rows in zip(*found, strict=True))
+    return Proposal(name, left_rows, right_rows, oversized, len(too_large))

@@ -1,0 +1,107 @@
+"""The blocking passes. Each proposes the pairs that agree on a few cleaned columns."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from linkage.blocking.joining import Proposal, block, join
+from linkage.columns import MISSING
+from linkage.pairs import Pairs
+from linkage.records import Records
+
+
+@dataclass(frozen=True)
+class Pass:
+    """The columns to agree on. `left_place` and `right_place` are for a pass across two kinds of postcode."""
+
+    name: str
+    columns: tuple[str, ...]
+    left_place: tuple[str, ...] = ()
+    right_place: tuple[str, ...] = ()
+
+    def left_key(self, records: Records) -> np.ndarray:
+        """The key of each left record."""
+        return records.key(*self.left_place, *self.columns)
+
+    def right_key(self, records: Records) -> np.ndarray:
+        """The key of each right record."""
+        return records.key(*self.right_place, *self.columns)
+
+    def propose(self, left: Records, right: Records, left_open: np.ndarray, right_open: np.ndarray) -> Proposal:
+        """The pairs among the records that are open."""
+        left_key = np.where(left_open, self.left_key(left), MISSING)
+        return block(self.name, left, right, left_key, np.where(right_open, self.right_key(right), MISSING))
+
+
+def _within(place: str, left: str, right: str) -> tuple[Pass, ...]:
+    signs = {
+        "birth date": ("date_of_birth",),
+        "first name": ("first_sound",),
+        "surname": ("last_sound",),
+    }
+    return tuple(Pass(f"{place} and {sign}", columns, (left,), (right,)) for sign, columns in signs.items())
+
+
+DWELLING = Pass("dwelling", ("postcode", "premises", "any_flat"))
+ADDRESS = Pass("address", ("premises", "any_flat", "street_sound"))
+IN_POSTCODE = _within("postcode", "postcode", "postcode")
+NEARBY = (
+    *_within("alternative postcode", "alternative_postcode", "postcode"),
+    *_within("the other's alternative postcode", "postcode", "alternative_postcode"),
+    Pass("output area and birth date", ("output_area", "date_of_birth")),
+    Pass("output area and names", ("output_area", "names")),
+    Pass("output area, surname and age", ("output_area", "last_sound", "age")),
+    Pass("output area, first name and age", ("output_area", "first_sound", "age")),
+)
+ANYWHERE = (
+    Pass("names and birth date", ("names", "date_of_birth")),
+    Pass("surname and birth date", ("last_sound", "date_of_birth")),
+    Pass("first name and birth date", ("first_sound", "date_of_birth")),
+    Pass("initials and birth date", ("first_initial", "last_initial", "date_of_birth")),
+    Pass("names and birthday", ("names", "birthday")),
+    Pass("names and birth year", ("names", "dob_year")),
+    Pass("names and age", ("names", "age")),
+)
+POSTCODE = Pass("rest of the postcode", ("postcode",))
+OUTPUT_AREA = Pass("rest of the output area", ("output_area",))
+LOOSE = (Pass("names alone", ("names",)), Pass("birth date alone", ("date_of_birth",)))
+ON_STREET = (
+    Pass("house number and street", ("premises", "street_sound")),
+    Pass("house number and surname", ("premises", "last_sound")),
+    Pass("house number and first name", ("premises", "first_sound")),
+    Pass("street and surname", ("street_sound", "last_sound")),
+    Pass("street and first name", ("street_sound", "first_sound")),
+)
+
+
+def declared_passes(comparisons: Mapping[str, str]) -> tuple[Pass, ...]:
+    """A pass for each declared identifier and telephone number."""
+    return tuple(
+        Pass(name, (name,)) for name, kind in sorted(comparisons.items()) if kind in ("identifier", "telephone")
+    )
+
+
+def possible(passes: Iterable[Pass], left: Records, right: Records) -> list[Pass]:
+    """The passes whose columns both sources have."""
+    return [
+        each
+        for each in passes
+        if all(left.has(name) for name in (*each.left_place, *each.columns))
+        and all(right.has(name) for name in (*each.right_place, *each.columns))
+    ]
+
+
+def home_pass(left: Records, right: Records) -> Pass:
+    """The pass that brings together all who live at one address."""
+    return DWELLING if left.has("postcode") and right.has("postcode") else ADDRESS
+
+
+def remaining_members(links: Pairs, left_open: np.ndarray, right_open: np.ndarray) -> Proposal:
+    """The open members of one household with those of the other, for each two households that share a link."""
+    homes = np.unique(np.column_stack(links.both(lambda records: records.household + 1)), axis=0).astype(np.uint64)
+    left_homes = np.where(left_open, links.left.household + 1, 0).astype(np.uint64)
+    right_homes = np.where(right_open, links.right.household + 1, 0).astype(np.uint64)
+    home_pairs, left_rows, _ = join(homes[:, 0], left_homes)
+    members, right_rows, _ = join(homes[home_pairs, 1], right_homes)
+    return Proposal("remaining members of linked households", left_rows[members], right_rows)

@@ -1,0 +1,116 @@
+"""Postcodes, and addresses as a house number, a flat and a street."""
+
+import re
+from typing import NamedTuple
+
+from anyascii import anyascii
+
+from linkage.cleaning.text import clean_text, is_placeholder
+
+_STREET_KINDS = {
+    short: kind
+    for kind, shorts in {
+        "avenue": "av ave",
+        "boulevard": "blvd bd",
+        "close": "cl",
+        "court": "ct crt",
+        "crescent": "cres",
+        "drive": "dr drv",
+        "gardens": "gdns",
+        "grove": "gr",
+        "highway": "hwy",
+        "lane": "ln",
+        "place": "pl",
+        "road": "rd",
+        "square": "sq",
+        "street": "st str strasse",
+        "terrace": "ter terr tce",
+        "way": "wy",
+    }.items()
+    for short in (kind, *shorts.split())
+}
+_NUMBER_WORDS = {word: str(number) for number, word in enumerate(("one", "two", "three", "four", "five", "six"), 1)}
+_NUMBER_WORDS |= {"seven": "7", "eight": "8", "nine": "9", "ten": "10"}
+
+_FLAT_WORDS = r"flat|flt|fl|apartment|apartamento|appartement|appt|apto|apt|unit|suite|ste|room|rm|wohnung|whg|kv"
+_NAMED_FLAT = re.compile(
+    rf"\b(?:{_FLAT_WORDS})(?![a-z])[ #]*(?:no )?(\d+/\d+(?= *,| +\d)|\d+[a-z]?|[a-z]\d*|{'|'.join(_NUMBER_WORDS)})\b"
+)
+_HASH_FLAT = re.compile(r"# *(\w+)")
+_FLOOR = re.compile(r"\b(ground|first|second|third|top|basement|garden|\d+(?:st|nd|rd|th)) (?:floor flat|floor|flat)\b")
+_FLAT_AND_NUMBER = re.compile(r"\b(\d+[a-z]?|[a-z]) */ *(\d+[a-z]?)\b")
+_NUMBER = re.compile(r"(?:\b(?:no|nr|number) ?)?(?<!\d)(\d+)(?: ?- ?\d+)?(?:([a-z])| ([a-z]) *(?=,|$))?\b")
+_NOISE = re.compile(r"[^a-z0-9,/#\- ]+")
+_WORD = re.compile(r"[a-z0-9]+")
+
+
+class Address(NamedTuple):
+    """An address in parts. One with no house number has its whole text as its `premises`."""
+
+    premises: str
+    flat: str | None
+    street: str | None
+    numbered: bool
+
+
+def clean_postcode(text: str) -> str | None:
+    """A postcode of any country, without case or spaces."""
+    folded = clean_text(text)
+    return folded and folded.replace(" ", "")
+
+
+def parse_address(text: str) -> Address | None:
+    """Take an address apart. `Flat 2, 14 Mill Rd`, `2/14 Mill Road`, `14b Mill Road` and `Mill Road 14 #2` agree."""
+    rest = _NOISE.sub(" ", (text if text.isascii() else anyascii(text)).lower().replace("'", "")).strip()
+    if is_placeholder(" ".join(_WORD.findall(rest))):
+        return None
+    flat, rest = _take_flat(rest)
+    number = _NUMBER.search(rest)
+    if number is None:
+        whole = _street(rest)
+        return Address(whole or "", flat, _street(rest.partition(",")[2]) or whole, False) if whole or flat else None
+    letter = number[2] or number[3]
+    premises = number[1].lstrip("0") + (letter if flat and letter else "")
+    street = _street(rest[number.end() :].lstrip(" ,").partition(",")[0], rest[: number.start()])
+    return Address(premises or "0", flat or (letter and _flat_number(letter)), street, True)
+
+
+def street_name(street: str) -> str:
+    """A street without its kind: `mill road` is `mill`."""
+    name, _, kind = street.rpartition(" ")
+    return name if name and kind in _STREET_KINDS else street
+
+
+def _take_flat(text: str) -> tuple[str | None, str]:
+    if found := _NAMED_FLAT.search(text):
+        return _flat_number(found[1]), _without(found, text).strip(" /-")
+    if "#" in text and (found := _HASH_FLAT.search(text)) and _NUMBER.search(_without(found, text)):
+        return _flat_number(found[1]), _without(found, text)
+    if "/" in text and (found := _FLAT_AND_NUMBER.search(text)):
+        street_first = found.start() > 0 and not text[found.end() :].strip()
+        flat, number = (found[2], found[1]) if street_first else (found[1], found[2])
+        return _flat_number(flat), _without(found, text, number)
+    if "fl" in text and (found := _FLOOR.search(text)):
+        return found[1], _without(found, text)
+    return None, text
+
+
+def _without(found: re.Match[str], text: str, instead: str = "") -> str:
+    return f"{text[: found.start()]} {instead} {text[found.end() :]}".strip(" ,")
+
+
+def _flat_number(flat: str) -> str:
+    """Flat B is flat 2."""
+    if len(flat) == 1 and flat.isalpha():
+        return str(ord(flat) - ord("a") + 1)
+    return _NUMBER_WORDS.get(flat) or flat.lstrip("0") or "0"
+
+
+def _street(*places: str) -> str | None:
+    """The words of the first place that has any, with the kind of street spelt out."""
+    for place in places:
+        if words := _WORD.findall(place.replace("strasse", " strasse")):
+            if len(words[-1]) > 5 and words[-1].endswith("str"):
+                words[-1:] = [words[-1][:-3], "str"]
+            return " ".join([words[0], *(_STREET_KINDS.get(word, word) for word in words[1:])])
+    return None

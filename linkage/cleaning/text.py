@@ -1,0 +1,77 @@
+"""Folding text of any script, and the placeholders that stand for no answer."""
+
+import re
+import unicodedata
+
+from anyascii import anyascii
+from jellyfish import metaphone
+
+_PLACEHOLDER = re.compile(
+    r"(name )?(unknown|not (known|given|stated|provided|recorded|applicable|available)|refused|withheld|missing)"
+    r"|unk|n [ak]|none|dont know|do not know|no (name|answer|reply|surname|address|fixed abode)|tb[ac]|xx+|zzz+|"
+)
+_NOT_ALPHANUMERIC = re.compile(r"[^a-z0-9]+")
+_APOSTROPHES = "'`´‘’ʻʼ"
+
+
+class _Folding(dict[int, str]):
+    """A table for `str.translate` that works out each character when it is first met."""
+
+    def __missing__(self, point: int) -> str:
+        character = chr(point)
+        kind = unicodedata.category(character)
+        is_accent = "\u0300" <= character <= "\u036f"
+        if character in _APOSTROPHES or kind == "Cf" or is_accent:
+            folded = ""
+        elif kind == "Nd" or unicodedata.name(character, "").startswith("LATIN"):
+            folded = anyascii(character).lower()
+        else:
+            folded = character if kind[0] in "LMN" else " "
+        self[point] = folded
+        return folded
+
+
+_FOLDING = _Folding()
+
+
+def fold(text: str) -> str:
+    """Lower-case words with single spaces. Latin letters lose their accents; other scripts keep their letters."""
+    if text.isascii() and text.isalpha():
+        return text.lower()
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().translate(_FOLDING).split())
+
+
+def is_placeholder(folded: str) -> bool:
+    """Whether folded text is empty or says only that there is no answer. `Na` and `Null` are names."""
+    return _PLACEHOLDER.fullmatch(folded) is not None
+
+
+def clean_text(text: str) -> str | None:
+    """Folded text, unless it is a placeholder."""
+    folded = fold(text)
+    return None if is_placeholder(folded) else folded
+
+
+def clean_identifier(text: str) -> str | None:
+    """A code without spaces, punctuation or leading zeros. `0000` and `999999` are placeholders."""
+    code = (clean_text(text) or "").replace(" ", "").lstrip("0")
+    return None if not code or (len(code) > 4 and len(set(code)) == 1) else code
+
+
+def clean_telephone(text: str) -> str | None:
+    """The last nine digits, which are the same with or without a country code."""
+    digits = re.sub(r"\D", "", fold(text))[-9:]
+    return clean_identifier(digits) if len(digits) >= 5 else None
+
+
+def latin(name: str) -> str:
+    """A cleaned name in Latin letters with no spaces, so that `иванов` can meet `ivanov`."""
+    if name.isascii():
+        return name.replace(" ", "")
+    return _NOT_ALPHANUMERIC.sub("", anyascii(name).lower()) or name
+
+
+def sound(name: str) -> str:
+    """The Metaphone key of a cleaned name (Philips 1990). It is never empty, in any script."""
+    letters = latin(name)
+    return metaphone(letters) or letters

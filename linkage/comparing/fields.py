@@ -1,0 +1,37 @@
+"""All the comparisons between two persons, but for place."""
+
+from collections.abc import Mapping
+
+from linkage.comparing import births, names, others
+from linkage.comparing.frequencies import Frequencies
+from linkage.comparing.levels import Level, Outcome
+from linkage.pairs import Pairs
+
+_BY_AGE = ("relationship", "activity", "marital_status")
+_STANDARD = {
+    "first_name": names.FIRST_NAME,
+    "middle_name": names.MIDDLE_NAME,
+    "last_name": names.LAST_NAME,
+    "birth": births.BIRTH,
+    "sex": others.SEX,
+    "ethnicity": others.BY_SURNAME,
+    **dict.fromkeys(_BY_AGE, others.BY_AGE),
+}
+
+
+def levels_of(declared: Mapping[str, str]) -> dict[str, tuple[Level, ...]]:
+    """The levels of each standard comparison and each declared one."""
+    return _STANDARD | {name: others.LEVELS_OF_KIND[kind] for name, kind in sorted(declared.items())}
+
+
+def compare(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome]:
+    """The outcome of every comparison."""
+    outcomes = names.compare_names(pairs, frequencies) | {"birth": births.compare_births(pairs, frequencies)}
+    implied = {
+        "sex": outcomes["first_name"].among(names.FIRST_NAME, names.ALIKE),
+        "ethnicity": outcomes["last_name"].among(names.LAST_NAME, names.ALIKE),
+        **dict.fromkeys(_BY_AGE, outcomes["birth"].among(births.BIRTH, births.CLOSE_IN_AGE)),
+    }
+    outcomes |= {name: others.compare_category(pairs, name, where) for name, where in implied.items()}
+    declared = pairs.left.settings.comparisons
+    return outcomes | {name: others.compare_declared(pairs, name, kind, frequencies) for name, kind in declared.items()}

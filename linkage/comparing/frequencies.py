@@ -1,0 +1,122 @@
+"""Term frequencies: how common each name, year, birthday and other value is in the larger source."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from linkage.columns import MISSING, Column, group_numbers, sums
+from linkage.records import NEW_YEAR, Records
+
+LEAST_LISTED = 5
+"""A value that fewer persons have is never listed, so a saved model names nobody."""
+
+MOST_LISTED = 50_000
+
+# In a small file the counts say little. Each is (persons added to the file, the least count that any value gets).
+_SMOOTHING = {"first_name": (1000, 0.5), "last_name": (1000, 0.5), "dob_year": (900, 10), "birthday": (1100, 3)}
+_SMOOTHING_BY_KIND = {"identifier": (10_000, 0.5), "telephone": (10_000, 0.5), "text": (20, 0.5)}
+_NAMESAKE_PRIOR = 10
+_DAY_AND_MONTH_DIFFER = (1 - 12 / 365) * (1 - 1 / 12)
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The counts of one file or area, which can be added to those of others.
+
+    Namesakes are pairs with one full name and birth year but another day and month. `expected_namesakes` is how many there
+    would be if first name, surname and year were independent.
+    """
+
+    persons: int
+    values: Mapping[str, pd.Series]
+    namesakes: float
+    expected_namesakes: float
+
+    @classmethod
+    def of(cls, records: Records) -> "Counts":
+        """Count the values of every field that is weighed by frequency."""
+        values = {name: _column(records, name).counts() for name in _smoothing(records.settings.comparisons)}
+        usable = (records.key("first_name", "last_name", "date_of_birth") != MISSING) & (records.birthday != NEW_YEAR)
+
+        def sharing(*parts: str) -> float:
+            return _pairs_sharing(records.key("first_name", "last_name", "dob_year", *parts)[usable])
+
+        namesakes = sharing() - sharing("dob_day") - sharing("dob_month") + sharing("dob_day", "dob_month")
+        by_chance = np.prod([_chance_of_agreeing(values[name]) for name in ("first_name", "last_name", "dob_year")])
+        pairs = math.comb(int(usable.sum()), 2)
+        return cls(len(records), values, namesakes, pairs * float(by_chance) * _DAY_AND_MONTH_DIFFER)
+
+    @classmethod
+    def total(cls, parts: Sequence["Counts"]) -> "Counts":
+        """The counts of several areas together."""
+        return cls(
+            sum(part.persons for part in parts),
+            {name: pd.concat([part.values[name] for part in parts]).groupby(level=0).sum() for name in parts[0].values},
+            sum(part.namesakes for part in parts),
+            sum(part.expected_namesakes for part in parts),
+        )
+
+
+@dataclass(frozen=True)
+class Shares:
+    """The share of persons who have each common value of a field, and the share taken for any other."""
+
+    common: Mapping[str, float]
+    rare: float
+
+
+@dataclass(frozen=True)
+class Frequencies:
+    """The shares of each field among `persons`, and how many times more namesakes there are than they suggest."""
+
+    persons: int
+    fields: Mapping[str, Shares]
+    namesake_excess: float
+
+    @classmethod
+    def from_counts(cls, counts: Counts, comparisons: Mapping[str, str]) -> "Frequencies":
+        """Smooth the counts, and drop the rare values."""
+        fields = {name: _shares(counts.values[name], *how) for name, how in _smoothing(comparisons).items()}
+        excess = (counts.namesakes + _NAMESAKE_PRIOR) / (counts.expected_namesakes + _NAMESAKE_PRIOR)
+        return cls(counts.persons, fields, max(float(excess), 1.0))
+
+    def of(self, records: Records, field: str, column: str | None = None) -> np.ndarray:
+        """The share of persons who have each record's value of `field`, or of another `column` of such values."""
+        shares = self.fields[field]
+        values = _column(records, column or field)
+        return values.measure(lambda value: shares.common.get(value, shares.rare), np.float32(0))
+
+
+def _smoothing(comparisons: Mapping[str, str]) -> dict[str, tuple[int, float]]:
+    return _SMOOTHING | {name: _SMOOTHING_BY_KIND[kind] for name, kind in comparisons.items() if kind != "category"}
+
+
+def _column(records: Records, name: str) -> Column:
+    if name not in ("dob_year", "birthday"):
+        return records[name]
+    numbers = Column.of(records.birthday if name == "birthday" else records.numbers[name])
+    return numbers.map(lambda number: f"{number:04d}" if number > 0 else None)
+
+
+def _shares(counts: pd.Series, added: int, least: float) -> Shares:
+    persons = int(counts.sum()) + added
+    ranked = counts[counts >= max(LEAST_LISTED, least)].sort_index().sort_values(ascending=False, kind="stable")
+    listed = ranked.iloc[:MOST_LISTED]
+    rest = counts[~counts.index.isin(listed.index)].to_numpy(dtype=float)
+    others_with_value = (rest * (rest - 1)).sum() / max(rest.sum(), 1)
+    shares = (float(f"{share:.4g}") for share in listed.to_numpy() / persons)
+    return Shares(dict(zip(listed.index.tolist(), shares, strict=True)), float(max(others_with_value, least) / persons))
+
+
+def _pairs_sharing(key: np.ndarray) -> float:
+    (groups,), count = group_numbers([key])
+    sizes = sums(groups, None, count)
+    return float((sizes * (sizes - 1)).sum() / 2)
+
+
+def _chance_of_agreeing(counts: pd.Series) -> float:
+    sizes = counts.to_numpy(dtype=float)
+    return float((sizes * (sizes - 1)).sum() / max(sizes.sum() * (sizes.sum() - 1), 1))

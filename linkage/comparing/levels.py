@@ -1,0 +1,58 @@
+"""What a comparison is: graded levels of agreement, each with the chances that EM starts from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+NO_LEVEL = -1
+"""The level of a pair in which either record lacks the field. It carries no weight."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """One grade of agreement, and its chance for one person (`m`) and for two.
+
+    The two live `apart`, or in one `home`, or are `twins`: in one home with one birth date. Chances add up to one
+    within a `group`, the levels that are possible given what the records hold. `frequency` marks the levels whose
+    weight depends on how common the value is.
+    """
+
+    label: str
+    m: float
+    apart: float
+    home: float
+    twins: float | None = None
+    group: int = 0
+    frequency: Literal["exact", "near"] | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The level of each pair in one comparison, and the share of persons who have the value that it agrees on."""
+
+    level: np.ndarray
+    frequency: np.ndarray | None = None
+
+    def __getitem__(self, chosen: np.ndarray) -> "Outcome":
+        return Outcome(self.level[chosen], None if self.frequency is None else self.frequency[chosen])
+
+    def followed_by(self, other: "Outcome") -> "Outcome":
+        """These pairs and then those."""
+        levels = np.concatenate([self.level, other.level])
+        if self.frequency is None or other.frequency is None:
+            return Outcome(levels)
+        return Outcome(levels, np.concatenate([self.frequency, other.frequency]))
+
+    def among(self, levels: Sequence[Level], labels: Sequence[str]) -> np.ndarray:
+        """Which pairs are at one of the levels with these labels."""
+        return np.array([*(level.label in labels for level in levels), False])[self.level]
+
+
+def grade(levels: Sequence[Level], known: np.ndarray, conditions: Mapping[str, np.ndarray | bool]) -> np.ndarray:
+    """For each known pair, the position in `levels` of the first label whose condition it meets."""
+    labels = [level.label for level in levels]
+    met = [np.broadcast_to(condition, known.shape) for condition in conditions.values()]
+    graded = np.select(met, [np.int8(labels.index(label)) for label in conditions], np.int8(NO_LEVEL))
+    return np.where(known, graded, np.int8(NO_LEVEL))

@@ -1,0 +1,129 @@
+"""Fitting the model by EM, with no labels."""
+
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+import numpy as np
+
+from census_core.seeds import generator
+from linkage.comparing.fields import compare
+from linkage.comparing.places import PLACES, at_home
+from linkage.fellegi_sunter.chances import HOME
+from linkage.fellegi_sunter.joint import Belief, Joint
+from linkage.fellegi_sunter.model import Model
+from linkage.pairs import Pairs
+from linkage.records import Records
+
+_RANDOM_PAIRS = 80_000
+_LEAST_CONSTANT = 20
+_SETTLED = 0.0002
+"""EM has settled when the probabilities move, in all, by less than this share of the links, or by half a link."""
+
+
+class Learn(Enum):
+    """What EM may change."""
+
+    NOTHING = auto()
+    PLACES = auto()
+    ALL = auto()
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A model, and what it makes of each pair."""
+
+    model: Model
+    belief: Belief
+    match_weight: np.ndarray
+    place: np.ndarray
+
+
+def prepared_model(start: Model, left: Records, right: Records, seed: int) -> Model:
+    """The model without the fields that can tell nothing, and with u for persons apart from random pairs."""
+    useless = {name: reason for name in start.comparisons if (reason := _why_useless(name, left, right))}
+    expected = {"first_name", "last_name", "birth", *start.settings.comparisons}
+    notes = tuple(
+        f"{name} carries no weight: {reason}."
+        for name, reason in useless.items()
+        if name not in start.settings.ignore and (name in expected or (name in left.frame and name in right.frame))
+    )
+    pairs = _random_pairs(left, right, generator(seed, "linkage", "random pairs"))
+    outcomes = compare(pairs, start.frequencies)
+    two_persons = start.evidence(outcomes, np.zeros(len(pairs), dtype=bool)) < np.log2(max(len(right), 1000))
+    comparisons = {
+        name: chances.with_random_pairs(outcomes[name][two_persons])
+        for name, chances in start.comparisons.items()
+        if name not in useless
+    }
+    return replace(start, comparisons=comparisons, notes=notes)
+
+
+def fit(joint: Joint, model: Model, belief: Belief, learn: Learn, most_rounds: int) -> Fit:
+    """Turn odds into probabilities and probabilities into a better model, until the probabilities settle."""
+    belief = belief.padded(len(joint.candidates))
+    place = joint.places(belief.probability)
+    for rounds in range(1, most_rounds + 1):
+        model, match_weight = weigh(joint, model, belief.probability, place)
+        previous, belief = belief, joint.believe(np.exp2(match_weight), belief, model.second_record)
+        change = np.abs(belief.probability - previous.probability).sum()
+        settled = bool(rounds > 1 and change < max(_SETTLED * belief.probability.sum(), 0.5))
+        if settled or rounds == most_rounds:
+            break
+        place = joint.places(belief.probability)
+        model = _improved(joint, model, belief, place, learn)
+    if learn is not Learn.NOTHING:
+        model = replace(model, converged=settled, rounds=model.rounds + rounds)
+    return Fit(model, belief, match_weight, place)
+
+
+def weigh(joint: Joint, model: Model, probability: np.ndarray, place: np.ndarray) -> tuple[Model, np.ndarray]:
+    """The log2 odds of each pair, and the model with a first guess at any level of place that is new to it."""
+    if np.isnan(model.prior_odds()[place]).any():
+        free = joint.free_pairs(probability, place)
+        guess = joint.first_guess(probability) / 10 if not model.places else 0
+        odds = np.minimum((guess + 1) / (free + 1), 1)
+        model = replace(model, places=_labelled(odds, place, free) | dict(model.places))
+    return model, np.log2(model.prior_odds())[place] + model.evidence(joint.candidates.outcomes, at_home(place))
+
+
+def _improved(joint: Joint, model: Model, belief: Belief, place: np.ndarray, learn: Learn) -> Model:
+    """The M step. The prior odds at a place are its links over its pairs of two unlinked records."""
+    if learn is Learn.NOTHING:
+        return model
+    probability, outcomes = belief.probability, joint.candidates.outcomes
+    free = joint.free_pairs(probability, place)
+    odds = (np.bincount(place, probability, minlength=len(PLACES)) + 1) / (free + 1)
+    model = replace(model, places=_labelled(odds, place, free), second_record=joint.second_record(belief))
+    if learn is Learn.PLACES:
+        return model
+    links, home = np.flatnonzero(probability > 1e-4), np.flatnonzero(at_home(place))
+    comparisons = {}
+    for (name, chances), context in zip(
+        model.comparisons.items(), model.contexts(outcomes, at_home(place)), strict=True
+    ):
+        # Inside one file nothing but the model tells a twin from a copy, so EM would learn whatever it began to think.
+        context = np.where(context[home] > HOME, -1, HOME) if model.finds_duplicates else context[home]
+        chances = chances.with_links(outcomes[name][links], probability[links])
+        comparisons[name] = chances.with_housemates(outcomes[name][home], 1 - probability[home], context)
+    return replace(model, comparisons=comparisons)
+
+
+def _labelled(odds: np.ndarray, place: np.ndarray, free: np.ndarray) -> dict[str, float]:
+    met = (np.bincount(place, minlength=len(PLACES)) > 0) | (free >= 1)
+    return {PLACES[level]: float(odds[level]) for level in np.flatnonzero(met)}
+
+
+def _random_pairs(left: Records, right: Records, random: np.random.Generator) -> Pairs:
+    everything = len(left) * len(right)
+    numbers = random.choice(everything, min(_RANDOM_PAIRS, everything), replace=False, shuffle=False)
+    return Pairs(left, right, *np.divmod(numbers, max(len(right), 1)))
+
+
+def _why_useless(name: str, left: Records, right: Records) -> str | None:
+    columns = ("date_of_birth", "dob_year", "age", "birthday") if name == "birth" else (name,)
+    shared = [column for column in columns if left.has(column) and right.has(column)]
+    if not shared:
+        return "it is missing from all the records of a source"
+    values = np.concatenate([left.key(shared[0]), right.key(shared[0])])
+    values = values[values > 0]
+    return "every record has the same value" if len(values) >= _LEAST_CONSTANT and (values == values[0]).all() else None

@@ -1,0 +1,213 @@
+"""How pairs bear on one another, between two sources and inside one: the E step of EM."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from linkage.blocking.candidates import Candidates
+from linkage.blocking.joining import Proposal
+from linkage.columns import sums
+from linkage.comparing.places import PERHAPS_ONE_HOME, PLACES, Company, Relation, place_of
+from linkage.fellegi_sunter.free_pairs import PairCounter
+from linkage.fellegi_sunter.one_to_one import match_probabilities
+
+
+@dataclass(frozen=True)
+class Belief:
+    """The probability that each pair is a link, and that its right record is a second one of a linked person."""
+
+    probability: np.ndarray
+    second: np.ndarray
+
+    @classmethod
+    def of(cls, probability: np.ndarray) -> "Belief":
+        """Links alone."""
+        return cls(probability, np.zeros(len(probability)))
+
+    def padded(self, size: int) -> "Belief":
+        """With no belief yet in the pairs that were added since."""
+        return Belief(*(np.pad(values, (0, size - len(values))) for values in (self.probability, self.second)))
+
+
+class Joint(ABC):
+    """The candidates, grouped by record and by household."""
+
+    def __init__(self, candidates: Candidates, counter: PairCounter) -> None:
+        self.candidates, self.pairs, self._counter = candidates, candidates.pairs, counter
+        self._left_home, self._right_home = self.pairs.both(lambda records: records.household)
+        self._homes = _groups(self._left_home, self._right_home)
+        self._left_into_home = _groups(self.pairs.left_rows, self._right_home)
+        self._right_into_home = _groups(self.pairs.right_rows, self._left_home)
+
+    @abstractmethod
+    def places(self, probability: np.ndarray) -> np.ndarray:
+        """Each pair's level of place, given the other links."""
+
+    @abstractmethod
+    def believe(self, odds: np.ndarray, previous: Belief, second_record: float) -> Belief:
+        """Probabilities from odds."""
+
+    @abstractmethod
+    def free_pairs(self, probability: np.ndarray, place: np.ndarray) -> np.ndarray:
+        """The pairs at each level of place, proposed or not, that could still become links."""
+
+    @abstractmethod
+    def first_guess(self, probability: np.ndarray) -> float:
+        """How many more links to expect before any pair is weighed."""
+
+    @abstractmethod
+    def second_record(self, belief: Belief) -> float:
+        """An estimate of `Model.second_record`."""
+
+    def _links_between_homes(self, probability: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The links between each pair's households: all, those of its left record, and those of its right record."""
+        homes, left, right = (
+            np.bincount(groups, probability)[groups]
+            for groups in (self._homes, self._left_into_home, self._right_into_home)
+        )
+        return homes, left, right
+
+    @staticmethod
+    def _together(probability: np.ndarray, homes: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """Other members are linked. Two links count even if they take both records, as they could change partners."""
+        return (homes - left - right + probability >= 0.5) | (homes >= 1.5)
+
+
+class Linking(Joint):
+    """Two sources, in which each person has at most one link. The first `exact` pairs are certain."""
+
+    def __init__(self, candidates: Candidates, counter: PairCounter, exact: int) -> None:
+        super().__init__(candidates, counter)
+        self._exact = np.arange(len(candidates)) < exact
+        left_taken, right_taken = self.linked(self._exact.astype(float))
+        self.open_records = left_taken == 0, right_taken == 0
+        self._open = self.open_records[0][self.pairs.left_rows] & self.open_records[1][self.pairs.right_rows]
+        self._near = np.isin(candidates.relation, PERHAPS_ONE_HOME)
+
+    def extended(self, proposals: Sequence[Proposal]) -> "Linking":
+        """The same with more pairs."""
+        return Linking(self.candidates.extended(proposals), self._counter, int(self._exact.sum()))
+
+    def linked(self, probability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The chance that each left and each right record has a link."""
+        return (
+            sums(self.pairs.left_rows, probability, len(self.pairs.left))[:-1],
+            sums(self.pairs.right_rows, probability, len(self.pairs.right))[:-1],
+        )
+
+    def places(self, probability: np.ndarray) -> np.ndarray:
+        homes, left, right = self._links_between_homes(probability)
+        left_others, right_others = self._housemates_links(probability)
+        elsewhere = left_others[self.pairs.left_rows] - (homes - left) >= 0.5
+        elsewhere |= right_others[self.pairs.right_rows] - (homes - right) >= 0.5
+        company = np.select(
+            [self._together(probability, homes, left, right), elsewhere],
+            [Company.OTHER_MEMBERS_LINKED, Company.LINKED_TO_ANOTHER_HOUSEHOLD],
+            Company.NO_OTHER_LINKS,
+        )
+        return place_of(self.candidates.relation, company)
+
+    def believe(self, odds: np.ndarray, previous: Belief, second_record: float) -> Belief:
+        """A person may have a record at the address and a second one elsewhere. The link is then the first.
+
+        With H and E the total odds at the address and elsewhere, and k for `second_record`, the person's states weigh
+        1 + H + E + kHE. That is plain one-to-one matching with the odds at the address multiplied by 1 + kE.
+        """
+        left, right = self.pairs.left_rows, self.pairs.right_rows
+        available = (1 - self.linked(previous.probability)[1][right] + previous.probability).clip(0, 1)
+        as_second = second_record * odds * available * (self._open & ~self._near)
+        boost = 1 + self.linked(as_second)[0][left]
+        probability = match_probabilities(left, right, odds * self._open * np.where(self._near, boost, 1))
+        second = self.linked(probability * self._near)[0][left] * as_second / boost
+        return Belief(probability + self._exact, second)
+
+    def free_pairs(self, probability: np.ndarray, place: np.ndarray) -> np.ndarray:
+        left_free, right_free = ((1 - linked).clip(0) for linked in self.linked(probability))
+        both_free = _both_free(left_free[self.pairs.left_rows], right_free[self.pairs.right_rows], probability)
+        counts = _by_relation_and_company(place, both_free)
+        left_others, right_others = self._housemates_links(probability)
+        everybody = self._counter.count(left_free, right_free, counts.sum(axis=1))
+        alone = self._counter.count(
+            left_free * (left_others < 0.5), right_free * (right_others < 0.5), counts[:, Company.NO_OTHER_LINKS]
+        )
+        rest = everybody - alone - counts[:, Company.OTHER_MEMBERS_LINKED]
+        counts[:, Company.NO_OTHER_LINKS] = alone
+        counts[:, Company.LINKED_TO_ANOTHER_HOUSEHOLD] = np.maximum(
+            rest, counts[:, Company.LINKED_TO_ANOTHER_HOUSEHOLD]
+        )
+        return counts.ravel()
+
+    def first_guess(self, probability: np.ndarray) -> float:
+        return (min(len(self.pairs.left), len(self.pairs.right)) - probability.sum()) / 2
+
+    def second_record(self, belief: Belief) -> float:
+        """The odds of a record elsewhere for those who have one at the address, over the odds for those who do not."""
+        probability = belief.probability * self._open
+        with_one_here = (belief.second.sum() + 1) / (probability[self._near].sum() + 100)
+        without = (probability[~self._near].sum() + 1) / (len(self.pairs.left) - belief.probability.sum() + 5)
+        return float(min(with_one_here / without, 1))
+
+    def _housemates_links(self, probability: np.ndarray) -> list[np.ndarray]:
+        """For each left and each right record, the links of the rest of its household."""
+        return [
+            np.bincount(records.household, linked)[records.household] - linked
+            for records, linked in zip((self.pairs.left, self.pairs.right), self.linked(probability), strict=True)
+        ]
+
+
+class Deduplicating(Joint):
+    """One source, in which a person may have any number of records. Each pair has a record that is `searched`.
+
+    If the households are real returns, a person has at most one copy in any other household.
+    """
+
+    def __init__(self, candidates: Candidates, counter: PairCounter, searched: np.ndarray, returns: bool) -> None:
+        super().__init__(candidates, counter)
+        self._searched = searched
+        self._one_household = self._left_home == self._right_home
+        unconstrained = self._one_household | (not returns)
+        own = len(candidates) + np.arange(len(candidates))
+        self._slots = [np.where(unconstrained, own, slot) for slot in (self._left_into_home, self._right_into_home)]
+
+    def places(self, probability: np.ndarray) -> np.ndarray:
+        company = np.select(
+            [self._one_household, self._together(probability, *self._links_between_homes(probability))],
+            [Company.ONE_HOUSEHOLD, Company.OTHER_MEMBERS_LINKED],
+            Company.NO_OTHER_LINKS,
+        )
+        return place_of(self.candidates.relation, company)
+
+    def believe(self, odds: np.ndarray, previous: Belief, second_record: float) -> Belief:
+        return Belief.of(match_probabilities(self._slots[0], self._slots[1], odds))
+
+    def free_pairs(self, probability: np.ndarray, place: np.ndarray) -> np.ndarray:
+        left_free, right_free = ((1 - np.bincount(slots, probability)[slots]).clip(0) for slots in self._slots)
+        counts = _by_relation_and_company(place, _both_free(left_free, right_free, probability))
+        proposed = np.bincount(self.candidates.relation, minlength=len(Relation)).astype(float)
+        # Two searched records are counted from both ends, and each also meets itself.
+        proposed[Relation.SAME_DWELLING] += (self._searched & self.pairs.left.numbered).sum() / 2
+        everybody = self._counter.count(self._searched.astype(float), 1 - self._searched / 2, proposed)
+        counts[:, Company.NO_OTHER_LINKS] += everybody - proposed
+        return counts.ravel()
+
+    def first_guess(self, probability: np.ndarray) -> float:
+        return self._searched.sum() / 100
+
+    def second_record(self, belief: Belief) -> float:
+        return 0.0
+
+
+def _groups(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return pd.factorize(first.astype(np.int64) * (second.max(initial=0) + 1) + second)[0]
+
+
+def _both_free(left_free: np.ndarray, right_free: np.ndarray, probability: np.ndarray) -> np.ndarray:
+    """The two records are free independently, once it is given that they are not linked to each other."""
+    return np.minimum(left_free * right_free / np.maximum(1 - probability, 1e-12), np.minimum(left_free, right_free))
+
+
+def _by_relation_and_company(place: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.bincount(place, weights, minlength=len(PLACES)).astype(float).reshape(len(Relation), len(Company))

@@ -1,0 +1,98 @@
+"""A fitted model, and the weights that it gives to pairs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from census_core.settings.linkage import LinkageSettings
+from linkage.comparing import births, names
+from linkage.comparing.fields import levels_of
+from linkage.comparing.frequencies import Frequencies
+from linkage.comparing.levels import Outcome
+from linkage.comparing.places import PLACES
+from linkage.fellegi_sunter.chances import APART, HOME, TWINS, Chances
+
+NAMESAKES = "namesakes"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """All that is needed to weigh a pair.
+
+    `places` holds the prior odds at each level of place. `second_record` multiplies the weight of a person's having
+    a record both at the address and elsewhere. `notes` lists what a user should know about the fit.
+    """
+
+    comparisons: Mapping[str, Chances]
+    frequencies: Frequencies
+    settings: LinkageSettings
+    places: Mapping[str, float] = field(default_factory=dict)
+    second_record: float = 0.05
+    finds_duplicates: bool = False
+    converged: bool = False
+    rounds: int = 0
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def starting(cls, frequencies: Frequencies, settings: LinkageSettings) -> "Model":
+        """The model that EM starts from."""
+        comparisons = {name: Chances.starting(levels) for name, levels in levels_of(settings.comparisons).items()}
+        return cls(comparisons, frequencies, settings)
+
+    @classmethod
+    def load(cls, path: Path | str) -> "Model":
+        """Read a model that `save` wrote."""
+        from linkage.fellegi_sunter.saving import load_model
+
+        return load_model(Path(path))
+
+    def save(self, path: Path | str) -> None:
+        """Write the model as JSON."""
+        from linkage.fellegi_sunter.saving import save_model
+
+        save_model(self, Path(path))
+
+    def explain(self, left: Mapping[str, Any], right: Mapping[str, Any], place: str | None = None) -> pd.DataFrame:
+        """The field, level and weight of each comparison between two records, given as mappings of our columns.
+
+        Two records say nothing of the rest of their households. Give the `place` that was written beside the pair, and
+        the weights add up to its `match_weight`.
+        """
+        from linkage.fellegi_sunter.explaining import explain
+
+        return explain(self, left, right, place)
+
+    def __repr__(self) -> str:
+        return f"Model(comparisons={list(self.comparisons)}, converged={self.converged}, rounds={self.rounds})"
+
+    def __deepcopy__(self, _: object) -> "Model":
+        """pandas copies a frame's `attrs` at every step, and a model never changes."""
+        return self
+
+    def field_weights(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> dict[str, np.ndarray]:
+        """The weight of each comparison for each pair, with a deduction where namesakes are commoner than chance."""
+        weights = {
+            name: chances.weights(outcomes[name], context)
+            for (name, chances), context in zip(self.comparisons.items(), self.contexts(outcomes, at_home), strict=True)
+        }
+        namesakes = outcomes["first_name"].among(names.FIRST_NAME, names.ALIKE) & ~at_home
+        namesakes &= outcomes["last_name"].among(names.LAST_NAME, names.ALIKE)
+        return weights | {NAMESAKES: namesakes * -np.log2(self.frequencies.namesake_excess)}
+
+    def evidence(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> np.ndarray:
+        """The total weight of the fields for each pair."""
+        return np.asarray(sum(self.field_weights(outcomes, at_home).values()))
+
+    def contexts(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> list[np.ndarray]:
+        """For each comparison, which u applies to each pair. Being twins cannot be a condition of the birth date."""
+        by_place = np.where(at_home, HOME, APART)
+        by_birth = np.where(at_home & outcomes["birth"].among(births.BIRTH, births.SAME_BIRTH), TWINS, by_place)
+        return [by_place if name == "birth" else by_birth for name in self.comparisons]
+
+    def prior_odds(self) -> np.ndarray:
+        """The prior odds at each of `PLACES`: not a number at those that the fit never met."""
+        return np.array([self.places.get(label, np.nan) for label in PLACES])

@@ -1,0 +1,99 @@
+"""A model as readable JSON."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from census_core.errors import InputError, require_known_format
+from census_core.frames import read_json, write_json
+from census_core.settings.linkage import LinkageSettings
+from linkage.comparing.fields import levels_of
+from linkage.comparing.frequencies import Frequencies, Shares
+from linkage.fellegi_sunter.chances import APART, CONTEXTS, Chances
+from linkage.fellegi_sunter.model import Model
+
+MODEL_FORMAT = 1
+CLEANING_SETTINGS = {"comparisons", "ignore", "placeholders"}
+"""The settings that say what is compared, and so belong to a model."""
+
+
+def save_model(model: Model, path: Path) -> None:
+    """Write the model. Each level also shows its `weight`, log2(m / u) for persons apart."""
+    content = {
+        "format_version": MODEL_FORMAT,
+        "finds_duplicates": model.finds_duplicates,
+        "converged": model.converged,
+        "rounds": model.rounds,
+        "notes": list(model.notes),
+        "settings": model.settings.model_dump(mode="json", include=CLEANING_SETTINGS),
+        "comparisons": [{"name": name, "levels": _levels(chances)} for name, chances in model.comparisons.items()],
+        "places": dict(model.places),
+        "second_record": model.second_record,
+        "frequencies": asdict(model.frequencies),
+    }
+    write_json(content, path)
+
+
+def load_model(path: Path) -> Model:
+    """Read a model, or say why the file is not one."""
+    try:
+        content = read_json(path)
+        require_known_format(content["format_version"], MODEL_FORMAT, path)
+        return _model(content)
+    except OSError as error:
+        raise InputError(f"{path}: it cannot be read: {error.strerror}\n  Give the path of a saved model.") from None
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{path}: it is not a linkage model, or it is damaged ({type(error).__name__}: {error})\n"
+            "  Give a file that --save-model wrote, or a study's results/matching/model.json."
+        ) from None
+
+
+def _levels(chances: Chances) -> list[dict[str, Any]]:
+    return [
+        {
+            "label": level.label,
+            "weight": round(float(np.log2(m / u[APART])), 2),
+            "m": float(m),
+            "u": dict(zip(CONTEXTS, u.tolist(), strict=True)),
+            "frequency_factor": float(factor),
+        }
+        for level, m, u, factor in zip(chances.levels, chances.m, chances.u.T, chances.frequency_factor, strict=True)
+    ]
+
+
+def _model(content: dict[str, Any]) -> Model:
+    settings = LinkageSettings(**content["settings"])
+    levels = levels_of(settings.comparisons)
+    comparisons = {}
+    for comparison in content["comparisons"]:
+        saved = {level["label"]: level for level in comparison["levels"]}
+        ordered = [saved[level.label] for level in levels[comparison["name"]]]
+        comparisons[comparison["name"]] = Chances(
+            levels[comparison["name"]],
+            m=_positive([level["m"] for level in ordered]),
+            u=_positive([[level["u"][context] for level in ordered] for context in CONTEXTS]),
+            frequency_factor=np.array([level["frequency_factor"] for level in ordered], dtype=float),
+        )
+    counted = content["frequencies"]
+    fields = {name: Shares(**shares) for name, shares in counted["fields"].items()}
+    return Model(
+        comparisons,
+        Frequencies(counted["persons"], fields, counted["namesake_excess"]),
+        settings,
+        places=dict(zip(content["places"], _positive(list(content["places"].values())).tolist(), strict=True)),
+        second_record=float(content["second_record"]),
+        finds_duplicates=content["finds_duplicates"],
+        converged=content["converged"],
+        rounds=content["rounds"],
+        notes=tuple(content["notes"]),
+    )
+
+
+def _positive(numbers: list[Any]) -> np.ndarray:
+    array = np.array(numbers, dtype=float)
+    if not (np.isfinite(array) & (array > 0)).all():
+        raise ValueError("chances and odds must be above zero")
+    return array

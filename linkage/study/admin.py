@@ -1,0 +1,42 @@
+"""Linking the third list to the census and to the survey, in the sampled postcodes."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from census_core.frames import TEXT, positions
+from census_core.tables import StudyTables
+from census_core.tasks import Runner
+from linkage.fellegi_sunter.fitting import prepared_model
+from linkage.fellegi_sunter.model import Model
+from linkage.persons import link_persons
+from linkage.records import Records
+from linkage.results import with_ids
+from linkage.sources import with_households
+from linkage.study.census import postcodes_in
+
+_COLUMNS = {"admin_id": TEXT, "source": TEXT, "id": TEXT, "probability": "float64"}
+
+
+def link_admin(
+    tables: StudyTables, sampled: Path, sources: Mapping[str, Records], start: Model, seed: int, runner: Runner
+) -> tuple[pd.DataFrame, list[str]]:
+    """The pairs of an admin person and a record of each source, and notes. The list has its own errors, so its own fits."""
+    if not tables.has("admin_persons"):
+        return pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS), []
+    parts = runner.map("Reading the third list", _sampled_persons, tables.authorities, tables, sampled)
+    admin = Records(pd.concat(parts).sort_values("person_id", ignore_index=True), start.settings)
+    admin = admin if admin.as_given("household_id").known.any() else with_households(admin)
+    pairs, notes = [], []
+    for source, records in sources.items():
+        found = link_persons(admin, records, prepared_model(start, admin, records, seed))
+        ids = {"admin_id": ("left", admin.frame["person_id"]), "id": ("right", records.frame["person_id"])}
+        pairs.append(with_ids(found.pairs, ["probability"], **ids).assign(source=source))
+        notes += [f"Linking admin_persons to the {source}: {note}" for note in found.model.notes]
+    return pd.concat(pairs, ignore_index=True)[list(_COLUMNS)].astype(_COLUMNS), notes
+
+
+def _sampled_persons(authority: str, tables: StudyTables, sampled: Path) -> pd.DataFrame:
+    persons = tables.read("admin_persons", authority)
+    return persons[positions(persons["postcode"], postcodes_in(sampled, authority)) >= 0]

@@ -1,0 +1,121 @@
+"""The first scan of the census: term frequencies, the sizes of places, and the records of the sampled postcodes."""
+
+from dataclasses import dataclass
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from census_core.derived import with_household
+from census_core.frames import positions, read_parquet, write_parquet
+from census_core.settings.linkage import LinkageSettings
+from census_core.tables import StudyTables
+from census_core.tasks import Runner
+from linkage.comparing.frequencies import Counts
+from linkage.fellegi_sunter.free_pairs import Unseen
+from linkage.records import STANDARD_COLUMNS, Records
+
+_PLACES = ("postcode", "alternative_postcode", "output_area")
+_AUTHORITIES_AT_ONCE = 16
+
+
+@dataclass(frozen=True)
+class Source:
+    """Prepared rows of households and of all their members."""
+
+    households: pd.DataFrame
+    persons: pd.DataFrame
+
+    @classmethod
+    def read(cls, tables: StudyTables, name: str, authority: str | None = None) -> "Source":
+        """The census or the survey, or one authority of it."""
+        return cls(tables.read(f"{name}_households", authority), tables.read(f"{name}_persons", authority))
+
+    @classmethod
+    def gather(cls, folders: list[Path], parts: list[str]) -> "Source":
+        """What tasks wrote, in order of id."""
+        households, persons = (
+            pd.concat([read_parquet(folder / unit / part) for folder in folders for part in parts], ignore_index=True)
+            for unit in ("households", "persons")
+        )
+        return cls(
+            households.sort_values("household_id", ignore_index=True),
+            persons.sort_values(["household_id", "person_id"], ignore_index=True),
+        )
+
+    def write(self, folder: Path, part: str) -> None:
+        """Leave the rows for `gather`."""
+        write_parquet(self.households, folder / "households" / part)
+        write_parquet(self.persons, folder / "persons" / part)
+
+    def where(self, column: str, values: pd.Series, among: bool = True) -> "Source":
+        """The households whose postcode or id is among the values, or is not."""
+        households, persons = (
+            frame[(positions(frame[column], values) >= 0) == among].reset_index(drop=True)
+            for frame in (self.households, self.persons)
+        )
+        return Source(households, persons)
+
+    def records(self, settings: LinkageSettings) -> Records:
+        """The persons, with the columns that linkage uses. Their household fills in what they lack."""
+        wanted = columns_used(settings)
+        persons = self.persons[[name for name in wanted if name in self.persons]]
+        shared = [name for name in wanted if name in self.households and name not in ("household_id", *_PLACES[::2])]
+        homes = with_household(persons[["household_id"]], self.households, shared)
+        filled = {name: persons[name].fillna(homes[name]) if name in persons else homes[name] for name in shared}
+        return Records(persons.assign(**filled), settings)
+
+
+def columns_used(settings: LinkageSettings) -> list[str]:
+    """The columns that linkage reads, where a table has them."""
+    named = [*settings.comparisons, *(name for key in settings.exact_keys for name in key if name != "date_of_birth")]
+    return list(dict.fromkeys(["person_id", *STANDARD_COLUMNS, *named]))
+
+
+@dataclass(frozen=True)
+class CensusCounts:
+    """The term counts of the census, and its persons in each postcode, alternative postcode and output area."""
+
+    terms: Counts
+    places: dict[str, pd.Series]
+
+    @classmethod
+    def total(cls, parts: list["CensusCounts"]) -> "CensusCounts":
+        """Several areas together."""
+        places = {name: pd.concat([part.places[name] for part in parts]).groupby(level=0).sum() for name in _PLACES}
+        return cls(Counts.total([part.terms for part in parts]), places)
+
+    def unseen(self, left: Records, seen: Records) -> Unseen:
+        """The census persons who are not among those `seen`, in all and near each left record."""
+        rest = {name: self.places[name].sub(seen[name].counts(), fill_value=0) for name in _PLACES}
+
+        def near(own: str, theirs: str) -> np.ndarray:
+            return left[own].spread(rest[theirs].reindex(left[own].values, fill_value=0).to_numpy(dtype=float), 0)
+
+        alternatives = near("alternative_postcode", "postcode") + near("postcode", "alternative_postcode")
+        return Unseen(self.terms.persons - len(seen), near("output_area", "output_area"), alternatives)
+
+
+def count_census(
+    tables: StudyTables, sampled: Path, settings: LinkageSettings, runner: Runner, out: Path
+) -> CensusCounts:
+    """Count the whole census, and leave in `out` its rows in the postcodes that the file `sampled` lists."""
+    parts = runner.map("Counting names", _count_authority, tables.authorities, tables, sampled, settings, out)
+    batches = [parts[start : start + _AUTHORITIES_AT_ONCE] for start in range(0, len(parts), _AUTHORITIES_AT_ONCE)]
+    return reduce(lambda total, batch: CensusCounts.total([total, *batch]), batches[1:], CensusCounts.total(batches[0]))
+
+
+def _count_authority(
+    authority: str, tables: StudyTables, sampled: Path, settings: LinkageSettings, out: Path
+) -> CensusCounts:
+    census = Source.read(tables, "census", authority)
+    census.where("postcode", postcodes_in(sampled, authority)).write(out, tables.part(authority))
+    records = census.records(settings)
+    return CensusCounts(Counts.of(records), {name: records[name].counts() for name in _PLACES})
+
+
+def postcodes_in(sampled: Path, authority: str) -> pd.Series:
+    """An authority's postcodes in the file of sampled ones."""
+    postcodes = read_parquet(sampled)
+    return postcodes.loc[postcodes["local_authority"] == authority, "postcode"]

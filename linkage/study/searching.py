@@ -1,0 +1,131 @@
+"""The second scan of the census: finding, outside the sampled postcodes, the persons who resemble those inside.
+
+The blocking keys of the persons sought are sorted once and left in files, which each task maps into memory. A task
+so pays for its own authority and for the persons who meet somebody there, not for the whole survey.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from census_core.frames import replacing, to_arrow, to_frame
+from census_core.tables import StudyTables
+from census_core.tasks import Runner
+from linkage.blocking import passes
+from linkage.blocking.candidates import Candidates, total_by_pass
+from linkage.blocking.joining import expand
+from linkage.columns import MISSING, group_numbers, sums
+from linkage.fellegi_sunter.model import Model
+from linkage.records import Records
+from linkage.study.census import Source, postcodes_in
+
+MOST_EXPECTED = 10
+"""A key with no geography is not used for a person if more strangers than this are expected to share it."""
+
+# A far record is brought back if its m / u times this reach passes the size of the census. One below that could not
+# reach a probability of 1 / reach even if the person were sure to be somewhere.
+_REACH = 64
+_REACH_IF_LONELY = 1024
+_PARTS = {"names": ("first_sound", "last_sound"), "date_of_birth": ("dob_year", "birthday")}
+_NO_FAMILY = (passes.Pass("", ("postcode", "date_of_birth")), passes.Pass("", ("postcode", "names")))
+
+
+@dataclass(frozen=True)
+class _Search:
+    """What a task needs. The first `nearby` of the passes stay in one neighbourhood."""
+
+    tables: StudyTables
+    sampled: Path
+    model: Model
+    passes: list[passes.Pass]
+    nearby: int
+    persons: int
+    folder: Path
+
+
+def search_census(
+    tables: StudyTables, sampled: Path, survey: Records, local: Records, model: Model, runner: Runner, out: Path
+) -> pd.DataFrame:
+    """Leave in `out` the households of those who resemble a survey person or a local census person.
+
+    Gives the blocks that each pass refined or skipped.
+    """
+    persons, settings = model.frequencies.persons, model.settings
+    lonely = np.concatenate([_lonely(survey, local), np.zeros(len(local), dtype=bool)])
+    frame = pd.concat([survey.frame, local.frame], ignore_index=True).drop(
+        columns=["person_id", "address"], errors="ignore"
+    )
+    sought = Records(frame.assign(lonely=lonely), settings)
+    keys = {each: each.left_key(sought) for each in passes.NEARBY}
+    keys |= {each: each.left_key(sought) for each in passes.declared_passes(settings.comparisons)}
+    for each in (*passes.ANYWHERE, *passes.LOOSE):
+        used = (_expected(each, sought, persons) <= MOST_EXPECTED) & (lonely | (each not in passes.LOOSE))
+        keys[each] = np.where(used, each.left_key(sought), MISSING)
+    keys = {each: key for each, key in keys.items() if key.any()}
+    _publish(sought.frame, list(keys.values()), out)
+    search = _Search(tables, sampled, model, list(keys), sum(each in passes.NEARBY for each in keys), persons, out)
+    reports = runner.map("Searching the census", _search_authority, tables.authorities, search)
+    return total_by_pass(pd.concat(reports))[["name", "refined_blocks", "skipped_blocks"]]
+
+
+def _lonely(survey: Records, local: Records) -> np.ndarray:
+    """The survey persons who share neither name nor birth date with anybody in their postcode."""
+    met = [pd.Index(each.left_key(survey)).isin(np.setdiff1d(each.right_key(local), [MISSING])) for each in _NO_FAMILY]
+    return ~np.logical_or(*met)
+
+
+def _expected(each: passes.Pass, sought: Records, persons: int) -> np.ndarray:
+    """How many of the census's persons would share each record's key by chance."""
+    expected = np.full(len(sought), float(persons))
+    for column in (part for name in each.columns for part in _PARTS.get(name, (name,))):
+        (groups,), count = group_numbers([sought.key(column)])
+        expected *= sums(groups, None, count)[groups] / max(len(sought), 1000)
+    return expected
+
+
+def _publish(sought: pd.DataFrame, keys: list[np.ndarray], folder: Path) -> None:
+    table = to_arrow(sought).combine_chunks()
+    with replacing(folder / "sought.arrow") as draft, pa.ipc.new_file(draft, table.schema) as file:
+        file.write_table(table)
+    for number, key in enumerate(keys):
+        rows = np.argsort(key, kind="stable")[np.count_nonzero(key == MISSING) :]
+        with replacing(folder / f"keys-{number}.npy") as draft, draft.open("wb") as file:
+            np.save(file, np.stack([key[rows], rows.astype(np.uint64)]))
+
+
+def _search_authority(authority: str, search: _Search) -> pd.DataFrame:
+    sampled = postcodes_in(search.sampled, authority)
+    census = Source.read(search.tables, "census", authority).where("postcode", sampled, among=False)
+    records = census.records(search.model.settings)
+    records = Records(records.frame.drop(columns="address", errors="ignore"), records.settings)
+    met = [
+        _sought_with(each.right_key(records), search.folder / f"keys-{at}.npy") for at, each in enumerate(search.passes)
+    ]
+    rows = np.unique(np.concatenate([np.empty(0, dtype=np.int64), *met]))
+    with pa.memory_map(str(search.folder / "sought.arrow")) as file:
+        sought = Records(to_frame(pa.ipc.open_file(file).read_all().take(rows)), records.settings)
+    everybody = np.ones(len(records), dtype=bool)
+    proposals = [
+        each.propose(sought, records, np.isin(rows, own), everybody)
+        for each, own in zip(search.passes, met, strict=True)
+    ]
+    candidates = Candidates.none(sought, records, search.model.frequencies).extended(proposals)
+    reach = np.where(sought.frame["lonely"], _REACH_IF_LONELY, _REACH)[candidates.pairs.left_rows]
+    needed = np.where(candidates.source < search.nearby, 0, np.log2(search.persons / reach))
+    kept = search.model.evidence(candidates.outcomes, np.zeros(len(candidates), dtype=bool)) >= needed
+    households = census.persons["household_id"].iloc[candidates.pairs.right_rows[kept]]
+    census.where("household_id", households).write(search.folder, search.tables.part(authority))
+    return candidates.report(kept)
+
+
+def _sought_with(key: np.ndarray, path: Path) -> np.ndarray:
+    """The persons sought who have any of these keys."""
+    keys, rows = np.load(path, mmap_mode="r")
+    wanted = np.unique(key)
+    first = np.searchsorted(keys, wanted)
+    found = keys[first.clip(max=len(keys) - 1)] == wanted
+    _, positions = expand(first[found], np.searchsorted(keys, wanted[found], side="right") - first[found])
+    return rows[positions].astype(np.int64)
