@@ -44,6 +44,13 @@ class Settings(Section):
     quality: QualitySettings = QualitySettings()
     design: DesignSettings = DesignSettings()
 
+    @field_validator("census_date", mode="before")
+    @classmethod
+    def _date_is_not_a_number(cls, day: object) -> object:
+        if isinstance(day, int | float):
+            raise ValueError("write the date as 2021-03-21")
+        return day
+
     @field_validator("age_bands")
     @classmethod
     def _bands_rise(cls, bands: tuple[int, ...]) -> tuple[int, ...]:

@@ -128,7 +128,7 @@ class Freshness:
             blocked, reason = found
             raise InputError(
                 f"{self._study}: {reason}\n"
-                f"  Run `onenumber {blocked.command} {self._study}` first, or `onenumber run {self._study}` for every step."
+                f"  Run `onenumber {blocked.command} {self._study}` first, or `onenumber run` for every step."
             )
 
 

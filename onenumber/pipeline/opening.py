@@ -64,5 +64,5 @@ def _disk_faults(study: Path) -> Iterator[None]:
         full = code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "No space left" in str(fault)
         fix = "Free some space on the disk" if full else "Check that the folder can be read and written"
         raise InputError(
-            f"{study}: {fault}\n  {fix}, then run the command again. The earlier results are intact, and it will resume."
+            f"{study}: {fault}\n  {fix}, then run the command again to resume. The earlier results are intact."
         ) from fault

@@ -9,7 +9,7 @@ _CENSUS = ("geography", "census_households", "census_persons")
 
 @dataclass(frozen=True)
 class Stage:
-    """`name` is also its folder in the results. `settings` are dotted names in study.toml; `tables` are prepared ones."""
+    """`name` is its folder in the results, `settings` are names in study.toml, and `tables` are prepared ones."""
 
     name: str
     doing: str
