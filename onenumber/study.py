@@ -57,6 +57,19 @@ class Study:
             pipeline.link()
             return pipeline.result("linkage/person_pairs.parquet")
 
+    def review(
+        self, host: str = "127.0.0.1", port: int | None = None, *, browser: bool = True, new_supervisor: bool = False
+    ) -> None:
+        """Serve the clerical review application until interrupted. Other steps can be taken meanwhile.
+
+        `new_supervisor` prints a one-time link that makes a supervisor, as the first start does.
+        """
+        from clerical_ui.server import serve
+        from onenumber.pipeline.reviewing import open_office
+
+        with open_office(self.folder, self._progress()) as office:
+            serve(office, host, port, browser=browser, invite=new_supervisor)
+
     def estimate(
         self,
         by: str | Sequence[str] | None = None,

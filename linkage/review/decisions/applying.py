@@ -122,7 +122,7 @@ def _among(pairs: pd.DataFrame, others: pd.DataFrame, subject: str) -> np.ndarra
 
 def _rulings(review_path: Path) -> list[log.Ruling]:
     with snapshot(Path(review_path)) as connection:
-        return log.rulings(connection) if connection else []
+        return log.rulings(connection)
 
 
 def _ids(records: Collection[Record], table: str) -> set[str]:
@@ -164,5 +164,5 @@ def _flags(
         key = id_column(table)
         for row in to_arrow(frame[frame[key].isin(_ids(named, table))]).to_pylist():
             rows[Record(table, row[key])] = row
-    now = {ruling: records_digest(ruling.verdict.pair, rows) for ruling in rulings}
-    return {ruling: "changed" if seen else "gone" for ruling, seen in now.items() if seen != ruling.records_digest}
+    flags = {ruling: ruling.flag(records_digest(ruling.verdict.pair, rows)) for ruling in rulings}
+    return {ruling: flag for ruling, flag in flags.items() if flag}

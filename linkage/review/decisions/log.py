@@ -55,6 +55,10 @@ class Ruling(NamedTuple):
     comment: str
     records_digest: str
 
+    def flag(self, present_digest: str | None) -> str | None:
+        """`changed` or `gone` if the records, whose digest is now this, are not those that the verdict was given on."""
+        return None if present_digest == self.records_digest else "changed" if present_digest else "gone"
+
 
 def append(
     connection: Connection,
@@ -88,15 +92,15 @@ def rulings(connection: Connection) -> list[Ruling]:
     return _rulings(connection.execute("SELECT * FROM in_force ORDER BY event, subject, left_id, right_id"))
 
 
-def rulings_on(connection: Connection, records: Iterable[Record]) -> list[Ruling]:
-    """The verdicts in force that name any of these records."""
-    wanted = set(records)
-    rows = connection.execute(
-        """SELECT * FROM in_force WHERE left_id IN (SELECT value FROM json_each(:ids))
-           UNION SELECT * FROM in_force WHERE right_id IN (SELECT value FROM json_each(:ids))""",
-        {"ids": json.dumps([record.id for record in wanted])},
-    )
-    return [ruling for ruling in _rulings(rows) if wanted.intersection(ruling.verdict.pair.records)]
+def rulings_on(connection: Connection, record: Record) -> list[Ruling]:
+    """The verdicts in force that name a record."""
+    rows = connection.execute("SELECT * FROM in_force WHERE left_id = :id OR right_id = :id", {"id": record.id})
+    return [ruling for ruling in _rulings(rows) if record in ruling.verdict.pair.records]
+
+
+def rulings_of(connection: Connection, number: int) -> list[Ruling]:
+    """The verdicts of one event, if it is in force."""
+    return _rulings(connection.execute("SELECT * FROM in_force WHERE event = ?", (number,)))
 
 
 def event(connection: Connection, number: int) -> Event | None:

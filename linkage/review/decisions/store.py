@@ -52,7 +52,7 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         """CREATE TABLE accounts (
             name TEXT PRIMARY KEY, folded TEXT NOT NULL UNIQUE, role TEXT NOT NULL, password_hash TEXT NOT NULL,
             active INTEGER NOT NULL)""",
-        "CREATE TABLE sessions (token_hash TEXT PRIMARY KEY, who TEXT NOT NULL, since REAL NOT NULL, seen REAL NOT NULL)",
+        "CREATE TABLE sessions (token_hash TEXT PRIMARY KEY, who TEXT NOT NULL, since REAL, seen REAL)",
         "CREATE TABLE failures (folded TEXT PRIMARY KEY, count INTEGER NOT NULL, last REAL NOT NULL)",
         "CREATE TABLE notes (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
     ),
@@ -104,20 +104,15 @@ class Store:
 
 
 @contextmanager
-def snapshot(path: Path) -> Iterator[Connection | None]:
-    """The database as it is now, or None if there is none. Nothing is created or changed."""
-    if not path.is_file():
-        yield None
-        return
-    with _explaining(path), closing(_connect(path)) as connection:
-        version = _version(connection, path)
-        if 0 < version < len(MIGRATIONS):
-            with closing(_connect(None)) as copy:
-                connection.backup(copy)
-                _migrate(copy, path)
-                yield copy
-        else:
-            yield connection if version else None
+def snapshot(path: Path) -> Iterator[Connection]:
+    """A copy in memory of the database as it is now, in today's schema; an empty one if there is no file."""
+    with closing(_connect(None)) as copy:
+        with _explaining(path):
+            if path.is_file():
+                with closing(_connect(path)) as connection:
+                    connection.backup(copy)
+            _migrate(copy, path)
+        yield copy
 
 
 def read_note(connection: Connection, name: str) -> str | None:

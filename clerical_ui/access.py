@@ -1,0 +1,65 @@
+"""Who is asking, and whether their role allows it."""
+
+from collections.abc import Collection
+
+from flask import Blueprint, abort, current_app, flash, g, redirect, request, session, url_for
+from werkzeug import Response
+
+from linkage.review.accounts import AUDITOR, MATCHER, SUPERVISOR, Account
+from linkage.review.office import Office
+
+MATCHING = (MATCHER, SUPERVISOR)
+SUPERVISING = (SUPERVISOR,)
+AUDITING = (AUDITOR, SUPERVISOR)
+
+
+def office() -> Office:
+    """The study that this application serves."""
+    return current_app.extensions["office"]
+
+
+def identify() -> None:
+    """Put the session's account, or None, in `g.account`."""
+    token = session.get("token") if request.endpoint != "static" else None
+    g.account = office().accounts.of_session(token) if token else None
+
+
+def has_role(roles: Collection[str]) -> bool:
+    """Whether the user is signed in with one of these roles."""
+    return g.account is not None and g.account.role in roles
+
+
+def sign_in(account: Account) -> None:
+    """Start a session, keeping nothing of the one before."""
+    session.clear()
+    session["token"] = office().accounts.start_session(account)
+
+
+def guarded(name: str, roles: Collection[str]) -> Blueprint:
+    """A set of pages, every one of which needs one of these roles."""
+    pages = Blueprint(name, __name__)
+
+    @pages.before_request
+    def guard() -> Response | None:
+        if g.account is None:
+            if session.pop("token", None):
+                unsaved = " Your last step was not saved." if request.method == "POST" else ""
+                flash(f"Your session has ended.{unsaved} Sign in to go on.", "problem")
+            return see("signing_in.form")
+        if not has_role(roles):
+            abort(403)
+        office().follow_link()
+        return None
+
+    return pages
+
+
+def see(endpoint: str, **values: str) -> Response:
+    """Send the browser on to a page."""
+    return redirect(url_for(endpoint, **values), 303)  # type: ignore[arg-type]
+
+
+def page_start() -> int | None:
+    """The event before which a page of the log starts."""
+    before = request.args.get("before", 0, type=int)
+    return before if 0 < before < 2**63 else None

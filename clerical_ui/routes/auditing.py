@@ -1,0 +1,51 @@
+"""An auditor's pages, all read-only: the decision log, donor usage, and the look-up of donors."""
+
+from flask import Response, abort, render_template, request
+from flask.typing import ResponseReturnValue
+
+from census_core.spreadsheets import csv_bytes
+from clerical_ui.access import AUDITING, guarded, office, page_start
+from linkage.review import exchange, oversight
+from linkage.review.records.donors import Donors
+
+pages = guarded("auditing", AUDITING)
+_EXPORTS = {"decisions": exchange.decisions_table, "log": exchange.log_table}
+_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'; sandbox"
+"""The audit report carries its own styles, so it is served apart from the application's origin."""
+
+
+@pages.get("/log")
+def decision_log() -> ResponseReturnValue:
+    """Who did what, and when."""
+    filters = {name: request.args.get(name, "").strip() for name in ("who", "record_id")}
+    page = oversight.log_page(office(), who=filters["who"], record_id=filters["record_id"], before=page_start())
+    return render_template("log.html", page=page, filters=filters, accounts=office().accounts.all())
+
+
+@pages.get("/<any(decisions, log):name>.csv")
+def export(name: str) -> ResponseReturnValue:
+    """The decisions in force, or the whole log."""
+    content = csv_bytes(_EXPORTS[name](office().store.path))
+    return Response(content, mimetype="text/csv", headers={"Content-Disposition": f"attachment; filename={name}.csv"})
+
+
+@pages.get("/donors")
+def donors() -> ResponseReturnValue:
+    """How often donors were used, and the trail of any one record."""
+    imputed, record_id = Donors(office().results / "imputation"), request.args.get("record_id", "").strip()
+    return render_template(
+        "donors.html",
+        usage=imputed.usage() if imputed.exist else None,
+        record_id=record_id,
+        trails=imputed.trails(record_id) if imputed.exist and record_id else [],
+        has_report=(office().results / "audit.html").is_file(),
+    )
+
+
+@pages.get("/audit.html")
+def report() -> ResponseReturnValue:
+    """The page that `onenumber audit` wrote."""
+    path = office().results / "audit.html"
+    if not path.is_file():
+        abort(404)
+    return Response(path.read_bytes(), mimetype="text/html", headers={"Content-Security-Policy": _REPORT_POLICY})

@@ -1,0 +1,55 @@
+"""How numbers and the queue's terms are written on a page."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+from linkage.review.decisions.log import Event
+
+_KINDS = {
+    "resolve": "Doubtful links",
+    "search": "Searches",
+    "duplicate": "Duplicates",
+    "check": "Checks of automatic links",
+    "imported": "Imported",
+}
+_DECISIONS = {"first": "Decided", "second": "Decided", "settlement": "Settled", "import": "Imported"}
+_STEPS = {"refer": "Referred", "skip": "Skipped"}
+
+
+def number(value: float, places: int = 0) -> str:
+    """With thousands separators."""
+    return f"{value:,.{places}f}"
+
+
+def percent(share: float | None, places: int = 2) -> str:
+    """A share as a percentage; a dash if it is unknown."""
+    return "–" if share is None else f"{share:.{places}%}"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """`1 case`, `2 cases`."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def step(event: Event) -> str:
+    """What an event did. It does not say whether a decision was a second opinion."""
+    if event.action == "undo":
+        return f"Undid {event.replaces}"
+    if event.action == "decide":
+        return (
+            f"Corrected {event.replaces}" if event.replaces and event.turn != "settlement" else _DECISIONS[event.turn]
+        )
+    return _STEPS[event.action]
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    "number": number,
+    "percent": percent,
+    "counted": counted,
+    "step": step,
+    "kind": _KINDS.__getitem__,
+    "when": lambda stamp: stamp.replace("T", " ").removesuffix("Z"),
+    "words": lambda name: str(name).replace("_", " "),
+    "code": json.dumps,
+}

@@ -1,0 +1,156 @@
+"""Decisions as CSV: those in force, which can be imported elsewhere, and the whole log, for audit."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from census_core.errors import InputError
+from census_core.frames import TEXT, to_arrow
+from census_core.reading import read_table
+from linkage.review.decisions import log
+from linkage.review.decisions.store import Connection, snapshot
+from linkage.review.decisions.verdicts import (
+    CENSUS_DUPLICATE,
+    HOUSEHOLD,
+    NOBODY,
+    PERSON,
+    SURVEY_DUPLICATE,
+    Pair,
+    Verdict,
+)
+from linkage.review.office import Office
+from linkage.review.refusal import Refusal
+from linkage.review.work.cases import IMPORTED, Case
+from linkage.review.work.queue import Queue
+from linkage.review.work.standing import Standing
+
+_ID_COLUMNS = {
+    PERSON: ("ccs_id", "census_id"),
+    HOUSEHOLD: ("ccs_id", "census_id"),
+    CENSUS_DUPLICATE: ("census_id", "duplicate_id"),
+    SURVEY_DUPLICATE: ("ccs_id", "duplicate_id"),
+}
+_VERDICT_COLUMNS = ["subject", "ccs_id", "census_id", "duplicate_id", "verdict"]
+_COLUMNS = ["decision", *_VERDICT_COLUMNS, "decided_by", "decided_at", "comment", "records_digest"]
+_EVENT_COLUMNS = ["at", "who", "action", "turn", "case_key", "replaces", "replaced_by", "decided_by", "decided_at"]
+_SAME = {"match": True, "not a match": False, "not in the census": False}
+_MOST_FAULTS = 20
+
+
+@dataclass(frozen=True)
+class Imported:
+    """How many verdicts of a file were added, and how many were in force already."""
+
+    added: int
+    known: int
+
+    def __str__(self) -> str:
+        return f"Imported {self.added:,} verdicts; {self.known:,} were in force already."
+
+
+def decisions_table(review_path: Path) -> pd.DataFrame:
+    """The verdicts in force, a row each."""
+    with snapshot(review_path) as connection:
+        rows = [
+            ruling._asdict() | {"decision": str(ruling.event)} | _cells(ruling.verdict)
+            for ruling in log.rulings(connection)
+        ]
+    return pd.DataFrame(rows, columns=_COLUMNS).astype(TEXT)
+
+
+def log_table(review_path: Path) -> pd.DataFrame:
+    """Every event, oldest first, with a row for each of its verdicts."""
+    with snapshot(review_path) as connection:
+        rows = [
+            vars(event) | {"event": event.id, "in_force": event.in_force} | cells
+            for event in log.latest_events(connection)[::-1]
+            for cells in list(map(_cells, event.verdicts)) or [{}]
+        ]
+    table = pd.DataFrame(rows, columns=["event", *_EVENT_COLUMNS, *_VERDICT_COLUMNS, "in_force", "comment"])
+    return table.astype({"replaces": "Int64", "replaced_by": "Int64"} | dict.fromkeys(_VERDICT_COLUMNS, TEXT))
+
+
+def import_decisions(office: Office, path: Path, who: str) -> Imported:
+    """Add a file's verdicts: all of them, or none if any row is wrong or contradicts another verdict."""
+    optional = [name for name in _COLUMNS if name != "verdict"]
+    table = read_table(path, ["verdict"], optional, row_column="row")
+    if "in_force" in table:
+        raise InputError(f"{path}: this is the whole log, with what was undone\n  Import the export of the decisions.")
+    rows = to_arrow(table).to_pylist()
+    faults, added = [], 0
+    with office.changing() as (connection, queue):
+        for row in rows:
+            try:
+                added += _import_row(
+                    office, connection, queue, {name: _as_typed(row.get(name)) for name in _COLUMNS}, who
+                )
+            except Refusal as refusal:
+                faults.append(f"\n  row {row['row']}: {refusal}")
+        if faults:
+            raise InputError(
+                f"{path}: nothing was imported, because {len(faults):,} of its rows cannot be used"
+                f"{''.join(faults[:_MOST_FAULTS])}\n  Correct or remove those rows."
+            )
+    return Imported(added, len(rows) - added)
+
+
+def _cells(verdict: Verdict) -> dict[str, Any]:
+    pair = verdict.pair
+    ids = dict(zip(_ID_COLUMNS[pair.subject], (pair.left, pair.right or None), strict=True))
+    return {"subject": pair.subject, **ids, "verdict": verdict.wording}
+
+
+def _as_typed(cell: str | None) -> str:
+    """A cell without the apostrophe that kept it from being a formula."""
+    return re.sub(r"^'(?=\s*[=+\-@])", "", cell or "")
+
+
+def _import_row(office: Office, connection: Connection, queue: Queue, row: Mapping[str, str], who: str) -> bool:
+    """Each row becomes a decision on a case of its own, which a supervisor can correct like any other."""
+    verdict = _verdict(row)
+    present_digest = office.linked.digest(verdict.pair)
+    if present_digest is None:
+        absent = next(record for record in verdict.pair.records if not office.linked.records.row(record))
+        raise Refusal(f"{absent.table} has no id {absent.id}. Has a spreadsheet dropped its leading zeros?")
+    standing = Standing(connection, office.linked.automatic)
+    if against := standing.against(verdict):
+        other = against[0]
+        raise Refusal(f"({verdict}) contradicts ({other.verdict}), decided by {other.decided_by}")
+    if any(ruling.verdict == verdict for ruling in standing.rulings_on(verdict.pair.records[0])):
+        return False
+    case = Case(IMPORTED, (verdict.pair,), office.linked.records.required(verdict.pair.records[0])["local_authority"])
+    queue.add([case], current=False)
+    log.append(
+        connection,
+        who,
+        log.DECIDE,
+        log.IMPORT,
+        case.key,
+        {verdict: row["records_digest"] or present_digest},
+        comment=row["comment"],
+        decided_by=row["decided_by"],
+        decided_at=row["decided_at"],
+    )
+    queue.restate(case.key)
+    queue.follow([verdict])
+    return True
+
+
+def _verdict(row: Mapping[str, str]) -> Verdict:
+    subject, wording = (" ".join(row[name].lower().replace("_", " ").split()) for name in ("subject", "verdict"))
+    subject = subject or PERSON
+    for name, value, known in (("subject", subject, _ID_COLUMNS), ("verdict", wording, _SAME)):
+        if value not in known:
+            raise Refusal(f"the {name} must be one of: {', '.join(known)}")
+    columns = _ID_COLUMNS[subject]
+    left, right = (row[name] for name in columns)
+    if wording == "not in the census":
+        if subject != PERSON or not left or right != NOBODY:
+            raise Refusal('"not in the census" is said of a person, with a ccs_id and no census_id')
+    elif not left or not right or (left == right and "duplicate_id" in columns):
+        raise Refusal(f"a verdict on a {subject} needs two records, in {' and '.join(columns)}")
+    return Verdict(Pair.of(subject, left, right), _SAME[wording])

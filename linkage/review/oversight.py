@@ -1,0 +1,74 @@
+"""What supervisors and auditors read, and the options that supervisors set."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from linkage.review import options
+from linkage.review.decisions import log
+from linkage.review.office import Office
+from linkage.review.progress import ReviewState, state_of
+from linkage.review.work.queue import Entry
+
+PAGE = 50
+
+
+@dataclass(frozen=True)
+class Referral:
+    """A case that waits for a supervisor, and the live events that brought it there, oldest first."""
+
+    entry: Entry
+    events: list[log.Event]
+
+
+@dataclass(frozen=True)
+class Flagged:
+    """A verdict in force whose records have `changed`, or are `gone`."""
+
+    ruling: log.Ruling
+    flag: str
+
+
+@dataclass(frozen=True)
+class LogPage:
+    """Events, newest first; the flags on any of them; and where the next page starts, if there is one."""
+
+    events: Sequence[log.Event]
+    flags: dict[int, str]
+    older: int | None
+
+
+def state(office: Office) -> ReviewState:
+    """Progress and quality."""
+    return state_of(office.store.connection, office.linked.automatic, office.settings)
+
+
+def referrals(office: Office) -> list[Referral]:
+    """The referrals and disagreements."""
+    queue = office.queue()
+    return [
+        Referral(entry, [e for e in queue.history(entry.case.key).events[::-1] if e.is_live and e.action != log.SKIP])
+        for entry in queue.for_supervisors()
+    ]
+
+
+def flagged(office: Office, rulings: Sequence[log.Ruling] | None = None) -> list[Flagged]:
+    """Those of the verdicts in force that were given on other records than the study now has."""
+    rulings = log.rulings(office.store.connection) if rulings is None else rulings
+    flags = ((ruling, ruling.flag(office.linked.digest(ruling.verdict.pair))) for ruling in rulings)
+    return [Flagged(ruling, flag) for ruling, flag in flags if flag]
+
+
+def log_page(office: Office, *, who: str = "", record_id: str = "", before: int | None = None) -> LogPage:
+    """A page of the log."""
+    connection = office.store.connection
+    events = log.latest_events(connection, who=who, record_id=record_id, before=before, most=PAGE + 1)
+    rulings = [ruling for event in events for ruling in log.rulings_of(connection, event.id)]
+    flags = {item.ruling.event: item.flag for item in flagged(office, rulings)}
+    return LogPage(events[:PAGE], flags, events[PAGE - 1].id if len(events) > PAGE else None)
+
+
+def set_options(office: Office, *, second_share: float, show_scores: bool) -> None:
+    """Change the options. A new share applies to the cases already decided too."""
+    with office.store.writing() as connection:
+        options.choose(connection, office.settings.review, second_share=second_share, show_scores=show_scores)
+        office.queue().restate_where("state IN ('done', 'second')")

@@ -1,0 +1,140 @@
+"""A tolerant search of the whole census.
+
+Each field of the query is compared once with each distinct spelling. A person's score is then a sum of table
+look-ups by code, so nothing is blocked and no typing slip can hide a record.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import astuple, dataclass
+
+import numpy as np
+import pandas as pd
+from rapidfuzz import process
+from rapidfuzz.distance import OSA, JaroWinkler
+
+from linkage import cleaning
+from linkage.review.decisions.verdicts import Row
+from linkage.review.records import spellings
+from linkage.review.records.index import Records
+
+MOST = 20
+LEAST_SHARE = 0.4
+"""A record is shown only if it scores this share of what perfect agreement would."""
+SWAPPED = 0.9
+NEARBY = 0.15
+"""The score for living in the surveyed postcode: enough to break ties."""
+
+_Codes = Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Query:
+    """What a matcher typed. Any field may be empty."""
+
+    first_name: str = ""
+    last_name: str = ""
+    born: str = ""
+    address: str = ""
+    postcode: str = ""
+
+
+class _Spellings:
+    """A vocabulary that can say how like each of its entries some text is."""
+
+    def __init__(self, entries: pd.Series) -> None:
+        self.entries = entries
+        self._texts = entries.tolist()
+
+    def likeness(self, text: str) -> np.ndarray:
+        """From 0 to 1: the better of two edit similarities, or nearly 1 if one holds the other's words."""
+        if not text:
+            return np.zeros(len(self._texts), np.float32)
+        jaro, edits = (
+            process.cdist([text], self._texts, scorer=scorer.normalized_similarity, score_cutoff=least)[0]
+            for scorer, least in ((JaroWinkler, 0.7), (OSA, 0.5))
+        )
+        likeness = np.maximum((jaro - 0.7) / 0.3, (edits - 0.3) / 0.7).clip(0, 1)
+        holds = self.entries.str.startswith(text) | self.entries.str.endswith(f" {text}")
+        return np.maximum(likeness, 0.8 * (holds | self.entries.isin(text.split())).to_numpy(np.float32))
+
+
+class Search:
+    """The census, ready to be searched."""
+
+    def __init__(self, records: Records) -> None:
+        self._records = records
+        self._names, self._streets, self._postcodes = (
+            _Spellings(records.vocabulary(name)) for name in ("names", "streets", "postcodes")
+        )
+
+    def persons(self, query: Query, near_postcode: str = "") -> list[Row]:
+        """The census persons most like the query, best first."""
+        given = sum(bool(field.strip()) for field in astuple(query))
+        if not given:
+            return []
+        score = self._scorer(query, near_postcode)
+        census = self._records.tables["census_persons"]
+        best = []
+        for part, codes in enumerate(census.hidden()):
+            scores = score(codes)
+            rows = np.flatnonzero(scores >= LEAST_SHARE * given)
+            rows = rows[np.argsort(-scores[rows], kind="stable")[:MOST]]
+            best += [(-scores[row], part, row) for row in rows]
+        return [census.rows(part, np.array([row]))[0] for _, part, row in sorted(best)[:MOST]]
+
+    def neighbours(self, home: Row) -> list[Row]:
+        """The census households of the same output area that lie nearest by address, in the order of the street."""
+        rows = self._records.tables["census_households"].find("output_area", home["output_area"])
+        numbers, words = spellings.split_addresses(pd.Series([row.get("address") for row in [home, *rows]]))
+        own, *streets = (spellings.street(text) for text in words.fillna(""))
+        apart = np.abs(numbers[1:].astype(int) - numbers[0])
+        same_street = np.array([OSA.normalized_similarity(own, street) >= 0.7 for street in streets], dtype=int)
+        same_postcode = np.array([row["postcode"] == home["postcode"] for row in rows], dtype=int)
+        nearest = np.lexsort((apart, -same_street - same_postcode))[:MOST]
+        return [rows[at] for at in sorted(nearest, key=lambda at: (-same_street[at], numbers[1 + at]))]
+
+    def _scorer(self, query: Query, near_postcode: str) -> Callable[[_Codes], np.ndarray]:
+        first, last = self._name_likeness(query.first_name), self._name_likeness(query.last_name)
+        nearby = (self._postcodes.entries == spellings.postcode(near_postcode)).to_numpy(np.float32)
+        tables = {"postcode": self._postcodes.likeness(spellings.postcode(query.postcode)) ** 2 + NEARBY * nearby}
+        if query.born.strip():
+            tables["born"] = _date_likeness(*spellings.date_parts(query.born))
+        if query.address.strip():
+            tables |= self._address_likeness(query.address)
+
+        def score(codes: _Codes) -> np.ndarray:
+            total = sum(table.take(codes[field]) for field, table in tables.items())
+            if not (query.first_name or query.last_name):
+                return np.asarray(total)
+            given, family = codes["first_name"], codes["last_name"]
+            forename = first.take(given)
+            if "middle_name" in codes:
+                forename = np.maximum(forename, SWAPPED * first.take(codes["middle_name"]))
+            return total + np.maximum(forename + last.take(family), SWAPPED * (first.take(family) + last.take(given)))
+
+        return score
+
+    def _name_likeness(self, typed: str) -> np.ndarray:
+        name = spellings.name(typed)
+        nicknames = self._names.entries.isin(cleaning.nicknames_of(name) if name else [])
+        return np.maximum(self._names.likeness(name), 0.85 * nicknames.to_numpy(np.float32))
+
+    def _address_likeness(self, typed: str) -> dict[str, np.ndarray]:
+        numbers = spellings.house_numbers(typed)
+        street = spellings.street(spellings.split_addresses(pd.Series([typed]))[1][0])
+        by_number = np.zeros(spellings.HOUSE_NUMBERS, np.float32)
+        by_number[numbers] = 0.3 if street else 1
+        return {"street": self._streets.likeness(street) * (0.7 if numbers else 1), "number": by_number}
+
+
+def _date_likeness(year: int, month: int, day: int) -> np.ndarray:
+    """For each date of the grid, the share of the typed parts that agree, squared so that a whole date stands out."""
+    years, months, days = np.ogrid[: spellings.YEARS, : spellings.MONTHS, : spellings.DAYS]
+    apart = np.abs(years + spellings.FIRST_YEAR - year)
+    by_year = np.select([apart == 0, apart == 1, apart == 10], [1, 0.7, 0.5], 0) * (years > 0)
+
+    def by_day(month: int, day: int) -> np.ndarray:
+        return ((months == month) & (months > 0)) * 1.0 + ((days == day) & (days > 0))
+
+    agreeing = by_year + np.maximum(by_day(month, day), SWAPPED * by_day(day, month) * bool(day and month))
+    return (agreeing / max(np.count_nonzero([year, month, day]), 1)).astype(np.float32).ravel() ** 2

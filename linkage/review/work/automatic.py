@@ -1,0 +1,91 @@
+"""The automatic result, arranged for questions about one record at a time."""
+
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from census_core.derived import looked_up
+from census_core.frames import read_parquet
+from census_core.tables import StudyTables
+from linkage.review.decisions.applying import PAIR_FILES, id_columns
+from linkage.review.decisions.verdicts import PERSON, TABLES, Pair, Record
+from linkage.review.records.lookup import Lookup, keyed
+
+LINKED, REVIEW, REJECTED = "linked", "review", "rejected"
+LEAST_RIVAL = 0.001
+"""A rejected pair less likely than this is not put to a matcher. A link on either record still rules it out."""
+
+_COLUMNS = ["stage", "status", "probability", "match_weight", "place"]
+
+
+class Proposal(NamedTuple):
+    """What the model made of a pair."""
+
+    pair: Pair
+    stage: str
+    status: str
+    probability: float
+    match_weight: float | None
+    place: str | None
+
+
+class Automatic:
+    """The pairs and candidates of a matching folder, and the survey's persons with their sample weights."""
+
+    def __init__(self, tables: StudyTables, folder: Path) -> None:
+        self.folder = folder
+        self.pairs = {subject: _plausible(folder / file, subject) for subject, file in PAIR_FILES.items()}
+        self.candidates = read_parquet(folder / "candidates.parquet").sort_values(["ccs_id", "rank"], ignore_index=True)
+        sample = tables.read("ccs_sample", columns=["postcode", "weight"])
+        place = ["household_id", "postcode", "local_authority"]
+        self.persons = looked_up(
+            tables.read("ccs_persons", columns=["person_id", *place]), sample, "postcode", ["weight"]
+        )
+        self.households = looked_up(tables.read("ccs_households", columns=place), sample, "postcode", ["weight"])
+        self.proposals_on = lru_cache(maxsize=20_000)(self._proposals_on)
+
+    def _proposals_on(self, record: Record) -> tuple[Proposal, ...]:
+        """Every plausible pair that names the record."""
+        found = []
+        for subject, tables in TABLES.items():
+            left, right = id_columns(subject)
+            for table, column in zip(tables, (left, right), strict=True):
+                rows = self._pairs[subject].find(column, record.id) if table == record.table else []
+                found += [Proposal(Pair.of(subject, row[left], row[right]), *map(row.get, _COLUMNS)) for row in rows]
+        return tuple(found)
+
+    def proposal(self, pair: Pair) -> Proposal | None:
+        """What the model made of this pair, if it found it plausible."""
+        return next((proposal for proposal in self.proposals_on(pair.records[0]) if proposal.pair == pair), None)
+
+    def candidates_for(self, ccs_id: str) -> list[Proposal]:
+        """The model's best census records for a survey person whom it did not link, best first."""
+        return [
+            Proposal(Pair(PERSON, ccs_id, row["census_id"]), "candidate", REJECTED, *map(row.get, _COLUMNS[2:]))
+            for row in self._candidates.find("ccs_id", ccs_id)
+        ]
+
+    def survey_person(self, ccs_id: str) -> dict[str, Any] | None:
+        """A survey person's household, place and weight."""
+        return next(iter(self._persons.find("person_id", ccs_id)), None)
+
+    @cached_property
+    def _pairs(self) -> dict[str, Lookup]:
+        return {subject: Lookup([keyed(pairs, id_columns(subject))]) for subject, pairs in self.pairs.items()}
+
+    @cached_property
+    def _candidates(self) -> Lookup:
+        return Lookup([keyed(self.candidates, ["ccs_id"])])
+
+    @cached_property
+    def _persons(self) -> Lookup:
+        return Lookup([keyed(self.persons, ["person_id"])])
+
+
+def _plausible(path: Path, subject: str) -> pd.DataFrame:
+    pairs = read_parquet(path)
+    absent = {name: None for name in _COLUMNS if name not in pairs}
+    kept = pairs[(pairs["status"] != REJECTED) | (pairs["probability"] >= LEAST_RIVAL)].assign(**absent)
+    return kept[[*id_columns(subject), *_COLUMNS]].sort_values(id_columns(subject), ignore_index=True)

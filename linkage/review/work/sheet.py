@@ -1,0 +1,190 @@
+"""What one case puts before a matcher: whole households side by side, with their pairs in line."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from linkage.review.decisions import log
+from linkage.review.decisions.verdicts import (
+    HOUSEHOLD,
+    NOBODY,
+    ONE_TO_ONE,
+    PERSON,
+    Pair,
+    Record,
+    Row,
+    Verdict,
+    id_column,
+)
+from linkage.review.records.index import Records
+from linkage.review.refusal import Refusal
+from linkage.review.work.automatic import LINKED, Proposal
+from linkage.review.work.cases import Case
+from linkage.review.work.standing import Standing
+
+
+@dataclass(frozen=True)
+class Line:
+    """A pair on the screen. One that is not `asked` is there as context: a link made, or a pair decided elsewhere."""
+
+    pair: Pair
+    left: Row
+    right: Row | None
+    asked: bool
+    linked: bool
+    ruling: log.Ruling | None
+    proposal: Proposal | None
+
+
+@dataclass(frozen=True)
+class Member:
+    """A person who is in no pair of their block, and the record they are linked to, if any."""
+
+    row: Row
+    partner: str | None
+
+
+@dataclass(frozen=True)
+class Block:
+    """Two households. The right is missing where a survey household has no likely counterpart."""
+
+    left: Row
+    right: Row | None
+    sources: tuple[str, str]
+    household: Line | None
+    lines: list[Line]
+    left_others: list[Member]
+    right_others: list[Member]
+
+    @property
+    def all_lines(self) -> list[Line]:
+        """The persons' lines, then the households'."""
+        return [*self.lines, self.household] if self.household else self.lines
+
+
+_Homes = tuple[Record, Record | None]
+
+
+def lay_out(case: Case, added: Sequence[Pair], standing: Standing, records: Records) -> list[Block]:
+    """The blocks of a case, with any pairs that the matcher has added. Those with most questions come first."""
+    present = [pair for pair in dict.fromkeys([*case.pairs, *added]) if all(map(records.row, pair.records))]
+    brought = [pair for pair in present if pair not in case.pairs]
+    asked = {
+        pair for pair in present if standing.is_open(pair) and (pair in case.pairs or not _is_link(pair, standing))
+    }
+    taken = [standing.link(record) for pair in brought if pair.subject in ONE_TO_ONE for record in pair.records]
+    grouped: dict[_Homes, list[Pair]] = {}
+    for pair in dict.fromkeys([*present, *_existing(taken, records)]):
+        grouped.setdefault(_homes(pair, standing, records), []).append(pair)
+    found_by_search = {_homes(pair, standing, records) for pair in asked if pair.subject == PERSON and pair in brought}
+    blocks = [
+        _block(homes, pairs, asked, homes in found_by_search, standing, records) for homes, pairs in grouped.items()
+    ]
+    return sorted(blocks, key=lambda block: -sum(line.asked or line.linked for line in block.all_lines))
+
+
+def survey_persons(blocks: Sequence[Block]) -> set[str]:
+    """The ids of the survey persons who stand in a line, and so may be searched for."""
+    return {line.pair.left for block in blocks for line in block.lines if line.pair.subject == PERSON}
+
+
+def verdicts_from(answers: Mapping[Pair, bool], case: Case, blocks: Sequence[Block]) -> list[Verdict]:
+    """What the answers add to how things stand. It leaves out what goes without saying, so that two matchers who
+    agree give the same verdicts."""
+    lines = {line.pair: line for block in blocks for line in block.all_lines}
+    if any(pair not in lines or (same and pair.right == NOBODY) for pair, same in answers.items()):
+        raise Refusal("An answer is about records that are not in this case. Look at the case again.")
+    given = [Verdict(pair, same) for pair, same in answers.items()]
+    final = [verdict for verdict in given if verdict.is_final]
+    for verdict in final:
+        if rival := next((other for other in final if other.contradicts(verdict)), None):
+            raise Refusal(f"A record can have only one partner, so these cannot both hold: {verdict}; {rival}.")
+    ruled_out = {pair for pair in lines if any(verdict.pair.rivals(pair) for verdict in final)}
+    unanswered = sum(line.asked and pair not in answers and pair not in ruled_out for pair, line in lines.items())
+    if unanswered:
+        raise Refusal(f"{unanswered} {'question has' if unanswered == 1 else 'questions have'} no answer yet.")
+    return [
+        verdict
+        for verdict in given
+        if verdict.pair not in ruled_out and _says_something(verdict, lines[verdict.pair], case)
+    ]
+
+
+def _says_something(verdict: Verdict, line: Line, case: Case) -> bool:
+    if line.asked:
+        return verdict.is_final or verdict.pair in case.pairs or line.proposal is not None
+    return verdict.same != line.linked
+
+
+def _is_link(pair: Pair, standing: Standing) -> bool:
+    return standing.status(pair) == LINKED
+
+
+def _existing(pairs: Iterable[Pair | None], records: Records) -> list[Pair]:
+    return [pair for pair in pairs if pair and all(map(records.row, pair.records))]
+
+
+def _homes(pair: Pair, standing: Standing, records: Records) -> _Homes:
+    """The households of a pair. A person being searched for is shown beside the census's version of their home."""
+    left, *right = (records.home(record) for record in pair.records)
+    if right:
+        return left, right[0]
+    members = (Record("ccs_persons", row["person_id"]) for row in records.members(left))
+    links = _existing(map(standing.link, [left, *members]), records)
+    return left, records.home(links[0].records[1]) if links else None
+
+
+def _block(
+    homes: _Homes, pairs: list[Pair], asked: set[Pair], found_by_search: bool, standing: Standing, records: Records
+) -> Block:
+    left, right = homes
+    members = [{_record(home, row): row for row in records.members(home)} if home else {} for home in homes]
+    across = right is not None and left.table != right.table
+    links = [standing.link(record) for record in members[0]] if across else []
+    inside = [pair for pair in links if pair and pair.records[1] in members[1]]
+    order = {record: place for place, record in enumerate(members[0])}
+    persons = sorted(
+        {pair for pair in [*pairs, *inside] if pair.subject != HOUSEHOLD},
+        key=lambda pair: (order[pair.records[0]], pair.right == NOBODY, pair),
+    )
+    paired = {record for pair in persons for record in pair.records}
+    left_others, right_others = (
+        [Member(row, partner_of(record, standing)) for record, row in side.items() if record not in paired]
+        for side in members
+    )
+    household = None
+    if right and across:
+        pair = Pair(HOUSEHOLD, left.id, right.id)
+        free = found_by_search and standing.is_open(pair) and not any(map(standing.link, pair.records))
+        household = _line(pair, pair in asked or free, standing, records)
+    return Block(
+        records.required(left),
+        records.required(right) if right else None,
+        (_source(left), _source(right) if right else "census"),
+        household,
+        [_line(pair, pair in asked, standing, records) for pair in persons],
+        left_others,
+        right_others if right != left else [],
+    )
+
+
+def _line(pair: Pair, asked: bool, standing: Standing, records: Records) -> Line:
+    left, *right = map(records.required, pair.records)
+    linked = not asked and _is_link(pair, standing)
+    return Line(
+        pair, left, next(iter(right), None), asked, linked, standing.ruling(pair), standing.automatic.proposal(pair)
+    )
+
+
+def partner_of(record: Record, standing: Standing) -> str | None:
+    """The id of the record that this one is linked to."""
+    link = standing.link(record)
+    return next(other.id for other in link.records if other != record) if link else None
+
+
+def _record(home: Record, member: Row) -> Record:
+    table = f"{_source(home)}_persons"
+    return Record(table, member[id_column(table)])
+
+
+def _source(record: Record) -> str:
+    return record.table.partition("_")[0]

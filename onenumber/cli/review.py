@@ -1,0 +1,78 @@
+"""`onenumber review`: the clerical review application, and its decisions as files."""
+
+import getpass
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from onenumber.cli.options import StudyFolder
+from onenumber.study import Study
+
+
+def review(
+    folder: StudyFolder,
+    host: Annotated[
+        str, typer.Option(metavar="H", help="The address to listen on. By default only this machine can connect.")
+    ] = "127.0.0.1",
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, metavar="P", help="The port. By default 8421, or any other if that is taken."),
+    ] = None,
+    browser: Annotated[bool, typer.Option(help="Open the application in a browser.")] = True,
+    new_supervisor: Annotated[
+        bool,
+        typer.Option(
+            "--new-supervisor", help="Print a one-time link that makes a supervisor, as the first start does."
+        ),
+    ] = False,
+    export_to: Annotated[
+        Path | None,
+        typer.Option("--export", metavar="FILE", help="Do not serve: write the decisions in force to this CSV file."),
+    ] = None,
+    log_to: Annotated[
+        Path | None,
+        typer.Option("--export-log", metavar="FILE", help="Do not serve: write the whole decision log to this file."),
+    ] = None,
+    import_from: Annotated[
+        Path | None,
+        typer.Option("--import", metavar="FILE", help="Do not serve: add this file's decisions, all or none."),
+    ] = None,
+) -> None:
+    """Start the application in which matchers settle doubtful links and search for unlinked persons.
+
+    Decisions go into DIR/review.sqlite as they are made, and into the next estimate or run.
+    """
+    if import_from or export_to or log_to:
+        _exchange(folder, import_from, export_to, log_to)
+    else:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        Study(folder, progress=True).review(host, port, browser=browser, new_supervisor=new_supervisor)
+
+
+def _exchange(folder: Path, import_from: Path | None, export_to: Path | None, log_to: Path | None) -> None:
+    from census_core.settings.loading import load_settings
+    from census_core.spreadsheets import write_table
+    from linkage.review import exchange
+    from linkage.review.decisions.store import REVIEW_FILE
+    from onenumber.pipeline.reviewing import open_office
+    from onenumber.progress import TerminalProgress
+
+    settings = load_settings(folder)
+    if import_from:
+        with open_office(folder, TerminalProgress()) as office:
+            typer.echo(exchange.import_decisions(office, import_from, f"{_user()} (command line)"))
+    for path, read in ((export_to, exchange.decisions_table), (log_to, exchange.log_table)):
+        if path:
+            table = read(folder / REVIEW_FILE)
+            write_table(table, path)
+            path.chmod(settings.file_mode)
+            typer.echo(f"Wrote {len(table):,} rows to {path}")
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"
