@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from census_core.frames import replacing, to_arrow, write_parquet
 SHEET_ROWS = 1_048_576
 """The most rows that Excel holds in a sheet, with the header."""
 _SHEET_NAME_LENGTH = 31
+_FIXED_DATE = datetime(2000, 1, 1)
+"""Stands for the time of writing, so that equal tables give equal files."""
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _HARMLESS = r"^-(\d+(\.\d+)?)?$"
 
@@ -85,6 +88,7 @@ def write_xlsx(sheets: Mapping[str, Frames], path: Path) -> None:
 
     options = {"constant_memory": True, "nan_inf_to_errors": False, "use_zip64": True}
     with replacing(path) as draft, xlsxwriter.Workbook(draft, options | {"tmpdir": draft.parent}) as book:
+        book.set_properties({"created": _FIXED_DATE})
         for name, frames in sheets.items():
             _write_sheets(book, name, frames)
 

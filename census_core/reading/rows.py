@@ -76,7 +76,7 @@ class Sieve:
         return table
 
     def without_copies(self, name: str, table: pa.Table, key: list[str], advice: str = "") -> pa.Table:
-        """Take out rows that share a key. One of a set of exact copies stays; of rows that differ, none can be chosen."""
+        """Take out rows that share a key. One of a set of exact copies stays; of rows that differ, none does."""
         shared = np.flatnonzero(repeated(table, key))
         if not len(shared):
             return table

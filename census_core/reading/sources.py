@@ -74,7 +74,7 @@ class Source:
                 )
 
     def _cells(self, piece: int, categories: set[int]) -> Iterator[Cells]:
-        with _explaining_damage(self.request):
+        with explaining_damage(self.request):
             yield from self.file.cells(piece, categories)
 
     def _table(self, cells: Cells) -> pa.Table:
@@ -131,7 +131,7 @@ def open_file(request: Request) -> TableFile:
     """Tell a file's format and find its header."""
     if not request.path.exists():
         raise InputError(f"{request.path}: there is no such file\n  Check the path.")
-    with _explaining_damage(request):
+    with explaining_damage(request):
         file = _format_of(request)(request)
     limits.require_few_columns(request.path, len(file.header))
     return file
@@ -164,7 +164,8 @@ def _format_of(request: Request) -> type[DelimitedFile | ParquetTable | Statisti
 
 
 @contextmanager
-def _explaining_damage(request: Request) -> Iterator[None]:
+def explaining_damage(request: Request) -> Iterator[None]:
+    """Turn the errors of a file that cannot be read into a refusal."""
     try:
         yield
     except PermissionError:

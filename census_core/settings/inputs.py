@@ -93,7 +93,7 @@ class InputSettings(FileSettings):
     )
     oldest_age: int = Field(OLDEST_AGE, ge=1, le=OLDEST_AGE, description="A greater age is taken as not known.")
     largest_household: int = Field(
-        50, ge=1, description="A household with more members is taken as a communal establishment, unless marked not."
+        100, ge=1, description="A household with more members is taken as a communal establishment, unless marked not."
     )
     geography: TableSettings = TableSettings()
     census_households: TableSettings = TableSettings()

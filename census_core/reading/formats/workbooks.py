@@ -23,27 +23,34 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
     return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
 
 
+def sheet_names(request: Request) -> list[str]:
+    """The worksheets of a workbook that is within the limits."""
+    if zipfile.is_zipfile(request.path):
+        _require_within_limits(request)
+    with _open(request) as book:
+        return [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+
+
+def _open(request: Request) -> CalamineWorkbook:
+    with request.path.open("rb") as file:
+        return CalamineWorkbook.from_filelike(file)
+
+
 class Workbook(TableFile):
     """The sheet of a workbook that holds the table."""
 
     def __init__(self, request: Request) -> None:
         self._request = request
-        if zipfile.is_zipfile(request.path):
-            _require_within_limits(request)
-        with self._open() as book:
-            names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-            starts = {name: _first_rows(book, name) for name in _candidates(names, request)}
+        names = _candidates(sheet_names(request), request)
+        with _open(request) as book:
+            starts = {name: _first_rows(book, name) for name in names}
         chosen = _choose(starts, request)
         position = find_header(starts[chosen], request)
         self.header = starts[chosen][position]
         self._sheet, self._header_row = chosen, position + 1
 
-    def _open(self) -> CalamineWorkbook:
-        with self._request.path.open("rb") as file:
-            return CalamineWorkbook.from_filelike(file)
-
     def cells(self, piece: int, categories: Collection[int]) -> Iterator[Cells]:
-        with self._open() as book:
+        with _open(self._request) as book:
             rows = book.get_sheet_by_name(self._sheet).to_python(skip_empty_area=False)[self._header_row :]
         if rows:
             columns = [pa.array(map(cell_text, column), pa.string()) for column in zip(*rows, strict=True)]

@@ -6,18 +6,26 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from census_core import derived
 from census_core.ages import age_sex_groups
 from census_core.frames import positions, to_frame, write_parquet
 from census_core.preparing import shuffle
+from census_core.preparing.checks.places import authority_positions
+from census_core.preparing.gathering import Inputs
 from census_core.reading.findings import Rule, Tally
+from census_core.reading.rows import ROW
 from census_core.reading.values.births import with_ages, with_whole_births
 from census_core.settings import Settings
 from census_core.tables import BY_AUTHORITY, part_name
+from census_core.tasks import Runner
+
+LARGE = 20
 
 NO_MEMBERS = Rule("households with no members", "They are kept, with size 0.")
 _AS_COMMUNAL = "Taken as communal establishments: counted as they are, and never adjusted or copied."
+_AS_PRIVATE = "They are kept. If they are establishments, mark them in a column named communal."
 NO_HEAD = Rule("households with no head", "They are kept as they are.")
 TWO_HEADS = Rule("households with more than one head", "They are kept as they are.")
 NO_SEX = Rule("persons with no usable sex", "They are kept, and counted under a sex drawn from like persons.")
@@ -36,6 +44,35 @@ class Finishing:
     """The labels of `relationship` that mean the head of the household."""
     settings: Settings
     out: Path
+
+
+def finish_tables(
+    inputs: Inputs,
+    files: Mapping[str, list[Path]],
+    geography: pa.Table,
+    settings: Settings,
+    runner: Runner,
+    tally: Tally,
+    out: Path,
+) -> None:
+    """Write the large tables, from the `files` in which they were placed."""
+    owners = authority_positions(geography)
+    count = owners.max() + 1
+    dealt = shuffle.deal(geography.drop_columns(ROW), owners, count, runner.scratch / "areas")
+    finishing = Finishing(files, dealt, count, _head_labels(inputs, settings, tally), settings, out.absolute())
+    parts = [*([None] if "ccs_persons" in files else []), *range(count)]
+    for found in runner.map("Preparing authorities", finish_part, parts, finishing):
+        tally.add(found)
+
+
+def _head_labels(inputs: Inputs, settings: Settings, tally: Tally) -> tuple[str, ...]:
+    lookup = inputs.readings["census_persons"].lookups.get("relationship")
+    labels = set(lookup.values["relationship"].to_pylist()) if lookup else set()
+    heads = tuple(sorted(label for label in labels if settings.imputation.edits.role_of(label) == "head"))
+    if labels and not heads:
+        fix = "Heads are not told apart. Name your codes in relationships under [imputation.edits]."
+        tally.count("census_persons", Rule("columns of relationship with no known label for the head", fix), 1)
+    return heads
 
 
 def finish_part(position: int | None, finishing: Finishing) -> Tally:
@@ -79,13 +116,12 @@ def _households(
     ids, members = households["household_id"], households["members"]
     marked = households["communal"] if "communal" in given else pd.Series(float("nan"), index=households.index)
     largest = finishing.settings.inputs.largest_household
-    large = members > largest
-    communal = marked.eq(1) | (large & marked.isna())
+    vast = members.gt(largest) & marked.isna()
+    communal = marked.eq(1) | vast
     rules = {
-        NO_MEMBERS: members.eq(0),
-        Rule(f"households of more than {largest}", _AS_COMMUNAL): large & marked.isna(),
-        Rule(f"households of more than {largest} marked as not communal", "They stay households."): large
-        & marked.eq(0),
+        NO_MEMBERS: members.eq(0) & ~communal,
+        Rule(f"households of more than {largest}", _AS_COMMUNAL): vast,
+        Rule(f"households of more than {LARGE}, not marked as communal", _AS_PRIVATE): members.gt(LARGE) & ~communal,
     }
     if finishing.heads and "relationship" in persons:
         heads = persons["household_id"][persons["relationship"].isin(finishing.heads)]

@@ -9,57 +9,50 @@ from census_core.reading.sources import Source
 from census_core.reading.values.labels import NOT_STATED, label_key, usual_spellings
 from census_core.reading.values.profile import Profile
 from census_core.schemas import KINDS, Kind
-from census_core.settings import Settings
 
-_AUTHORITIES = ("geography", "census_households", "census_persons")
+_LEADERS = ("geography", "census_households", "census_persons")
 """The tables whose labels the others must follow."""
-_HEADS = ("head", "headofhousehold", "householdhead", "householder", "referenceperson", "hrp", "self")
+_UNRELATED = ("comparators", "e_sample")
 _COMMON_SHARE = 0.02
 _FEWEST_TO_JUDGE = 10
 
 
 def settle_categories(
-    sources: Mapping[str, Source], profiles: Mapping[str, Profile], settings: Settings, tally: Tally
+    sources: Mapping[str, Source], profiles: Mapping[str, Profile], tally: Tally
 ) -> dict[str, dict[str, str]]:
     """For each column of categories, the spelling of each label by its key: the census's, else the commonest."""
+    compared = {name: profile for name, profile in profiles.items() if name not in _UNRELATED}
     spellings = {}
-    for column in _category_columns(sources, profiles, settings):
-        counts = {
-            name: it.counts[column]
-            for name, it in profiles.items()
-            if column in it.counts and _shares(sources[name], column)
-        }
-        leader = next((name for name in _AUTHORITIES if name in counts), None)
+    for column in _category_columns(compared):
+        counts = {name: profile.counts[column] for name, profile in compared.items() if column in profile.counts}
+        leader = next((name for name in _LEADERS if name in counts), None)
         spellings[column] = usual_spellings(sum(counts.values(), Counter()))
         if leader is not None:
             spellings[column] |= usual_spellings(counts[leader])
-            for name in counts.keys() - {leader}:
+            for name in [name for name in counts if name not in _LEADERS]:
                 _compare(column, sources[leader], counts[leader], sources[name], counts[name], tally)
     return spellings
 
 
-def _shares(source: Source, column: str) -> bool:
-    """Whether the table's column of that name is the study's variable, not one that happens to be named so."""
-    return column in source.request.schema.columns or source.name.startswith(("census", "ccs_h", "ccs_p"))
+def _category_columns(profiles: Mapping[str, Profile]) -> list[str]:
+    """Our own, and further columns of the census that the survey asks too or that have a word spelt two ways.
 
-
-def _category_columns(sources: Mapping[str, Source], profiles: Mapping[str, Profile], settings: Settings) -> list[str]:
-    """Our own, and the further columns of few values that are controlled or that the survey also asks."""
-    census, survey = (
-        {
-            column
-            for name, it in profiles.items()
-            if name.startswith(side)
-            for column in it.counts
-            if column not in KINDS
-        }
-        for side in ("census", "ccs")
-    )
-    wanted = (settings.controls.persons or {}, settings.controls.households or {})
-    controlled = {column for levels in wanted for columns in levels.values() for column in columns}
+    Other further columns are carried through untouched: in a column of short codes, `a` may not be `A`.
+    """
     free_text = {column for profile in profiles.values() for column in profile.free_text}
-    ours = [column for column, kind in KINDS.items() if kind is Kind.LABEL]
-    return ours + sorted(census & (survey | controlled) - free_text)
+    asked = {column for name, profile in profiles.items() if name.startswith("ccs") for column in profile.counts}
+    further = {
+        column
+        for name, profile in profiles.items()
+        for column, counts in profile.counts.items()
+        if name.startswith("census") and column not in KINDS and (column in asked or _spelt_two_ways(counts))
+    }
+    return [column for column, kind in KINDS.items() if kind is Kind.LABEL] + sorted(further - free_text)
+
+
+def _spelt_two_ways(labels: Collection[str]) -> bool:
+    keys = [key for key in map(label_key, labels) if len(key) > 2 and not key.isdigit()]
+    return len(set(keys)) < len(keys)
 
 
 def _compare(
@@ -96,12 +89,3 @@ def _by_key(counts: Counter[str]) -> Counter[str]:
     for label, count in counts.items():
         keyed[label_key(label)] += count
     return keyed
-
-
-def head_labels(relationships: Collection[str], tally: Tally) -> tuple[str, ...]:
-    """The labels that mean the head of the household."""
-    heads = tuple(sorted(label for label in relationships if label_key(label) in _HEADS))
-    if relationships and not heads:
-        fix = 'Heads are not told apart. Map the code with codes.relationship.CODE = "head" under [inputs].'
-        tally.count("census_persons", Rule("columns of relationship with no label for the head", fix), 1)
-    return heads

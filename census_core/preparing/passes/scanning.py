@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from census_core.errors import InputError
 from census_core.preparing import shuffle
@@ -14,6 +13,7 @@ from census_core.reading.formats.base import BATCH_ROWS
 from census_core.reading.rows import Sieve
 from census_core.reading.sources import Source
 from census_core.reading.values.profile import Profile
+from census_core.tasks import Runner
 
 DEALT_BY = {
     "census_households": "household_id",
@@ -38,6 +38,20 @@ class Scan:
         self.profile.add(other.profile, source)
         self.files += other.files
         self.id_files += other.id_files
+
+
+def scan_tables(sources: Mapping[str, Source], runner: Runner, ledger: Ledger) -> dict[str, Scan]:
+    """The scans of the tables whose pieces can all be read."""
+    pieces = [(name, piece) for name, source in sources.items() for piece in range(source.file.pieces)]
+    results = runner.map("Reading", scan_piece, pieces, sources, runner.scratch)
+    scans = {name: Scan() for name in sources}
+    for (name, _), (scan, found) in zip(pieces, results, strict=True):
+        ledger.add(found)
+        if scan is None:
+            scans.pop(name, None)
+        elif name in scans:
+            scans[name].add(scan, sources[name])
+    return scans
 
 
 def scan_piece(key: tuple[str, int], sources: Mapping[str, Source], scratch: Path) -> tuple[Scan | None, Ledger]:
@@ -72,11 +86,3 @@ def _gathered(batches: Iterable[pa.Table], empty: pa.Table) -> Iterator[pa.Table
 
 def _deal(table: pa.Table, column: str, path: Path) -> Path:
     return shuffle.deal(table, shuffle.slots_of(table[column]), shuffle.SLOTS, path)
-
-
-def find_repeated_ids(key: tuple[str, range], id_files: Mapping[str, list[Path]], scratch: Path) -> Path | None:
-    """The task that stores the person ids in some slots that occur more than once, with how often they do."""
-    name, slots = key
-    counted = pa.Table.from_struct_array(pc.value_counts(shuffle.pick_up(id_files[name], slots)["person_id"]))
-    repeats = counted.filter(pc.greater(counted["counts"], 1))
-    return shuffle.store(repeats, scratch / "repeats" / f"{name}-{slots.start}") if len(repeats) else None

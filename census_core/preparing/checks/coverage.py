@@ -40,8 +40,7 @@ def check_ages_agree(sources: Mapping[str, Source], profiles: Mapping[str, Profi
             filled, request = profiles[found.table].filled, sources[found.table].request
             both = min(filled["age"], max(filled["date_of_birth"], filled["dob_year"]))
             if found.count > max(both / 2, _FEWEST_TO_JUDGE):
-                cause = (
-                    f"{found.count:,} ages are more than a year from those of the birth dates on {request.census_date}"
-                )
-                fix = f"check census_date and the form of the dates or, to ignore the ages, {request.advice('columns.age', '')}"
+                cause = f"{found.count:,} ages do not fit the birth dates on {request.census_date}"
+                ignore = request.advice("columns.age", "")
+                fix = f"check census_date and the form of the dates or, to ignore the ages, {ignore}"
                 tally.refuse(request.message(cause, fix))

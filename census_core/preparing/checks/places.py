@@ -1,5 +1,6 @@
 """The geography, and finding postcodes and areas in it."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -19,14 +20,40 @@ def code_keys(codes: Column) -> Column:
     return pc.replace_substring_regex(pc.utf8_upper(codes), r"[\s\pZ]+", "")
 
 
-def find_codes(codes: Column, known: Column) -> Column:
-    """Where each code stands among the distinct known ones: as it is spelt, or else in any case and spacing."""
-    places = pc.index_in(codes, value_set=known, skip_nulls=True)
-    if places.null_count == codes.null_count:
-        return places
-    keys = code_keys(known)
-    unambiguous = pc.if_else(repeated(pa.table({"key": keys}), ["key"]), None, keys)
-    return pc.coalesce(places, pc.index_in(code_keys(codes), value_set=unambiguous, skip_nulls=True))
+@dataclass(frozen=True)
+class Codes:
+    """Distinct codes, and the key of each. A key that two codes share is missing, since it could mean either."""
+
+    spelt: Column
+    keys: Column
+
+    @classmethod
+    def of(cls, codes: Column) -> "Codes":
+        keys = code_keys(codes)
+        return cls(codes, pc.if_else(repeated(pa.table({"key": keys}), ["key"]), None, keys))
+
+    def find(self, codes: pa.ChunkedArray) -> Column:
+        """Where each code stands: as it is spelt, or else in any case and spacing."""
+        places = _places(codes, self.spelt)
+        if places.null_count == codes.null_count:
+            return places
+        return pc.coalesce(places, _places(code_keys(pc.if_else(places.is_null(), codes, None)), self.keys))
+
+    def respelt(self, codes: pa.ChunkedArray) -> Column:
+        """The codes as they are spelt here, and missing if they are not here."""
+        return self.spelt.take(self.find(codes))
+
+
+def _places(codes: Column, known: Column) -> Column:
+    """A nation has far more postcodes than a task has, so the task's are hashed first to thin them out."""
+    used = np.flatnonzero(among(known, codes))
+    return pa.array(used).take(pc.index_in(codes, value_set=known.take(used)))
+
+
+def authority_positions(geography: pa.Table) -> np.ndarray:
+    """The position of each postcode's authority among the sorted codes."""
+    codes = pa.array(sorted(pc.unique(geography["local_authority"]).to_pylist()), pa.string())
+    return pc.index_in(geography["local_authority"], value_set=codes).to_numpy()
 
 
 def lost_zeros(codes: Column, known: Column) -> np.ndarray:
@@ -52,14 +79,14 @@ def without_strays(
     return sieve.reject(name, table.filter(~zeros), stray[~zeros], rule, column)
 
 
-def in_geography(name: str, table: pa.Table, column: str, known: Column, sieve: Sieve) -> pa.Table:
+def in_geography(name: str, table: pa.Table, column: str, known: Codes, sieve: Sieve) -> pa.Table:
     """The rows whose postcode or area is in the geography, with it spelt as it is there."""
-    places = find_codes(table[column], known)
-    table = replaced(table, column, pc.coalesce(known.take(places), table[column]))
+    spelt = known.respelt(table[column])
+    table = replaced(table, column, pc.coalesce(spelt, table[column]))
     fix = "Add them to the geography, or correct or remove the rows."
     rule = Rule(f"rows whose {column} is not in the geography", fix, Severity.UNUSABLE)
-    stray = as_mask(pc.and_(places.is_null(), table[column].is_valid()))
-    return without_strays(name, table, stray, column, known, "the geography", rule, sieve)
+    stray = as_mask(pc.and_(spelt.is_null(), table[column].is_valid()))
+    return without_strays(name, table, stray, column, known.spelt, "the geography", rule, sieve)
 
 
 def check_geography(table: pa.Table, sieve: Sieve) -> pa.Table:

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from census_core.ages import age_sex_labels
-from census_core.preparing.places import find_codes, in_geography, once_each, without_strays
+from census_core.preparing.checks.places import Codes, in_geography, once_each, without_strays
 from census_core.reading.findings import Rule, Severity
 from census_core.reading.rows import Sieve, among, as_mask
 from census_core.reading.values.profile import Reading, replaced
@@ -30,7 +30,7 @@ def check_sample(text: pa.Table, reading: Reading, geography: pa.Table | None, s
     odd = Rule(chances.text, "Kept, though one over a chance is never below 1.")
     own.count(name, table, small, chances if 2 * small.sum() > len(table) else odd, "postcode")
     if geography is not None:
-        table = in_geography(name, table, "postcode", geography["postcode"], own)
+        table = in_geography(name, table, "postcode", Codes.of(geography["postcode"]), own)
     for found in own.tally.findings():
         rule = replace(found.rule, severity=Severity.FATAL) if found.rule.severity is Severity.UNUSABLE else found.rule
         sieve.tally.count(name, rule, found.count, found.examples)
@@ -76,7 +76,7 @@ def check_counts(
 def _in_known_areas(name: str, table: pa.Table, key: list[str], geography: pa.Table, sieve: Sieve) -> pa.Table:
     for level in ("local_authority", "output_area"):
         if level in key:
-            table = in_geography(name, table, level, pc.unique(geography[level]), sieve)
+            table = in_geography(name, table, level, Codes.of(pc.unique(geography[level])), sieve)
     if "output_area" not in key:
         return table
     owners = geography["local_authority"].take(pc.index_in(table["output_area"], value_set=geography["output_area"]))
@@ -85,12 +85,9 @@ def _in_known_areas(name: str, table: pa.Table, key: list[str], geography: pa.Ta
 
 
 def _with_known_groups(name: str, table: pa.Table, settings: Settings, sieve: Sieve) -> pa.Table:
-    groups = pa.array([*age_sex_labels(settings.age_bands), "all"])
+    groups = pa.array([*age_sex_labels(settings.age_bands)])
     typed = pc.replace_substring(table["age_sex"], "–", "-")
-    spelt = groups.take(find_codes(typed, groups))
-    rule = Rule(
-        "rows whose age_sex is not one of our groups",
-        f"Kept as typed. Our groups are like {groups[2 if len(groups) > 3 else 0]}.",
-    )
+    spelt = Codes.of(groups).respelt(typed)
+    rule = Rule("rows whose age_sex is not one of our groups", f"Not compared. Our groups are like {groups[-1]}.")
     sieve.count(name, table, spelt.is_null(), rule, "age_sex")
     return replaced(table, "age_sex", pc.coalesce(spelt, table["age_sex"]))

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from census_core.preparing.places import code_keys
+from census_core.preparing.checks.places import code_keys
 from census_core.reading.findings import Rule, Severity
 from census_core.reading.rows import ROW, Sieve, among, as_mask, repeated
 

@@ -1,0 +1,104 @@
+"""Opening a study's files, and checking the user's mappings against their columns."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from census_core.derived import GEOGRAPHY_COLUMNS
+from census_core.errors import InputError, examples, suggestion
+from census_core.preparing.locating import SOURCES, no_such_table
+from census_core.reading.findings import Tally
+from census_core.reading.headers import header_key, locate_columns
+from census_core.reading.request import Request
+from census_core.reading.sources import Source, open_file, open_source
+from census_core.schemas import KINDS, SCHEMAS, flat_schema
+from census_core.settings import Settings
+from census_core.tasks import Runner
+
+_DERIVED = (
+    *GEOGRAPHY_COLUMNS,
+    *("postcode", "communal", "members", "size", "occupied", "age", "sex", "age_sex"),
+    *("origin", "donor_id", "dummy_id"),
+)
+
+
+def open_inputs(files: Mapping[str, Path], settings: Settings, runner: Runner, tally: Tally) -> dict[str, Source]:
+    """The inputs that can be opened."""
+    sources = {}
+    for source, found in runner.map("Opening the files", open_input, list(files), files, settings):
+        tally.add(found)
+        if source is not None:
+            sources[source.name] = source
+    if not tally.refusals:
+        _check_general_mappings(sources, settings, tally)
+    return _with_census_names(sources)
+
+
+def open_input(name: str, files: Mapping[str, Path], settings: Settings) -> tuple[Source | None, Tally]:
+    """The task that opens one input. Persons with no file of households are taken to be a flat file."""
+    tally, households = Tally(), name.replace("persons", "households")
+    flat = name.removesuffix("_persons") in SOURCES and households not in files
+    request = Request(
+        files[name],
+        flat_schema(name) if flat else SCHEMAS[name],
+        settings.inputs.for_table(name),
+        f"inputs.{name}",
+        settings.census_date,
+        reserved=() if name == "geography" else _DERIVED,
+    )
+    try:
+        file = open_file(request)
+        if flat and "postcode" not in locate_columns(file.header, request):
+            tally.refuse(f"{no_such_table(households)}\n  Or add postcode and address to {request.path.name}.")
+            request = replace(request, schema=SCHEMAS[name])
+        source = open_source(request, tally, file)
+    except InputError as error:
+        tally.refuse(str(error))
+        return None, tally
+    _check_own_mappings(source, settings, tally)
+    return source, tally
+
+
+def is_flat(source: Source) -> bool:
+    """Whether a table of persons also holds their households."""
+    return source.request.schema != SCHEMAS[source.name]
+
+
+def _check_own_mappings(source: Source, settings: Settings, tally: Tally) -> None:
+    """A table's own settings must all apply to it, or a slip in one would pass unseen."""
+    own, section = getattr(settings.inputs, source.name), f"inputs.{source.name}"
+    _require_among(own.columns, source.request.schema.columns, f"[{section}] columns", "is not one of ours", tally)
+    _require_among(own.codes, source.columns, f"[{section}] codes", "the table lacks", tally)
+    named = getattr(own, "household_columns", ())
+    _require_among(named, source.columns, f"[{section}] household_columns", "the table lacks", tally)
+    header = {header_key(name) for name in source.file.header}
+    for theirs in own.columns.values():
+        if "" not in theirs and not header & set(map(header_key, theirs)):
+            _require_among(theirs, source.file.header, f"[{section}] columns", "the file lacks", tally)
+
+
+def _check_general_mappings(sources: Mapping[str, Source], settings: Settings, tally: Tally) -> None:
+    """The mappings under `[inputs]` must each apply to some table."""
+    inputs, known = settings.inputs, {name for source in sources.values() for name in source.columns}
+    _require_among(inputs.codes, known, "[inputs] codes", "no table has", tally)
+    _require_among(inputs.columns, KINDS, "[inputs] columns", "is not one of ours", tally)
+    headers = {header_key(name) for source in sources.values() for name in source.file.header}
+    for theirs in inputs.columns.values():
+        if theirs and "" not in theirs and not headers & set(map(header_key, theirs)):
+            tally.refuse(f"study.toml: [inputs] columns names {examples(theirs)}, which no file has\n  Correct it.")
+
+
+def _require_among(names: Collection[str], known: Collection[str], setting: str, lack: str, tally: Tally) -> None:
+    for name in sorted(set(names) - set(known)):
+        tally.refuse(f"study.toml: {setting} names {name}, which {lack}\n  {suggestion(name, known)}")
+
+
+def _with_census_names(sources: Mapping[str, Source]) -> dict[str, Source]:
+    """The sources, with further columns named as the census names them, whatever their case or spacing."""
+    further = [column for name, it in sources.items() if name.startswith("census") for column in it.names]
+    census = {header_key(column): column for column in further if column not in KINDS}
+    aligned = {}
+    for name, source in sources.items():
+        names = [column if column in KINDS else census.get(header_key(column), column) for column in source.names]
+        aligned[name] = replace(source, names=names) if len(set(names)) == len(names) else source
+    return aligned

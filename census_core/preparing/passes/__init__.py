@@ -1,0 +1,1 @@
+"""The three passes over the large tables: scanning, placing and finishing."""

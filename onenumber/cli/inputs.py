@@ -1,0 +1,61 @@
+"""The commands for files going in and out: init, check and export."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from onenumber.cli.options import StudyFolder, Workers
+
+
+def init(
+    folder: StudyFolder,
+    census_date: Annotated[
+        datetime | None,
+        typer.Option(
+            formats=["%Y-%m-%d"],
+            metavar="YYYY-MM-DD",
+            help="Census day. By default it is worked out from the ages and birth dates.",
+        ),
+    ] = None,
+) -> None:
+    """Look at the files in a folder and write a commented study.toml. It never overwrites one."""
+    from onenumber.starter import start_study
+
+    started = start_study(folder, census_date.date() if census_date else None)
+    lines = [f"Wrote {started.path}.", *(f"  {line}" for line in started.found), *started.to_do]
+    typer.echo("\n".join([*lines, f"Then run `onenumber check {folder}`."]))
+
+
+def check(folder: StudyFolder, workers: Workers = None) -> None:
+    """List every problem in the inputs, and count what is merely untidy. It writes nothing into the study."""
+    from census_core.settings.loading import load_settings
+    from onenumber.engines.running import local_runner
+    from onenumber.starter import check_study
+
+    settings = load_settings(folder)
+    with local_runner(workers, progress=True) as runner:
+        findings = check_study(folder, settings, runner)
+    sizes = [f"{name:<24}{rows:>12,} rows" for name, rows in findings.rows.items()]
+    untidy = ["", *findings.lines()] if len(findings.table) else []
+    typer.echo("\n".join([*sizes, *untidy, "", "The inputs can be used."]))
+
+
+def export(
+    folder: StudyFolder,
+    to: Annotated[Literal["csv", "xlsx"], typer.Option(help="The kind of files.")] = "csv",
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", file_okay=False, help="Where to write. By default results/export.")
+    ] = None,
+    table: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this table, such as estimates. May be repeated.")
+    ] = None,
+) -> None:
+    """Write the links, estimates and adjusted database for spreadsheets, with leading zeros and no formulas."""
+    from census_core.settings.loading import load_settings
+    from onenumber.export import export_study
+    from onenumber.progress import TerminalProgress
+
+    for path in export_study(folder, load_settings(folder), to, out, table or (), TerminalProgress()):
+        typer.echo(path)

@@ -1,0 +1,21 @@
+"""Checking a study's inputs without writing anything into it."""
+
+import shutil
+from pathlib import Path
+
+from census_core.margins import control_margins
+from census_core.preparing import Findings, prepare
+from census_core.settings import Settings
+from census_core.tables import SavedTables
+from census_core.tasks import Runner
+
+
+def check_study(study: Path, settings: Settings, runner: Runner) -> Findings:
+    """The untidiness of the inputs, or one error that lists all their problems. The runner's scratch is emptied."""
+    out = runner.scratch / "prepared"
+    try:
+        findings = prepare(study, settings, runner, out)
+        control_margins(settings, SavedTables(out))
+    finally:
+        shutil.rmtree(runner.scratch, ignore_errors=True)
+    return findings
