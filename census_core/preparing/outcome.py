@@ -62,14 +62,15 @@ class Ledger:
 
     def require_usable(self, files: Mapping[str, Path], setting_aside: bool) -> None:
         """Raise one error that lists every problem."""
-        unusable = [] if setting_aside else self.tally.findings(Severity.UNUSABLE)
-        found = [it for it in self.tally.findings(Severity.FATAL) + unusable if it.rule != FOLLOWS_HOUSEHOLD]
+        unusable = [it for it in self.tally.findings(Severity.UNUSABLE) if it.rule != FOLLOWS_HOUSEHOLD]
+        found = self.tally.findings(Severity.FATAL) + ([] if setting_aside else unusable)
         problems = self.tally.refusals + [it.message(_file_name(it.table, files)) for it in found]
         if not problems:
             return
         choice = 'To go on without the unusable rows, set unusable_rows = "set_aside" under [inputs] in study.toml.'
         summary = f"The inputs have {len(problems):,} problem{'s' * (len(problems) > 1)}."
-        raise InputError("\n".join([*problems, f"{summary} {choice}" if unusable else summary]))
+        aside = [f"Set aside from {it.table}: {it.headline}" for it in unusable] if setting_aside else []
+        raise InputError("\n".join([*problems, *aside, summary, *([choice] if unusable and not aside else [])]))
 
     def write_set_aside(self, out: Path) -> None:
         """Write the rows taken out of each table, with their row numbers and the reasons."""

@@ -1,5 +1,6 @@
 """What reading and checking find, counted by rule."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
@@ -26,7 +27,7 @@ class Severity(Enum):
 class Rule:
     """Something to look for, and what is done about it or what the user should do.
 
-    `text` starts with a plural noun, so that a count can stand before it.
+    `text` starts with a plural in -s, so that a count can stand before it.
     """
 
     text: str
@@ -45,8 +46,8 @@ class Finding:
 
     @property
     def headline(self) -> str:
-        noun, _, rest = self.rule.text.partition(" ")
-        return f"{self.count:,} {noun.removesuffix('s') if self.count == 1 else noun} {rest}"
+        text = re.sub(r"s\b", "", self.rule.text, count=1) if self.count == 1 else self.rule.text
+        return f"{self.count:,} {text}"
 
     @property
     def shown(self) -> str:

@@ -113,4 +113,5 @@ def _is_word(text: str) -> bool:
     if scripts <= {"CJK", "HIRAGANA", "KATAKANA", "HANGUL"}:
         return True
     all_accented = scripts == {"LATIN"} and len(letters) > 2 and not any(map(str.isascii, letters))
-    return letters.isalpha() and len(scripts) == 1 and not all_accented
+    stray_capital = not letters.isupper() and any(it.isupper() and not it.isascii() for it in letters[1:])
+    return letters.isalpha() and len(scripts) == 1 and not all_accented and not stray_capital

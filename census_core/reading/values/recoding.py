@@ -138,7 +138,9 @@ class _Decider:
             codes = sorted(filter(_is_code, strange), key=lambda text: (-strange[text], text))
             fix = self.source.request.advice(f"codes.sex.{codes[0] if codes else 'CODE'}", "F")
             self._refuse(f"sex has codes that are not clear: {examples(codes)}", f"say what each means, as in: {fix}")
-        self.tally.count_values(self.source.name, Rule("sexes other than M or F", "Taken as not given."), bad, False)
+        self.tally.count_values(
+            self.source.name, Rule("values of sex other than M or F", "Taken as not given."), bad, False
+        )
         return self._lookup({self.column: pa.array(sexes, pa.string())})
 
     def as_flag(self) -> Lookup:
