@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from census_core.ages import OLDEST_AGE
 from census_core.frames import TEXT, positions
@@ -25,8 +27,8 @@ def taken(values: pd.Series, rows: np.ndarray) -> pd.Series:
 
 def differs(left: pd.Series, right: pd.Series) -> np.ndarray:
     """Where two columns of one length disagree. Two missing values agree."""
-    equal = pd.Series(left.array == right.array).to_numpy(dtype=bool, na_value=False)
-    return ~equal & ~(left.isna().to_numpy() & right.isna().to_numpy())
+    one, other = pa.array(left.values, from_pandas=True), pa.array(right.values, from_pandas=True)
+    return np.array(pc.coalesce(pc.not_equal(one, other), pc.xor(one.is_null(), other.is_null())))
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,11 @@ class Area:
 
     def is_counted(self, unit: str) -> np.ndarray:
         """Which records claim to come from the census. All the others are treated as copies."""
-        return self.records(unit)["origin"].eq(COUNTED).to_numpy()
+        return self._counted[unit]
+
+    @cached_property
+    def _counted(self) -> dict[str, np.ndarray]:
+        return {unit: self.records(unit)["origin"].eq(COUNTED).to_numpy() for unit in UNITS}
 
     @cached_property
     def places(self) -> np.ndarray:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from census_core.frames import TEXT, positions
+from census_core.frames import positions, to_frame
 from census_core.margins import ALL, NATION, TOTAL, Margin
-from imputation.audit.area import Area, taken
+from imputation.audit.area import Area
 from imputation.audit.breaches import Breach, breaches
 from imputation.audit.files import read_as
 from imputation.audit.terms import UNITS
@@ -35,33 +35,38 @@ def margins_of(controls: pd.DataFrame) -> set[Margin]:
 
 def recount(area: Area, margins: Iterable[Margin]) -> pd.DataFrame:
     """The authority's counted and imputed records in each cell of these tables."""
-    return pd.concat([_recount_margin(area, margin) for margin in margins], ignore_index=True)
+    return to_frame(pa.concat_tables(_recount_margin(area, margin) for margin in margins))
 
 
-def _recount_margin(area: Area, margin: Margin) -> pd.DataFrame:
+def _recount_margin(area: Area, margin: Margin) -> pa.Table:
     counted = area.is_counted(margin.unit)
     places, place_names = _codes(area, margin.unit, None if margin.level == NATION else margin.level)
     kinds, kind_names = _codes(area, margin.unit, None if margin.variable == TOTAL else margin.variable)
     rows, cells = pd.factorize(places * len(kind_names) + kinds)
-    place, kind = np.divmod(cells, max(len(kind_names), 1))
-    columns = {
-        "area": taken(place_names, place),
-        "category": taken(kind_names, kind),
-        "counted": np.bincount(rows[counted], minlength=len(cells)),
-        "imputed": np.bincount(rows[~counted], minlength=len(cells)),
-    }
-    return pd.DataFrame({**vars(margin), **columns}).astype(dict.fromkeys(CELL, TEXT))
+    place, kind = np.divmod(cells, len(kind_names))
+    return pa.table(
+        {
+            **{name: pa.repeat(value, len(cells)) for name, value in vars(margin).items()},
+            "area": place_names.take(place),
+            "category": kind_names.take(kind),
+            "counted": np.bincount(rows[counted], minlength=len(cells)),
+            "imputed": np.bincount(rows[~counted], minlength=len(cells)),
+        }
+    )
 
 
-def _codes(area: Area, unit: str, variable: str | None) -> tuple[np.ndarray, pd.Series]:
-    """Each record's category as a number, and the categories as text. No variable means one category of all."""
+def _codes(area: Area, unit: str, variable: str | None) -> tuple[np.ndarray, pa.Array]:
+    """Each record's category as a number, and the categories as text, the last for a missing value.
+
+    No variable means one category of all.
+    """
     if variable is None:
-        return np.zeros(len(area.records(unit)), dtype=np.int64), pd.Series([ALL], dtype=TEXT)
+        return np.zeros(len(area.records(unit)), dtype=np.int64), pa.array([ALL])
     if unit == "person" and area.follows_household(variable):
         codes, names = _codes(area, "household", variable)
-        return np.append(codes, len(names))[area.homes], names.reindex(range(len(names) + 1))
-    codes, names = pd.factorize(area.values(unit, variable), use_na_sentinel=False)
-    return codes, pd.Series(names).astype(TEXT)
+        return np.append(codes, len(names) - 1)[area.homes], names
+    codes, values = pd.factorize(area.values(unit, variable).values)
+    return codes % (len(values) + 1), pa.array([*map(str, values), None], pa.string())
 
 
 def national_counts(counts: list[pd.DataFrame]) -> pd.DataFrame:

@@ -39,6 +39,10 @@ def copies_in(area: Area, unit: str) -> Copies:
     chosen = ~area.is_counted(unit)
     rows = np.flatnonzero(chosen) if unit == "household" else area.homes[chosen]
     context = {name: taken(area.values("household", name), rows) for name in (*_PLACE, "donor_id")}
+    if unit == "person":
+        # Where the census repeats a household's column on its persons, a copy may have the new household's value.
+        repeated = area.persons.columns.intersection(area.households.columns).difference(_NOT_COPIED)
+        context |= {f"household {name}": taken(area.households[name], rows) for name in repeated}
     members = np.append(area.members(), 0)[rows]
     return Copies(area.records(unit)[chosen].reset_index(drop=True), pd.DataFrame(context).assign(members=members))
 
@@ -69,8 +73,10 @@ def check_copies(area: Area, unit: str, copies: Copies, rows: np.ndarray) -> lis
     records, donors = copies.records, area.records(unit).iloc[rows].reset_index(drop=True)
     ids, found = records[f"{unit}_id"], []
     for column in records.columns.difference([*_NOT_COPIED, *area.terms.withheld[unit]]):
-        if not area.follows_household(column) and not (unit == "person" and _is_households(area, column)):
+        if not area.follows_household(column):
             wrong = differs(records[column], donors[column])
+            if f"household {column}" in copies.context:
+                wrong &= differs(records[column], copies.context[f"household {column}"])
             found += breaches("copies", unit, f"{column} differs from its donor's", ids[wrong])
     homes = rows if unit == "household" else area.homes[rows]
     communal = np.append(area.households["communal"], False)[homes]
@@ -82,11 +88,6 @@ def check_copies(area: Area, unit: str, copies: Copies, rows: np.ndarray) -> lis
         return found + _check_membership(copies, donors)
     resized = copies.context["members"] != area.members(area.is_counted("person"))[rows]
     return found + breaches("copies", unit, "does not have as many members as its donor", ids[resized])
-
-
-def _is_households(area: Area, column: str) -> bool:
-    """Whether a column of the persons repeats one of their household's."""
-    return column in area.households
 
 
 def _check_membership(copies: Copies, donors: pd.DataFrame) -> list[Breach]:

@@ -1,0 +1,139 @@
+"""A table of the authorities, and a section for each."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from census_core.margins import TOTAL
+from onenumber.reports.pages.blocks import Block, Chart, Finder, Fold, Table, Tiles, link
+from onenumber.reports.pages.formats import change, count, each, percent, plural, ratio, span
+from onenumber.reports.pages.population import in_order
+from onenumber.reports.pages.sketch import age_profile
+from onenumber.reports.sections.quality import decision_badge, flag_table
+from onenumber.reports.sources import AUTHORITY, Sources
+
+_ESTIMATED = ["estimate", "lower", "upper"]
+
+
+def blocks(sources: Sources) -> list[Block]:
+    """The section, if there are estimates or a database."""
+    if not (sources.has("estimation") or sources.has("imputation")):
+        return []
+    totals, cells = _totals(sources), _cells(sources)
+    flags = dict(list(sources.quality.flags.groupby(AUTHORITY))) if sources.has("estimation") else {}
+    by_authority = dict(list(cells.groupby(AUTHORITY)))
+    folds = [
+        _fold(sources, code, total, by_authority.get(code), flags.get(code))
+        for code, total in totals.to_dict("index").items()
+    ]
+    text = (
+        "Open an authority for its population by age and sex. A printed report of many authorities has the open ones."
+    )
+    return [_overview(sources, totals), text, Finder("Find an authority", folds)]
+
+
+def _totals(sources: Sources) -> pd.DataFrame:
+    """Each authority's figures. Those of a stage that has not run are absent."""
+    totals = pd.DataFrame(index=sources.tables.authorities)
+    totals["counted"] = sources.population.groupby(AUTHORITY)["counted"].sum().reindex(totals.index, fill_value=0)
+    totals["adjusted"] = sources.one_numbers.reindex(totals.index, fill_value=0)
+    if sources.has("estimation"):
+        totals[_ESTIMATED] = sources.estimated("person", AUTHORITY, TOTAL)[_ESTIMATED]
+        households = sources.estimated("household", AUTHORITY, TOTAL)
+        totals["households"], totals["counted_households"] = households["estimate"], households["census_count"]
+        settings = sources.settings.quality
+        decisions = dict.fromkeys(sources.quality.flags[AUTHORITY], "open") | dict.fromkeys(
+            settings.accepted, "accepted"
+        )
+        totals["decision"] = totals.index.map(decisions | dict.fromkeys(settings.rejected, "rejected"))
+    if sources.has("imputation"):
+        totals["counted_households"] = sources.areas["counted_households"]
+        totals["households"] = totals["counted_households"] + sources.areas["imputed_households"]
+    return totals
+
+
+def _cells(sources: Sources) -> pd.DataFrame:
+    """Each authority's age-sex groups, in order of age."""
+    keys, cells = [AUTHORITY, "age_sex"], sources.population.dropna(subset="age_sex")
+    if sources.has("estimation"):
+        estimates = sources.estimated("person", AUTHORITY, "age_sex").reset_index()
+        estimates = estimates.rename(columns={"area": AUTHORITY, "category": "age_sex"})[keys + _ESTIMATED]
+        cells = cells.merge(estimates, how="outer").fillna({"counted": 0, "adjusted": 0})
+        cells = cells.merge(sources.quality.ranges[[*keys, "low", "high", "outside"]], how="left")
+    order = {label: place for place, label in enumerate(in_order(cells["age_sex"].unique()))}
+    return cells.sort_values("age_sex", key=lambda labels: labels.map(order), kind="stable")
+
+
+def _badge(decision: Any) -> str:
+    return "" if pd.isna(decision) else decision_badge(decision)
+
+
+def _overview(sources: Sources, totals: pd.DataFrame) -> Table:
+    columns: dict[str, Any] = {
+        "Authority": [link(code, sources.anchors[code]) for code in totals.index],
+        "Counted": each(count, totals["counted"]),
+        "Added": each(change, totals["adjusted"] - totals["counted"]),
+        "One number": each(count, totals["adjusted"]),
+    }
+    if sources.has_own_controls and "estimate" in totals:
+        columns["Estimate"] = each(count, totals["estimate"])
+    if "estimate" in totals:
+        columns["95% interval"] = each(span, totals["lower"], totals["upper"])
+    columns["Coverage"] = each(percent, totals["counted"] / totals["adjusted"])
+    columns["Households"] = each(count, totals["households"])
+    if "decision" in totals and totals["decision"].notna().any():
+        columns["Quality"] = [_badge(decision) for decision in totals["decision"]]
+    return Table("", columns, most=len(totals))
+
+
+def _fold(
+    sources: Sources, code: str, total: dict[str, Any], cells: pd.DataFrame | None, flags: pd.DataFrame | None
+) -> Fold:
+    coverage = percent(ratio(total["counted"], total["adjusted"]))
+    has_interval = "lower" in total and not sources.has_own_controls
+    figures = [
+        (
+            "One number",
+            count(total["adjusted"]),
+            f"95%: {span(total['lower'], total['upper'])}" if has_interval else "",
+        ),
+        ("Counted", count(total["counted"]), f"coverage {coverage}"),
+        ("Added", count(total["adjusted"] - total["counted"]), "persons"),
+        ("Households", count(total["households"]), f"{count(total['counted_households'])} counted"),
+    ]
+    found: list[Block] = [Tiles(figures), *_remarks(sources, code, total)]
+    if flags is not None:
+        found.append(flag_table("Flags", flags))
+    if cells is not None:
+        picture, note = age_profile(cells, f"Persons in {code} by age and sex")
+        found += [Chart("Persons by age and sex", picture, note), _by_group(sources, cells)]
+    remark = Markup("{} {}").format(
+        f"{plural(total['adjusted'], 'person')}, coverage {coverage}", _badge(total.get("decision"))
+    )
+    return Fold(code, found, sources.anchors[code], remark)
+
+
+def _remarks(sources: Sources, code: str, total: dict[str, Any]) -> list[str]:
+    settings = sources.settings.quality
+    remarks = [
+        f"The panel {word} this estimate: {reasons[code]}"
+        for word, reasons in (("accepted", settings.accepted), ("rejected", settings.rejected))
+        if code in reasons
+    ]
+    if abs(total["adjusted"] - total.get("estimate", np.nan)) > 1:
+        remarks.append(f"The one number differs from the survey's estimate, which is {count(total['estimate'])}.")
+    return remarks
+
+
+def _by_group(sources: Sources, cells: pd.DataFrame) -> Table:
+    columns: dict[str, Any] = {"Group": cells["age_sex"], "Counted": each(count, cells["counted"])}
+    if sources.has("imputation"):
+        columns["In the database"] = each(count, cells["adjusted"])
+    if "estimate" in cells:
+        columns["Estimate"] = each(count, cells["estimate"])
+        columns["95% interval"] = each(span, cells["lower"], cells["upper"])
+        if cells["low"].notna().any():
+            columns["Diagnostic range"] = each(span, cells["low"], cells["high"])
+    return Table("", columns)

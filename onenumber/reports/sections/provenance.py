@@ -1,0 +1,110 @@
+"""What went in: untidy data and its treatment, and the settings and hashes that reproduce the run."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from census_core.errors import examples
+from census_core.frames import TEXT
+from onenumber.pipeline.hashes import hash_value
+from onenumber.reports.pages.blocks import Block, Fold, Notice, Table, Tone, code
+from onenumber.reports.pages.formats import count, each
+from onenumber.reports.sources import Sources
+
+
+def notices(sources: Sources) -> list[Notice]:
+    """Rows that were set aside, and untidy data that a stated rule dealt with."""
+    findings = _findings(sources)
+    set_aside = findings["treatment"].str.startswith("Set aside")
+    kinds: list[tuple[Tone, str, pd.DataFrame]] = [
+        ("warning", "Rows were set aside, and are in no figure", findings[set_aside]),
+        ("note", "Untidy data were treated by rule", findings[~set_aside]),
+    ]
+    return [Notice(tone, title, _largest(rows), "inputs") for tone, title, rows in kinds if len(rows)]
+
+
+def _largest(findings: pd.DataFrame) -> str:
+    rows = findings.sort_values("count", ascending=False, kind="stable")[["count", "rule", "table"]].to_numpy()
+    return examples((f"{count(number)} {rule} ({table})" for number, rule, table in rows), most=2) + "."
+
+
+def _findings(sources: Sources) -> pd.DataFrame:
+    """Without their examples, which may quote a record."""
+    columns = ["table", "rule", "count", "treatment"]
+    if sources.path("prepared/findings.parquet").exists():
+        return sources.table("prepared/findings", columns)
+    return pd.DataFrame(columns=columns, dtype=TEXT)
+
+
+def input_blocks(sources: Sources) -> list[Block]:
+    """The findings, if there are any."""
+    findings = _findings(sources)
+    columns = {
+        "Table": findings["table"],
+        "Count": each(count, findings["count"]),
+        "Finding": findings["rule"],
+        "Treatment": findings["treatment"],
+    }
+    return [Table("", columns, "`onenumber check` lists examples of each.")] if len(findings) else []
+
+
+def blocks(sources: Sources) -> list[Block]:
+    """The settings and the hashes."""
+    manifest, settings = sources.manifest, sources.settings
+    every = dict(_flattened(settings.model_dump(mode="json")))
+    defaults = dict(_flattened(type(settings)(census_date=settings.census_date).model_dump(mode="json")))
+    chosen = {
+        name: value for name, value in every.items() if value != defaults.get(name) or name in ("census_date", "seed")
+    }
+    for stage in manifest.get("stages", {}).values():
+        options = stage["options"]
+        chosen |= {f"{name} (by command)": value for name, value in _flattened(options.get("settings", {}))}
+        chosen |= {"controls (by command)": json.dumps(options["controls"])} if "controls" in options else {}
+    found: list[Block] = [
+        "The same inputs, settings and clerical decisions give the same results, with any number of workers.",
+        _settings("Settings that were chosen", chosen),
+    ]
+    if manifest:
+        results = {
+            file: digest for file, digest in manifest["results"].items() if not _is_the_reports_own(file, manifest)
+        }
+        found += [_hashes("Inputs", manifest["inputs"]), Fold("Hashes of the results", [_hashes("", results)])]
+    return [*found, Fold("Every setting", [_settings("", every)])]
+
+
+def _is_the_reports_own(file: str, manifest: Mapping[str, Any]) -> bool:
+    """Listing an earlier report's hash would make each report differ from the last."""
+    return file.split("/")[0] in manifest["stages"].get("report", {}).get("results", ())
+
+
+def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for name, value in settings.items():
+        if isinstance(value, dict) and value:
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", "not set" if value is None else json.dumps(value, ensure_ascii=False)
+
+
+def _settings(title: str, settings: Mapping[str, str]) -> Table:
+    return Table(
+        title, {"Setting": list(settings), "Value": [code(value) for value in settings.values()]}, most=len(settings)
+    )
+
+
+def _hashes(title: str, hashes: Mapping[str, str]) -> Table:
+    """A folder of many parts is given one hash: that of the list of its files' hashes."""
+    folders: dict[str, dict[str, str]] = {}
+    for file, digest in hashes.items():
+        folders.setdefault(file.rpartition("/")[0], {})[file] = digest
+    rows = {}
+    for folder, files in folders.items():
+        is_parts = folder.endswith(".parquet") and len(files) > 1
+        rows |= {f"{folder}/ ({count(len(files))} files)": hash_value(files)} if is_parts else files
+    note = (
+        "" if len(rows) == len(hashes) else "A folder's hash is that of its files' hashes, which manifest.json lists."
+    )
+    return Table(
+        title, {"File": list(rows), "SHA-256": [code(digest) for digest in rows.values()]}, note, rest="manifest.json"
+    )

@@ -1,0 +1,100 @@
+"""For a simulated study: the run scored against the truth."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from census_core.margins import TOTAL
+from onenumber.reports.pages.blocks import Block, Chart, Pair, Table, Tiles
+from onenumber.reports.pages.charts import Scale, Series, line_chart
+from onenumber.reports.pages.drawing import AMBER, BLUE
+from onenumber.reports.pages.formats import count, decimal, each, heading, percent, percent_change, ratio
+from onenumber.reports.pages.population import SEXES, by_band
+from onenumber.reports.sources import AUTHORITY, Sources
+from onenumber.reports.truth import Truth, link_accuracy, read_truth
+
+
+def blocks(sources: Sources) -> list[Block]:
+    """The section, if the study has a folder of truth."""
+    if not (sources.study / "truth").is_dir():
+        return []
+    truth = read_truth(sources.study / "truth", sources.settings)
+    if truth is None:
+        return ["The folder truth/ has no table of persons with output_area, local_authority, age and sex to score by."]
+    found: list[Block] = ["This study is simulated, so its true population is known. No stage of the run reads it."]
+    tables: list[Block] = []
+    if sources.has("estimation") or sources.has("imputation"):
+        groups = sources.population.groupby("age_sex")[["counted", "adjusted"]].sum()
+        found += [_totals(sources, truth), Pair(_errors_by_age(groups, truth))]
+        tables.append(_errors_by_domain(sources, truth, groups))
+    if sources.has("linkage") and truth.links:
+        tables.append(_links(sources, truth))
+    return [*found, Pair(tables)]
+
+
+def _totals(sources: Sources, truth: Truth) -> Tiles:
+    true, counted = truth.authorities.sum(), sources.population["counted"].sum()
+    figures = [
+        ("True population", count(true), ""),
+        ("Error of the census", percent_change(ratio(counted - true, true)), f"{count(counted - true)} persons"),
+    ]
+    error = sources.one_numbers.sum() - true
+    figures.append(
+        ("Error of the one number", percent_change(ratio(error, true)), f"{decimal(error, 0, True)} persons")
+    )
+    if sources.has("estimation"):
+        nation, local = sources.national("person"), sources.estimated("person", AUTHORITY, TOTAL)
+        inside = truth.authorities.reindex(local.index, fill_value=0).between(local["lower"], local["upper"])
+        verdict = "so does the nation's" if nation["lower"] <= true <= nation["upper"] else "the nation's does not"
+        figures.append(("Intervals that hold the truth", f"{inside.sum()} of {len(inside)}", f"authorities; {verdict}"))
+    return Tiles(figures)
+
+
+def _errors_by_age(groups: pd.DataFrame, truth: Truth) -> list[Block]:
+    before, after = (by_band(groups[column] / truth.age_sex - 1) for column in ("counted", "adjusted"))
+    scale = Scale("Error, as a share of the truth", shares=True, reference=0)
+    figures = {
+        name: line_chart(
+            before.index,
+            [Series("Census", before[sex], colour=BLUE), Series("Adjusted", after[sex], colour=AMBER)],
+            scale,
+            "Age",
+        )
+        for sex, name in SEXES.items()
+    }
+    limits = np.array([figure.axes[0].get_ylim() for figure in figures.values()])
+    for figure in figures.values():
+        figure.axes[0].set_ylim(limits.min(), limits.max())
+    return [Chart(f"Error by age: {name.lower()}", figure) for name, figure in figures.items()]
+
+
+def _errors_by_domain(sources: Sources, truth: Truth, groups: pd.DataFrame) -> Table:
+    domains = {
+        "Authorities": (sources.population.groupby(AUTHORITY)["counted"].sum(), sources.one_numbers, truth.authorities),
+        "Age-sex groups": (groups["counted"], groups["adjusted"], truth.age_sex),
+    }
+    if sources.audit is not None:
+        areas = sources.table("audit/output_areas").set_index("output_area")
+        counted = areas["counted_persons"]
+        domains["Output areas"] = (counted, counted + areas["imputed_persons"], truth.output_areas)
+    before, after = (np.array([_rmse(domain[side], domain[2]) for domain in domains.values()]) for side in (0, 1))
+    columns = {
+        "Totals of": list(domains),
+        "Census": each(lambda error: decimal(error, 1), before),
+        "Adjusted": each(lambda error: decimal(error, 1), after),
+        "Ratio": each(decimal, map(ratio, after, before)),
+    }
+    return Table("Root mean square error, in persons", columns)
+
+
+def _rmse(values: pd.Series, true: pd.Series) -> float:
+    return float(np.sqrt((values.sub(true, fill_value=0) ** 2).mean()))
+
+
+def _links(sources: Sources, truth: Truth) -> Table:
+    columns: dict[str, Any] = {"Measure": ["Precision", "Recall"]}
+    for unit, true_links in truth.links.items():
+        pairs = sources.table(f"linkage/{unit}_pairs", ["census_id", "ccs_id", "probability"])
+        columns[f"{heading(unit)}s"] = each(lambda share: percent(share, 2), link_accuracy(pairs, true_links))
+    return Table("Accuracy of the links", columns, "A pair counts as a link if its probability is over one half.")

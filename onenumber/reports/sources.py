@@ -1,0 +1,138 @@
+"""What a study's results say, read once and only as far as the report needs. Any stage may not have run."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow.parquet as pq
+
+from census_core.frames import read_json, read_parquet, to_frame
+from census_core.margins import ALL, NATION, TOTAL
+from census_core.settings import Settings
+from census_core.tables import StudyTables
+from estimation.quality import Quality, assess_quality
+from onenumber.pipeline.freshness import REVIEW_FILE
+from onenumber.pipeline.manifest import MANIFEST_FILE
+from onenumber.pipeline.results import RESULTS_FOLDER
+
+if TYPE_CHECKING:
+    from linkage.review.progress import ReviewState
+
+AUTHORITY = "local_authority"
+
+
+@dataclass(frozen=True)
+class Sources:
+    """A study's folder, its prepared tables and its settings."""
+
+    study: Path
+    tables: StudyTables
+    settings: Settings
+
+    def path(self, name: str) -> Path:
+        """Where a result stands."""
+        return self.study / RESULTS_FOLDER / name
+
+    def has(self, stage: str) -> bool:
+        """Whether a stage has run."""
+        return self.path(stage).is_dir()
+
+    def table(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
+        """A table of the results, such as `estimation/steps`."""
+        return read_parquet(self.path(f"{name}.parquet"), columns)
+
+    def summary(self, stage: str) -> dict[str, Any]:
+        """A stage's summary."""
+        return read_json(self.path(f"{stage}/summary.json"))
+
+    @cached_property
+    def manifest(self) -> dict[str, Any]:
+        """The manifest, which is empty if the stages were called directly."""
+        return read_json(self.path(MANIFEST_FILE)) if self.path(MANIFEST_FILE).exists() else {}
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """The estimates for authorities and above."""
+        wanted = [("level", "not in", ["output_area", "postcode"])]
+        return to_frame(pq.read_table(self.path("estimation/estimates.parquet"), filters=wanted))
+
+    def estimated(self, unit: str, level: str, variable: str) -> pd.DataFrame:
+        """One table of the estimates, by category for the nation and by area for a total."""
+        rows = self.estimates
+        chosen = rows[rows["unit"].eq(unit) & rows["level"].eq(level) & rows["variable"].eq(variable)]
+        return chosen.set_index("area" if variable == TOTAL else "category")
+
+    def national(self, unit: str) -> pd.Series:
+        """The nation's census_count, estimate, se, lower and upper."""
+        return self.estimated(unit, NATION, TOTAL).loc[ALL]
+
+    @cached_property
+    def areas(self) -> pd.DataFrame:
+        """The imputer's figures for each authority."""
+        areas = self.table("imputation/areas").set_index(AUTHORITY)
+        imputed = areas["persons_in_imputed_households"] + areas["persons_in_counted_households"]
+        return areas.assign(imputed_persons=imputed)
+
+    @cached_property
+    def has_own_controls(self) -> bool:
+        """Whether the database was imputed to totals of the user's."""
+        options = self.manifest.get("stages", {}).get("imputation", {}).get("options", {})
+        return self.has("imputation") and ("controls" in options or not self.has("estimation"))
+
+    @cached_property
+    def population(self) -> pd.DataFrame:
+        """Persons `counted` and `adjusted`, by authority and age_sex: in the database, or else as estimated."""
+        if not self.has("imputation"):
+            cells = self.estimated("person", AUTHORITY, "age_sex").reset_index()
+            names = {"area": AUTHORITY, "category": "age_sex", "census_count": "counted", "estimate": "adjusted"}
+            return cells[list(names)].rename(columns=names)
+        parts = []
+        for authority in self.tables.authorities:
+            part = self.path("imputation/persons.parquet") / self.tables.part(authority)
+            persons = read_parquet(part, ["age_sex", "origin"])
+            groups = persons["origin"].eq("counted").groupby(persons["age_sex"], dropna=False)
+            parts.append(groups.agg(counted="sum", adjusted="size").reset_index().assign(local_authority=authority))
+        return pd.concat(parts, ignore_index=True)
+
+    @cached_property
+    def one_numbers(self) -> pd.Series:
+        """Each authority's persons: in the database, or else in the controls that it is to meet."""
+        if self.has("imputation"):
+            return self.areas["counted_persons"] + self.areas["imputed_persons"]
+        wanted = [("unit", "=", "person"), ("level", "=", AUTHORITY), ("variable", "=", TOTAL)]
+        controls = to_frame(pq.read_table(self.path("estimation/controls.parquet"), filters=wanted))
+        return controls.set_index("area")["total"]
+
+    @cached_property
+    def quality(self) -> Quality:
+        """The quality assurance of the estimates."""
+        imputed = self.areas.reset_index() if self.has("imputation") and not self.has_own_controls else None
+        return assess_quality(self.estimates, self.tables, self.settings.quality, imputed)
+
+    @cached_property
+    def review(self) -> "ReviewState":
+        """The state of clerical review."""
+        from linkage.review.progress import review_state
+
+        return review_state(self.study / REVIEW_FILE, self.tables, self.path("matching"), self.settings)
+
+    @cached_property
+    def audit(self) -> dict[str, Any] | None:
+        """The audit's summary, unless there is none or it was of an earlier database."""
+        if not self.has("audit"):
+            return None
+        audited = self.table("audit/hashes").set_index("file")["recorded"].to_dict()
+        current = {
+            file: digest for file, digest in self.manifest.get("results", {}).items() if file.startswith("imputation/")
+        }
+        is_current = all(
+            audited.get(file, audited.get(f"{RESULTS_FOLDER}/{file}")) == digest for file, digest in current.items()
+        )
+        return self.summary("audit") if is_current else None
+
+    @cached_property
+    def anchors(self) -> dict[str, str]:
+        """The anchor of each authority's section. Codes may not be safe as anchors."""
+        return {code: f"authority-{number}" for number, code in enumerate(self.tables.authorities, 1)}
