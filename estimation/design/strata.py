@@ -19,7 +19,7 @@ def outlying(key_counts: np.ndarray, limit: float) -> np.ndarray:
 def component_loadings(key_counts: np.ndarray, components: int) -> np.ndarray:
     """The leading principal components as columns, each signed so that its uncentred scores have a positive total.
 
-    The design variable is the sum of those scores. The paper's equation 4 also scales it, which moves no relative error.
+    The design variable is their sum. The paper's equation 4 also scales it, which changes no relative error.
     """
     centred = key_counts - key_counts.mean(axis=0)
     variances, vectors = np.linalg.eigh(centred.T @ centred)

@@ -1,14 +1,14 @@
 """Simulated studies held in memory, for tests, notebooks and experiments."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 import pyarrow as pa
 
-from census_core.frames import positions, to_frame
+from census_core.frames import to_frame
 from census_core.tables import Links, StudyTables
-from linkage.statuses import Evidence, admin_statuses, match_statuses
+from onenumber.simulation.links import statuses, true_pairs
 from onenumber.simulation.observation import observe_area, require_whole_sample, settled_travellers
 from onenumber.simulation.population import Area, make_population
 from onenumber.simulation.population.authorities import survey_sizes
@@ -63,31 +63,4 @@ def _stacked(parts: Sequence[dict[str, pa.Table]]) -> dict[str, pd.DataFrame]:
 
 def true_links(simulated: Simulated, tables: StudyTables) -> Links:
     """The statuses that a perfect linkage would give. `tables` are made from `simulated.inputs`."""
-    truth, sampled = simulated.truth, tables.read("ccs_sample", columns=["postcode"])["postcode"]
-    pairs, duplicates = truth["person_links"], truth["duplicates"]
-    one_each = pairs.sort_values("same_address", ascending=False, kind="stable").drop_duplicates("ccs_id")
-    named = pd.concat([pairs["census_id"], duplicates["left_id"], duplicates["right_id"]])
-    persons = Evidence(
-        *_records(tables, "person", sampled, named), _certain(one_each), duplicates.assign(probability=1.0)
-    )
-    homes = truth["household_links"]
-    links = match_statuses(
-        persons, Evidence(*_records(tables, "household", sampled, homes["census_id"]), _certain(homes)), sampled
-    )
-    if "admin_links" not in truth:
-        return links
-    admin = tables.read("admin_persons", columns=["person_id", "postcode"])
-    admin = admin[positions(admin["postcode"], sampled) >= 0]
-    return replace(links, admin_status=admin_statuses(admin, _certain(truth["admin_links"]), links.person_status))
-
-
-def _records(tables: StudyTables, unit: str, sampled: pd.Series, named: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The census records that are in the sampled postcodes or `named`, and the survey's."""
-    columns = list(dict.fromkeys([f"{unit}_id", "household_id", "postcode", "output_area"]))
-    census = tables.read(f"census_{unit}s", columns=columns)
-    needed = (positions(census["postcode"], sampled) >= 0) | (positions(census[f"{unit}_id"], named) >= 0)
-    return census[needed], tables.read(f"ccs_{unit}s", columns=columns)
-
-
-def _certain(pairs: pd.DataFrame) -> pd.DataFrame:
-    return pairs.assign(probability=1.0, status="linked")
+    return statuses(true_pairs(simulated.truth), tables)

@@ -61,7 +61,7 @@ def observe_area(
         "households": truth.true_households(recorder, census),
         "persons": truth.true_persons(recorder, census),
         "controls": truth.true_controls(area),
-        **truth.true_pairs(area, census, counted, survey, surveyed),
+        **truth.true_link_tables(area, census, counted, survey, surveyed),
     }
     if scenario.dummy_forms:
         inputs["dummy_forms"] = other_sources.dummy_forms(recorder, census, stream("dummy forms"))
@@ -76,7 +76,7 @@ def observe_area(
     if scenario.admin_persons:
         inputs["admin_persons"], residents = other_sources.admin_persons(recorder, stream("admin"))
         sources = {"census": (census.listing.person[: census.at_home], counted), "ccs": (survey.person, surveyed)}
-        true["admin_links"] = truth.true_admin_pairs(area, inputs["admin_persons"], residents, sources)
+        true["admin_links"] = truth.true_admin_links(area, inputs["admin_persons"], residents, sources)
     return Observation(inputs, true, counted.persons.filter(census.far))
 
 

@@ -103,7 +103,9 @@ def _counts(labels: tuple[str, ...], codes: np.ndarray) -> dict[str, int]:
     return dict(zip(labels, np.bincount(codes, minlength=len(labels)), strict=True))
 
 
-def true_pairs(area: Area, census: Census, counted: Returns, survey: Listing, surveyed: Returns) -> dict[str, pa.Table]:
+def true_link_tables(
+    area: Area, census: Census, counted: Returns, survey: Listing, surveyed: Returns
+) -> dict[str, pa.Table]:
     """Every true pair. A person counted twice has two links, and the `left_id` of a duplicate is the right record."""
     listing, census_ids = census.listing, counted.persons["person_id"]
     in_survey = _rows_of(survey.person, len(area.people.age))[listing.person]
@@ -132,7 +134,7 @@ def true_pairs(area: Area, census: Census, counted: Returns, survey: Listing, su
     }
 
 
-def true_admin_pairs(
+def true_admin_links(
     area: Area, admin: pa.Table, residents: np.ndarray, sources: dict[str, tuple[np.ndarray, Returns]]
 ) -> pa.Table:
     """The links from the third list to each source, given the persons of that source's first records."""
