@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from census_core.frames import TEXT
 
@@ -31,26 +33,35 @@ class Column:
 
     def map(self, function: Callable[[Any], Any]) -> "Column":
         """The column of `function(value)`, which is None for a value that counts as missing."""
-        mapped = Column.of(np.fromiter(map(function, self.values), dtype=object, count=len(self.values)))
-        return Column(self.spread(mapped.codes, -1), mapped.values)
+        return self._recoded(_apply(function, self.values))
+
+    def map_unusual(self, function: Callable[[str], str | None], unusual: str = "") -> "Column":
+        """As `map`, for a function that only lower-cases a plain word, unless the word fits the pattern `unusual`.
+
+        Most names are plain words, so most are spared the call.
+        """
+        lowered = pc.ascii_lower(self._arrow)
+        plain = pc.ascii_is_alpha(lowered)
+        if unusual:
+            plain = pc.and_not(plain, pc.match_substring_regex(lowered, f"^({unusual})$"))
+        others = np.flatnonzero(~plain.to_numpy(zero_copy_only=False))
+        values = self.values.copy() if lowered.equals(self._arrow) else lowered.to_numpy(zero_copy_only=False)
+        values[others] = _apply(function, self.values[others])
+        return self if np.array_equal(values, self.values) else self._recoded(values)
 
     def measure(self, function: Callable[[Any], Any], missing: Any) -> np.ndarray:
         """The number `function(value)` for each record."""
-        return self.spread(np.array([function(value) for value in self.values], dtype=type(missing)), missing)
+        return self.spread(np.fromiter(map(function, self.values), type(missing), len(self.values)), missing)
 
     def spread(self, by_value: np.ndarray, missing: Any) -> np.ndarray:
-        """From one entry for each distinct value to one for each record."""
+        """From one entry for each value to one for each record."""
         return np.append(by_value, np.array([missing], dtype=by_value.dtype))[self.codes]
-
-    def only(self, kept: np.ndarray) -> "Column":
-        """The column with the other records' values missing."""
-        return Column(np.where(kept, self.codes, -1), self.values)
 
     def otherwise(self, other: "Column") -> "Column":
         """The column with its gaps filled from another."""
         filling = np.where(other.known, other.codes + len(self.values), -1)
         both = Column(np.where(self.known, self.codes, filling), np.concatenate([self.values, other.values]))
-        return both.map(str)
+        return both._recoded(both.values)
 
     @cached_property
     def known(self) -> np.ndarray:
@@ -59,22 +70,49 @@ class Column:
 
     @cached_property
     def key(self) -> np.ndarray:
-        """A 64-bit hash of each record's text, which is the same in any table and any process."""
-        return self.spread(pd.util.hash_array(self.values, categorize=False) | np.uint64(1), MISSING)
+        """A 64-bit hash of each record's text."""
+        return self.spread(text_key(self.values), MISSING)
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        """The length of each record's text."""
+        return self.spread(pc.utf8_length(self._arrow).to_numpy(), 0)
+
+    def initials(self) -> "Column":
+        """The column of first letters."""
+        letters = pc.utf8_slice_codeunits(self._arrow, 0, 1).dictionary_encode()
+        return Column(self.spread(letters.indices.to_numpy(), -1), letters.dictionary.to_numpy(zero_copy_only=False))
 
     def counts(self) -> pd.Series:
         """How many records have each value."""
-        counts = np.bincount(self.codes[self.known], minlength=len(self.values))
-        return pd.Series(counts, index=pd.Index(self.values, dtype=TEXT))[counts > 0]
+        counts = pd.Series(np.bincount(self.codes[self.known], minlength=len(self.values)))
+        return counts.set_axis(pd.Index(self._arrow, dtype=TEXT))[counts.to_numpy() > 0]
 
     def text(self) -> pd.api.extensions.ExtensionArray:
         """Each record's text."""
-        return pd.array(self.values, dtype=TEXT).take(self.codes, allow_fill=True)
+        return pd.array(self._arrow, dtype=TEXT).take(self.codes, allow_fill=True)
+
+    @cached_property
+    def _arrow(self) -> pa.Array:
+        return pa.array(self.values, type=pa.large_string())
+
+    def _recoded(self, values: np.ndarray) -> "Column":
+        recoded = Column.of(values)
+        return Column(self.spread(recoded.codes, -1), recoded.values)
+
+
+def _apply(function: Callable[[Any], Any], values: np.ndarray) -> np.ndarray:
+    return np.fromiter(map(function, values), dtype=object, count=len(values))
 
 
 def on_distinct(values: pd.Series, function: Callable[[str], str | None]) -> pd.Series:
     """`function` of each text, called once for each distinct one."""
     return pd.Series(Column.of(values).map(function).text(), index=values.index)
+
+
+def text_key(texts: np.ndarray) -> np.ndarray:
+    """The key of each text, which is the same in any table and any process."""
+    return pd.util.hash_array(texts, categorize=False) | np.uint64(1)
 
 
 def number_key(numbers: np.ndarray) -> np.ndarray:
@@ -88,12 +126,17 @@ def joint_key(keys: Sequence[np.ndarray]) -> np.ndarray:
     for key in keys[1:]:
         joint = ((joint ^ (joint >> np.uint64(29))) * _MULTIPLIER + key) | np.uint64(1)
         known = known & (key != MISSING)
-    return np.where(known, joint, MISSING)
+    return joint if len(keys) == 1 else joint * known
 
 
 def agree(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Where two keys are present and equal."""
     return (left == right) & (left != MISSING)
+
+
+def among(keys: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Which keys are present, and found among the others."""
+    return pd.Index(keys).isin(others) & (keys != MISSING)
 
 
 def group_numbers(keys: Iterable[np.ndarray]) -> tuple[list[np.ndarray], int]:

@@ -12,7 +12,7 @@ from linkage.blocking.indexers import Indexer, by_indexer, sorted_neighbourhood
 from linkage.blocking.joining import Proposal
 from linkage.comparing.places import PERHAPS_ONE_HOME
 from linkage.fellegi_sunter.fitting import Learn, fit
-from linkage.fellegi_sunter.free_pairs import PairCounter, Unseen
+from linkage.fellegi_sunter.free_pairs import NOBODY, PairCounter, Unseen
 from linkage.fellegi_sunter.joint import Belief, Deduplicating
 from linkage.fellegi_sunter.model import Model
 from linkage.pairs import Pairs
@@ -29,7 +29,7 @@ def find_duplicates(
     *,
     searched: np.ndarray | None = None,
     returns: bool = True,
-    unseen: Unseen = Unseen(),
+    unseen: Unseen = NOBODY,
     indexers: Sequence[Indexer] = (),
 ) -> Found:
     """The copies of each `searched` record. `returns` says that the households are forms, not mere addresses.

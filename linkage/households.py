@@ -13,7 +13,7 @@ import pandas as pd
 from census_core.frames import TEXT
 from linkage.blocking.joining import join
 from linkage.blocking.passes import DWELLING
-from linkage.columns import joint_key, number_key, sums
+from linkage.columns import among, joint_key, number_key, sums
 from linkage.comparing.places import ONE_HOME, Relation, relate
 from linkage.fellegi_sunter.one_to_one import match_probabilities
 from linkage.pairs import Pairs
@@ -113,7 +113,7 @@ def _surname_evidence(left: Households, right: Households, pairs: Pairs) -> np.n
         keys.append((pair, joint_key([number_key(pair), side.persons.key("last_sound")[person]])))
         named &= sums(pair, side.persons["last_sound"].known[person], len(pairs))[:-1] > 0
     (pair, left_key), (_, right_key) = keys
-    shared = sums(pair, pd.Index(left_key).isin(right_key[right_key > 0]), len(pairs))[:-1] > 0
+    shared = sums(pair, among(left_key, right_key), len(pairs))[:-1] > 0
     m, u = _SURNAME_SHARED.values()
     return np.where(named, np.where(shared, m / u, (1 - m) / (1 - u)), 1)
 

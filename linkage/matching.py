@@ -61,8 +61,8 @@ def match(
 ) -> pd.DataFrame:
     """Link two tables of persons one to one, or find the duplicates in one. No labels are needed.
 
-    Gives a row for each pair that has any chance: left_id, right_id, stage, match_weight, probability, status (`linked`,
-    `review` or `rejected`), place and key. Ids are text, from `person_id` or else from the index.
+    Gives a row for each pair that has any chance: left_id, right_id, stage, match_weight, probability, status
+    (`linked`, `review` or `rejected`), place and key. Ids are text, from `person_id` or else from the index.
 
     `columns` maps our names to yours, as in `{"last_name": "SURNAME"}`. `model` is a saved model to use instead of
     fitting one. `indexers` are recordlinkage indexers to add as blocking passes. Any setting of the `[linkage]` table

@@ -80,8 +80,3 @@ class TextPairs:
     def similarity(self) -> np.ndarray:
         """Jaro-Winkler similarity (Winkler 1990). Zero for a pair left out."""
         return self.score(JaroWinkler.similarity, 0)
-
-    def satisfy(self, test: Callable[[str, str], bool]) -> np.ndarray:
-        """Where `test(left text, right text)` holds."""
-        passed = np.fromiter(map(test, self.left, self.right), dtype=bool, count=len(self.left))
-        return np.append(passed, False)[self.positions]

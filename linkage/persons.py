@@ -13,7 +13,7 @@ from linkage.blocking.indexers import Indexer, by_indexer, sorted_neighbourhood
 from linkage.blocking.joining import Proposal
 from linkage.exact import exact_links
 from linkage.fellegi_sunter.fitting import Fit, Learn, fit, weigh
-from linkage.fellegi_sunter.free_pairs import PairCounter, Unseen
+from linkage.fellegi_sunter.free_pairs import NOBODY, PairCounter, Unseen
 from linkage.fellegi_sunter.joint import Belief, Linking
 from linkage.fellegi_sunter.model import Model
 from linkage.records import Records
@@ -38,7 +38,7 @@ def link_persons(
     right: Records,
     model: Model,
     learn: Learn = Learn.ALL,
-    unseen: Unseen = Unseen(),
+    unseen: Unseen = NOBODY,
     indexers: Sequence[Indexer] = (),
 ) -> Linked:
     """Link two sources. Tight passes settle most records, so that loose ones need only look among the rest."""

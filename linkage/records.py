@@ -119,7 +119,7 @@ class Records:
 
 
 def _name(records: Records, column: str, clean: Callable[[str], str | None]) -> Column:
-    cleaned = records.as_given(column).map(clean)
+    cleaned = records.as_given(column).map_unusual(clean, names.DOUBTFUL_WORDS)
     placeholders = {clean(word) for word in records.settings.placeholders}
     return cleaned.map(lambda name: None if name in placeholders else name) if placeholders else cleaned
 
@@ -127,6 +127,10 @@ def _name(records: Records, column: str, clean: Callable[[str], str | None]) -> 
 def _middle_name(records: Records) -> Column:
     second = records["given_names"].map(lambda given: given.partition(" ")[2].partition(" ")[0] or None)
     return _name(records, "middle_name", names.clean_first_name).otherwise(second)
+
+
+def _as_text(numbers: np.ndarray) -> Column:
+    return Column.of(numbers).map(lambda number: f"{number:04d}" if number > 0 else None)
 
 
 def _unspaced(name: str) -> str:
@@ -139,20 +143,22 @@ def _surname_part(surname: str, position: int) -> str:
 
 _TEXTS: dict[str, Callable[[Records], Column]] = {
     "given_names": lambda records: _name(records, "first_name", names.clean_given_names),
-    "given_joined": lambda records: records["given_names"].map(_unspaced),
-    "first_name": lambda records: records["given_names"].map(lambda given: given.partition(" ")[0]),
-    "first_latin": lambda records: records["first_name"].map(text.latin),
+    "given_joined": lambda records: records["given_names"].map_unusual(_unspaced),
+    "first_name": lambda records: records["given_names"].map_unusual(lambda given: given.partition(" ")[0]),
+    "first_latin": lambda records: records["first_name"].map_unusual(text.latin),
     "first_sound": lambda records: records["first_latin"].map(text.sound),
-    "first_initial": lambda records: records["first_latin"].map(lambda name: name[0]),
+    "first_initial": lambda records: records["first_latin"].initials(),
     "middle_name": _middle_name,
-    "middle_initial": lambda records: records["middle_name"].map(lambda name: text.latin(name)[0]),
+    "middle_initial": lambda records: records["middle_name"].map_unusual(text.latin).initials(),
     "surname": lambda records: _name(records, "last_name", names.clean_surname),
-    "last_name": lambda records: records["surname"].map(_unspaced),
-    "last_latin": lambda records: records["last_name"].map(text.latin),
+    "last_name": lambda records: records["surname"].map_unusual(_unspaced),
+    "last_latin": lambda records: records["last_name"].map_unusual(text.latin),
     "last_sound": lambda records: records["last_latin"].map(text.sound),
-    "last_initial": lambda records: records["last_latin"].map(lambda name: name[0]),
-    "last_front": lambda records: records["surname"].map(lambda surname: _surname_part(surname, 0)),
-    "last_back": lambda records: records["surname"].map(lambda surname: _surname_part(surname, -1)),
+    "last_initial": lambda records: records["last_latin"].initials(),
+    "last_front": lambda records: records["surname"].map_unusual(lambda surname: _surname_part(surname, 0)),
+    "last_back": lambda records: records["surname"].map_unusual(lambda surname: _surname_part(surname, -1)),
+    "year_text": lambda records: _as_text(records.numbers["dob_year"]),
+    "birthday_text": lambda records: _as_text(records.birthday),
     "postcode": lambda records: records.as_given("postcode").map(addresses.clean_postcode),
     "alternative_postcode": lambda records: records.as_given("alternative_postcode").map(addresses.clean_postcode),
     "output_area": lambda records: records.as_given("output_area"),

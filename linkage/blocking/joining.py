@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from linkage.columns import MISSING, group_numbers, joint_key, sums
+from linkage.columns import MISSING, among, joint_key
 from linkage.records import Records
 
 _REFINEMENTS = (("sex",), ("first_initial",), ("last_initial",), ("dob_year", "age"))
@@ -31,14 +32,15 @@ def join(
     left_key: np.ndarray, right_key: np.ndarray, largest: float = np.inf
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The left and right rows of all pairs with one key, and the keys left out for having over `largest` pairs."""
-    (left, right), count = group_numbers([left_key, right_key])
-    left_sizes, right_sizes = sums(left, None, count), sums(right, None, count)
-    too_large = left_sizes * right_sizes > largest
-    right_sizes = np.where(too_large | (left_sizes == 0), 0, right_sizes)
-    joined = np.flatnonzero(right_sizes[right])
-    joined = joined[np.argsort(right[joined], kind="stable")]
-    left_rows, positions = expand((np.cumsum(right_sizes) - right_sizes)[left], right_sizes[left])
-    return left_rows, joined[positions], np.unique(left_key[too_large[left]])
+    keyed = np.flatnonzero(left_key)
+    left, keys = pd.factorize(left_key[keyed])
+    right = pd.Index(keys).get_indexer(right_key)
+    met = np.flatnonzero(right >= 0)
+    met = met[np.argsort(right[met], kind="stable")]
+    sizes = np.bincount(right[met], minlength=len(keys))
+    too_large = np.bincount(left, minlength=len(keys)) * sizes > largest
+    owners, positions = expand((np.cumsum(sizes) - sizes)[left], (sizes * ~too_large)[left])
+    return keyed[owners], met[positions], keys[too_large]
 
 
 def block(name: str, left: Records, right: Records, left_key: np.ndarray, right_key: np.ndarray) -> Proposal:
@@ -52,7 +54,7 @@ def block(name: str, left: Records, right: Records, left_key: np.ndarray, right_
         if column is None:
             continue
         left_key, right_key = (
-            np.where(np.isin(key, too_large), joint_key([key, records.key(column) | np.uint64(1)]), MISSING)
+            np.where(among(key, too_large), joint_key([key, records.key(column) | np.uint64(1)]), MISSING)
             for key, records in ((left_key, left), (right_key, right))
         )
         left_rows, right_rows, too_large = join(left_key, right_key, left.settings.largest_block)

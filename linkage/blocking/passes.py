@@ -4,9 +4,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from linkage.blocking.joining import Proposal, block, join
-from linkage.columns import MISSING
+from linkage.columns import MISSING, joint_key, number_key
 from linkage.pairs import Pairs
 from linkage.records import Records
 
@@ -43,6 +44,9 @@ def _within(place: str, left: str, right: str) -> tuple[Pass, ...]:
     return tuple(Pass(f"{place} and {sign}", columns, (left,), (right,)) for sign, columns in signs.items())
 
 
+# `names` and `birthday` are the same whichever way round their two parts were written.
+_BIRTH = ("dob_year", "birthday")
+
 DWELLING = Pass("dwelling", ("postcode", "premises", "any_flat"))
 ADDRESS = Pass("address", ("premises", "any_flat", "street_sound"))
 IN_POSTCODE = _within("postcode", "postcode", "postcode")
@@ -55,17 +59,18 @@ NEARBY = (
     Pass("output area, first name and age", ("output_area", "first_sound", "age")),
 )
 ANYWHERE = (
-    Pass("names and birth date", ("names", "date_of_birth")),
-    Pass("surname and birth date", ("last_sound", "date_of_birth")),
-    Pass("first name and birth date", ("first_sound", "date_of_birth")),
-    Pass("initials and birth date", ("first_initial", "last_initial", "date_of_birth")),
+    Pass("names and birth date", ("names", *_BIRTH)),
+    Pass("surname and birth date", ("last_sound", *_BIRTH)),
+    Pass("first name and birth date", ("first_sound", *_BIRTH)),
+    Pass("initials and birth date", ("first_initial", "last_initial", *_BIRTH)),
     Pass("names and birthday", ("names", "birthday")),
     Pass("names and birth year", ("names", "dob_year")),
     Pass("names and age", ("names", "age")),
+    Pass("surname, initial, birth year and month", ("last_sound", "first_initial", "dob_year", "dob_month")),
 )
 POSTCODE = Pass("rest of the postcode", ("postcode",))
 OUTPUT_AREA = Pass("rest of the output area", ("output_area",))
-LOOSE = (Pass("names alone", ("names",)), Pass("birth date alone", ("date_of_birth",)))
+LOOSE = (Pass("names alone", ("names",)), Pass("birth date alone", _BIRTH))
 ON_STREET = (
     Pass("house number and street", ("premises", "street_sound")),
     Pass("house number and surname", ("premises", "last_sound")),
@@ -99,9 +104,10 @@ def home_pass(left: Records, right: Records) -> Pass:
 
 def remaining_members(links: Pairs, left_open: np.ndarray, right_open: np.ndarray) -> Proposal:
     """The open members of one household with those of the other, for each two households that share a link."""
-    homes = np.unique(np.column_stack(links.both(lambda records: records.household + 1)), axis=0).astype(np.uint64)
+    linked_left, linked_right = links.both(lambda records: (records.household + 1).astype(np.uint64))
+    distinct = ~pd.Index(joint_key([number_key(linked_left), number_key(linked_right)])).duplicated()
     left_homes = np.where(left_open, links.left.household + 1, 0).astype(np.uint64)
     right_homes = np.where(right_open, links.right.household + 1, 0).astype(np.uint64)
-    home_pairs, left_rows, _ = join(homes[:, 0], left_homes)
-    members, right_rows, _ = join(homes[home_pairs, 1], right_homes)
+    home_pairs, left_rows, _ = join(linked_left[distinct], left_homes)
+    members, right_rows, _ = join(linked_right[distinct][home_pairs], right_homes)
     return Proposal("remaining members of linked households", left_rows[members], right_rows)

@@ -1,6 +1,7 @@
 """Postcodes, and addresses as a house number, a flat and a street."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from anyascii import anyascii
@@ -40,6 +41,8 @@ _HASH_FLAT = re.compile(r"# *(\w+)")
 _FLOOR = re.compile(r"\b(ground|first|second|third|top|basement|garden|\d+(?:st|nd|rd|th)) (?:floor flat|floor|flat)\b")
 _FLAT_AND_NUMBER = re.compile(r"\b(\d+[a-z]?|[a-z]) */ *(\d+[a-z]?)\b")
 _NUMBER = re.compile(r"(?:\b(?:no|nr|number) ?)?(?<!\d)(\d+)(?: ?- ?\d+)?(?:([a-z])| ([a-z]) *(?=,|$))?\b")
+_PLAIN = re.compile(r"([1-9][0-9]*) ([A-Za-z]{2,} [A-Za-z]{2,})")
+_FLAT_WORD = re.compile(rf"\b({_FLAT_WORDS}|floor)\b", re.IGNORECASE)
 _NOISE = re.compile(r"[^a-z0-9,/#\- ]+")
 _WORD = re.compile(r"[a-z0-9]+")
 
@@ -59,8 +62,11 @@ def clean_postcode(text: str) -> str | None:
     return folded and folded.replace(" ", "")
 
 
+@lru_cache(maxsize=2**17)
 def parse_address(text: str) -> Address | None:
     """Take an address apart. `Flat 2, 14 Mill Rd`, `2/14 Mill Road`, `14b Mill Road` and `Mill Road 14 #2` agree."""
+    if (plain := _PLAIN.fullmatch(text)) and not _FLAT_WORD.search(plain[2]):
+        return Address(plain[1], None, _street(plain[2].lower()), True)
     rest = _NOISE.sub(" ", (text if text.isascii() else anyascii(text)).lower().replace("'", "")).strip()
     if is_placeholder(" ".join(_WORD.findall(rest))):
         return None

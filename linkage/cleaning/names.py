@@ -6,7 +6,7 @@ from functools import cache
 
 from nicknames import name_triplets
 
-from linkage.cleaning.text import fold, is_placeholder
+from linkage.cleaning.text import PLACEHOLDER, fold, is_placeholder
 
 _NOBODY = re.compile(
     r"(the )?(occupier|occupant|resident|householder|tenant|anon|anonymous|unnamed|[fln]nu|\d[\d ]*)"
@@ -21,6 +21,9 @@ _PARTICLES = frozenset(
     {"al", "ben", "bin", "bint", "da", "das", "de", "del", "della", "den", "der", "di", "do", "dos", "du", "el", "la"}
     | {"le", "los", "mac", "mc", "o", "st", "ten", "ter", "van", "von", "y"}
 )
+
+DOUBTFUL_WORDS = "|".join([PLACEHOLDER.pattern, _NOBODY.pattern, _NOT_A_GIVEN_NAME.pattern, *sorted(_TITLES)])
+"""A pattern for the only plain words that cleaning does more to than put in lower case."""
 
 
 def clean_given_names(text: str) -> str | None:
@@ -50,7 +53,7 @@ def surname_parts(surname: str) -> list[str]:
 
 def nicknames_of(name: str) -> frozenset[str]:
     """The other forms of a cleaned English given name, short and long."""
-    return _nicknames().get(name, frozenset())
+    return all_nicknames().get(name, frozenset())
 
 
 def _words(text: str) -> list[str]:
@@ -63,7 +66,8 @@ def _stands_for_nobody(name: str) -> bool:
 
 
 @cache
-def _nicknames() -> dict[str, frozenset[str]]:
+def all_nicknames() -> dict[str, frozenset[str]]:
+    """The other forms of each name that has any."""
     forms = defaultdict(set)
     for name, relationship, nickname in name_triplets():
         if relationship == "has_nickname":

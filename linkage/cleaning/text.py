@@ -6,7 +6,7 @@ import unicodedata
 from anyascii import anyascii
 from jellyfish import metaphone
 
-_PLACEHOLDER = re.compile(
+PLACEHOLDER = re.compile(
     r"(name )?(unknown|not (known|given|stated|provided|recorded|applicable|available)|refused|withheld|missing)"
     r"|unk|n [ak]|none|dont know|do not know|no (name|answer|reply|surname|address|fixed abode)|tb[ac]|xx+|zzz+|"
 )
@@ -43,7 +43,7 @@ def fold(text: str) -> str:
 
 def is_placeholder(folded: str) -> bool:
     """Whether folded text is empty or says only that there is no answer. `Na` and `Null` are names."""
-    return _PLACEHOLDER.fullmatch(folded) is not None
+    return PLACEHOLDER.fullmatch(folded) is not None
 
 
 def clean_text(text: str) -> str | None:

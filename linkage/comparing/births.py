@@ -100,6 +100,5 @@ def _one_slip_apart(year: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 def _date_frequency(pairs: Pairs, frequencies: Frequencies) -> np.ndarray:
     """The share of the year times that of the birthday, so that heaped dates weigh little."""
-    year = np.maximum(*pairs.both(lambda records: frequencies.of(records, "dob_year")))
-    birthday = frequencies.of(pairs.left, "birthday")[pairs.left_rows]
-    return np.where(year > 0, year, np.float32(1 / 80)) * birthday
+    year = frequencies.of(pairs, "dob_year")
+    return np.where(year > 0, year, np.float32(1 / 80)) * frequencies.of(pairs, "birthday")

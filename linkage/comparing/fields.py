@@ -33,5 +33,7 @@ def compare(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome]:
         **dict.fromkeys(_BY_AGE, outcomes["birth"].among(births.BIRTH, births.CLOSE_IN_AGE)),
     }
     outcomes |= {name: others.compare_category(pairs, name, where) for name, where in implied.items()}
+    # A student is a child at one address and a lodger at the other.
+    outcomes["relationship"] = outcomes["relationship"].only(pairs.agree("postcode") | ~pairs.known("postcode"))
     declared = pairs.left.settings.comparisons
     return outcomes | {name: others.compare_declared(pairs, name, kind, frequencies) for name, kind in declared.items()}

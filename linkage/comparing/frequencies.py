@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from linkage.columns import MISSING, Column, group_numbers, sums
+from linkage.columns import MISSING, Column, group_numbers, sums, text_key
+from linkage.pairs import Pairs
 from linkage.records import NEW_YEAR, Records
 
 LEAST_LISTED = 5
@@ -26,8 +28,8 @@ _DAY_AND_MONTH_DIFFER = (1 - 12 / 365) * (1 - 1 / 12)
 class Counts:
     """The counts of one file or area, which can be added to those of others.
 
-    Namesakes are pairs with one full name and birth year but another day and month. `expected_namesakes` is how many there
-    would be if first name, surname and year were independent.
+    Namesakes are pairs with one full name and birth year but another day and month. `expected_namesakes` is how many
+    there would be if first name, surname and year were independent.
     """
 
     persons: int
@@ -67,6 +69,16 @@ class Shares:
     common: Mapping[str, float]
     rare: float
 
+    def of(self, keys: np.ndarray) -> np.ndarray:
+        """The share of the value that has each key, and zero for a missing one."""
+        index, shares = self._by_key
+        return shares[index.get_indexer(keys)]
+
+    @cached_property
+    def _by_key(self) -> tuple[pd.Index, np.ndarray]:
+        keys = np.append(text_key(np.array(list(self.common), dtype=object)), MISSING)
+        return pd.Index(keys), np.array([*self.common.values(), 0, self.rare], dtype=np.float32)
+
 
 @dataclass(frozen=True)
 class Frequencies:
@@ -83,11 +95,10 @@ class Frequencies:
         excess = (counts.namesakes + _NAMESAKE_PRIOR) / (counts.expected_namesakes + _NAMESAKE_PRIOR)
         return cls(counts.persons, fields, max(float(excess), 1.0))
 
-    def of(self, records: Records, field: str, column: str | None = None) -> np.ndarray:
-        """The share of persons who have each record's value of `field`, or of another `column` of such values."""
-        shares = self.fields[field]
-        values = _column(records, column or field)
-        return values.measure(lambda value: shares.common.get(value, shares.rare), np.float32(0))
+    def of(self, pairs: Pairs, field: str, column: str | None = None) -> np.ndarray:
+        """The share who have the commoner of each pair's values of `field`, or of another `column` of such values."""
+        keys = pairs.both(lambda records: _column(records, column or field).key)
+        return np.maximum(*map(self.fields[field].of, keys))
 
 
 def _smoothing(comparisons: Mapping[str, str]) -> dict[str, tuple[int, float]]:
@@ -95,17 +106,14 @@ def _smoothing(comparisons: Mapping[str, str]) -> dict[str, tuple[int, float]]:
 
 
 def _column(records: Records, name: str) -> Column:
-    if name not in ("dob_year", "birthday"):
-        return records[name]
-    numbers = Column.of(records.birthday if name == "birthday" else records.numbers[name])
-    return numbers.map(lambda number: f"{number:04d}" if number > 0 else None)
+    return records[{"dob_year": "year_text", "birthday": "birthday_text"}.get(name, name)]
 
 
 def _shares(counts: pd.Series, added: int, least: float) -> Shares:
     persons = int(counts.sum()) + added
     ranked = counts[counts >= max(LEAST_LISTED, least)].sort_index().sort_values(ascending=False, kind="stable")
     listed = ranked.iloc[:MOST_LISTED]
-    rest = counts[~counts.index.isin(listed.index)].to_numpy(dtype=float)
+    rest = np.sort(counts.to_numpy(dtype=float))[: len(counts) - len(listed)]
     others_with_value = (rest * (rest - 1)).sum() / max(rest.sum(), 1)
     shares = (float(f"{share:.4g}") for share in listed.to_numpy() / persons)
     return Shares(dict(zip(listed.index.tolist(), shares, strict=True)), float(max(others_with_value, least) / persons))

@@ -38,6 +38,10 @@ class Outcome:
     def __getitem__(self, chosen: np.ndarray) -> "Outcome":
         return Outcome(self.level[chosen], None if self.frequency is None else self.frequency[chosen])
 
+    def only(self, kept: np.ndarray) -> "Outcome":
+        """With no level for the other pairs."""
+        return Outcome(np.where(kept, self.level, np.int8(NO_LEVEL)), self.frequency)
+
     def followed_by(self, other: "Outcome") -> "Outcome":
         """These pairs and then those."""
         levels = np.concatenate([self.level, other.level])

@@ -1,9 +1,13 @@
 """Comparing first names, middle names and surnames."""
 
+from functools import cache
+
 import numpy as np
+import pandas as pd
 from rapidfuzz.distance import Prefix
 
-from linkage.cleaning.names import nicknames_of
+from linkage.cleaning.names import all_nicknames
+from linkage.columns import joint_key, text_key
 from linkage.comparing.frequencies import Frequencies
 from linkage.comparing.levels import Level, Outcome, grade
 from linkage.pairs import Pairs
@@ -80,7 +84,7 @@ def _first_name(pairs: Pairs, swapped: np.ndarray, frequencies: Frequencies) -> 
         "same": same,
         "swapped with the surname": swapped,
         "one edit apart": edits <= 1,
-        "nickname": texts.satisfy(lambda name, other: other in nicknames_of(name)),
+        "nickname": _nicknames(pairs),
         "shortened": shared_start == shorter,
         "sounds the same": pairs.agree("first_sound") & (similarity >= _SOMEWHAT),
         "middle name used as first": pairs.agree_crosswise("first_name", "middle_name"),
@@ -89,8 +93,18 @@ def _first_name(pairs: Pairs, swapped: np.ndarray, frequencies: Frequencies) -> 
         "same first letter": same_letter,
         "different": True,
     }
-    frequency = np.maximum(*pairs.both(lambda records: frequencies.of(records, "first_name")))
+    frequency = frequencies.of(pairs, "first_name")
     return Outcome(grade(FIRST_NAME, pairs.known("first_name"), conditions), frequency)
+
+
+def _nicknames(pairs: Pairs) -> np.ndarray:
+    return _nickname_keys().get_indexer(joint_key(pairs.both(lambda records: records.key("first_latin")))) >= 0
+
+
+@cache
+def _nickname_keys() -> pd.Index:
+    forms = np.array([(name, other) for name, others in all_nicknames().items() for other in others], dtype=object)
+    return pd.Index(joint_key([text_key(forms[:, 0]), text_key(forms[:, 1])]))
 
 
 def _last_name(pairs: Pairs, swapped: np.ndarray, crossed: np.ndarray, frequencies: Frequencies) -> Outcome:
@@ -109,10 +123,11 @@ def _last_name(pairs: Pairs, swapped: np.ndarray, crossed: np.ndarray, frequenci
         "somewhat alike": (similarity >= _SOMEWHAT) | ((edits == 2) & (shorter >= 3)),
         "different": True,
     }
-    frequency = np.maximum(*pairs.both(lambda records: frequencies.of(records, "last_name")))
+    frequency = frequencies.of(pairs, "last_name")
     for part in ("last_front", "last_back"):
-        of_part = np.maximum(*pairs.both(lambda records, part=part: frequencies.of(records, "last_name", part)))
-        frequency = np.where(shares_part, np.maximum(frequency, of_part), frequency)
+        frequency[shares_part] = np.maximum(
+            frequency[shares_part], frequencies.of(pairs[shares_part], "last_name", part)
+        )
     initial_only = np.logical_or(*pairs.both(lambda records: records.key("last_name") == records.key("last_initial")))
     known = pairs.known("last_name") & ~swapped & (same | ~initial_only)
     return Outcome(grade(LAST_NAME, known, conditions), frequency)
@@ -145,4 +160,4 @@ def _middle_name(pairs: Pairs, wanted: np.ndarray) -> Outcome:
 
 
 def _shorter(pairs: Pairs, name: str) -> np.ndarray:
-    return np.minimum(*pairs.both(lambda records: records[name].measure(len, 0)))
+    return np.minimum(*pairs.both(lambda records: records[name].lengths))

@@ -68,4 +68,4 @@ def compare_declared(pairs: Pairs, name: str, kind: str, frequencies: Frequencie
     else:
         near = {"one edit apart": edits <= 1, "two edits apart": edits == 2}
     level = grade(LEVELS_OF_KIND[kind], pairs.known(name), {"same": same, **near, "different": True})
-    return Outcome(level, frequencies.of(pairs.left, name)[pairs.left_rows])
+    return Outcome(level, frequencies.of(pairs, name))

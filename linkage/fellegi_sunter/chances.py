@@ -10,7 +10,7 @@ from linkage.comparing.levels import Level, Outcome
 CONTEXTS = ("apart", "home", "twins")
 APART, HOME, TWINS = range(len(CONTEXTS))
 
-_PRIOR_LINKS = 50
+_PRIOR_PAIRS = 50
 _LEAST_FAMILY_SHARE = 0.1
 
 
@@ -18,7 +18,8 @@ _LEAST_FAMILY_SHARE = 0.1
 class Chances:
     """The chance `m` of each level for one person, and `u`, in each context, for two.
 
-    At a level that is weighed by frequency, u for persons apart is `frequency_factor` times the share who have the value.
+    At a level that is weighed by frequency, u for persons apart is `frequency_factor` times the share who have the
+    value.
     """
 
     levels: Sequence[Level]
@@ -65,13 +66,12 @@ class Chances:
             typical = (self._counts(outcome.level, probability * outcome.frequency) + self.u[APART]) / (links + 1)
             near = np.array([level.frequency == "near" for level in self.levels])
             factor = np.where(near, np.maximum(self.u[APART] / typical, 1), factor)
-        return replace(self, m=self._shares(links + _PRIOR_LINKS * start.m, start.m), frequency_factor=factor)
+        return replace(self, m=self._shares(links, start.m), frequency_factor=factor)
 
     def with_housemates(self, outcome: Outcome, non_link: np.ndarray, context: np.ndarray) -> "Chances":
-        """Estimate u inside homes from the pairs there that are not links."""
-        home = self._shares(
-            self._counts(outcome.level, non_link * (context == HOME)), Chances.starting(self.levels).u[HOME]
-        )
+        """Estimate u inside homes from the pairs there that are known not to be links."""
+        expected = Chances.starting(self.levels).u[HOME]
+        home = self._shares(self._counts(outcome.level, non_link * (context == HOME)), expected)
         expected = np.array([level.twins or share for level, share in zip(self.levels, home, strict=True)])
         twins = self._shares(self._counts(outcome.level, non_link * (context == TWINS)), expected)
         return replace(self, u=np.vstack([self.u[APART], home, twins]))
@@ -80,7 +80,8 @@ class Chances:
         return np.bincount(level + 1, weights, minlength=len(self.levels) + 1)[1:]
 
     def _shares(self, counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
-        """Each level's share of its group, after adding one pseudo-count and the pairs that it takes to expect one."""
+        """Each level's share of its group, drawn towards what was expected, so that no level is ever impossible."""
         groups = np.array([level.group for level in self.levels])
+        counts = counts + _PRIOR_PAIRS * expected
         shares = (counts + 1) / (np.bincount(groups, counts)[groups] + 1 / expected)
         return shares / np.bincount(groups, shares)[groups]

@@ -8,7 +8,6 @@ import numpy as np
 from census_core.seeds import generator
 from linkage.comparing.fields import compare
 from linkage.comparing.places import PLACES, at_home
-from linkage.fellegi_sunter.chances import HOME
 from linkage.fellegi_sunter.joint import Belief, Joint
 from linkage.fellegi_sunter.model import Model
 from linkage.pairs import Pairs
@@ -97,14 +96,14 @@ def _improved(joint: Joint, model: Model, belief: Belief, place: np.ndarray, lea
     if learn is Learn.PLACES:
         return model
     links, home = np.flatnonzero(probability > 1e-4), np.flatnonzero(at_home(place))
+    two_persons = joint.ruled_out(probability)[home]
     comparisons = {}
     for (name, chances), context in zip(
         model.comparisons.items(), model.contexts(outcomes, at_home(place)), strict=True
     ):
-        # Inside one file nothing but the model tells a twin from a copy, so EM would learn whatever it began to think.
-        context = np.where(context[home] > HOME, -1, HOME) if model.finds_duplicates else context[home]
-        chances = chances.with_links(outcomes[name][links], probability[links])
-        comparisons[name] = chances.with_housemates(outcomes[name][home], 1 - probability[home], context)
+        comparisons[name] = chances.with_links(outcomes[name][links], probability[links])
+        if name != "birth" or not model.finds_duplicates:
+            comparisons[name] = comparisons[name].with_housemates(outcomes[name][home], two_persons, context[home])
     return replace(model, comparisons=comparisons)
 
 

@@ -18,6 +18,9 @@ class Unseen:
     through_alternative_postcode: np.ndarray | int = 0
 
 
+NOBODY = Unseen()
+
+
 class PairCounter:
     """Counts pairs by the keys that they share, with each record weighted by its chance of being free."""
 

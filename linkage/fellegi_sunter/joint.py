@@ -10,6 +10,7 @@ import pandas as pd
 from linkage.blocking.candidates import Candidates
 from linkage.blocking.joining import Proposal
 from linkage.columns import sums
+from linkage.comparing.births import BIRTH, SAME_BIRTH
 from linkage.comparing.places import PERHAPS_ONE_HOME, PLACES, Company, Relation, place_of
 from linkage.fellegi_sunter.free_pairs import PairCounter
 from linkage.fellegi_sunter.one_to_one import match_probabilities
@@ -53,6 +54,10 @@ class Joint(ABC):
     @abstractmethod
     def free_pairs(self, probability: np.ndarray, place: np.ndarray) -> np.ndarray:
         """The pairs at each level of place, proposed or not, that could still become links."""
+
+    @abstractmethod
+    def ruled_out(self, probability: np.ndarray) -> np.ndarray:
+        """The chance that each pair is of two persons, judged as far as can be without its own fields."""
 
     @abstractmethod
     def first_guess(self, probability: np.ndarray) -> float:
@@ -140,6 +145,10 @@ class Linking(Joint):
         )
         return counts.ravel()
 
+    def ruled_out(self, probability: np.ndarray) -> np.ndarray:
+        left, right = self.linked(probability)
+        return (np.maximum(left[self.pairs.left_rows], right[self.pairs.right_rows]) - probability).clip(0, 1)
+
     def first_guess(self, probability: np.ndarray) -> float:
         return (min(len(self.pairs.left), len(self.pairs.right)) - probability.sum()) / 2
 
@@ -192,6 +201,10 @@ class Deduplicating(Joint):
         everybody = self._counter.count(self._searched.astype(float), 1 - self._searched / 2, proposed)
         counts[:, Company.NO_OTHER_LINKS] += everybody - proposed
         return counts.ravel()
+
+    def ruled_out(self, probability: np.ndarray) -> np.ndarray:
+        """Nothing but the model tells a twin from a copy, so pairs with one birth date are no guide to housemates."""
+        return (1 - probability) * ~self.candidates.outcomes["birth"].among(BIRTH, SAME_BIRTH)
 
     def first_guess(self, probability: np.ndarray) -> float:
         return self._searched.sum() / 100

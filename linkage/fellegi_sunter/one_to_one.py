@@ -9,6 +9,7 @@ from functools import cache
 from itertools import combinations, permutations
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.special import softmax
@@ -28,7 +29,7 @@ def match_probabilities(left: np.ndarray, right: np.ndarray, odds: np.ndarray) -
     probability = np.zeros(len(odds))
     kept = np.flatnonzero(odds > _NEGLIGIBLE_ODDS)
     if len(kept):
-        left, right = (np.unique(rows[kept], return_inverse=True)[1] for rows in (left, right))
+        left, right = (pd.factorize(rows[kept])[0] for rows in (left, right))
         found = _enumerate_loops(left, right, odds[kept], _propagate(left, right, odds[kept]))
         most = np.maximum(np.bincount(left, found)[left], np.bincount(right, found)[right])
         probability[kept] = found / np.maximum(most, 1)

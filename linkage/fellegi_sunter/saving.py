@@ -1,6 +1,5 @@
 """A model as readable JSON."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +30,13 @@ def save_model(model: Model, path: Path) -> None:
         "comparisons": [{"name": name, "levels": _levels(chances)} for name, chances in model.comparisons.items()],
         "places": dict(model.places),
         "second_record": model.second_record,
-        "frequencies": asdict(model.frequencies),
+        "frequencies": vars(model.frequencies)
+        | {
+            "fields": {
+                name: {"rare": shares.rare, "common": shares.common}
+                for name, shares in model.frequencies.fields.items()
+            }
+        },
     }
     write_json(content, path)
 

@@ -22,7 +22,7 @@ _COLUMNS = {"admin_id": TEXT, "source": TEXT, "id": TEXT, "probability": "float6
 def link_admin(
     tables: StudyTables, sampled: Path, sources: Mapping[str, Records], start: Model, seed: int, runner: Runner
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The pairs of an admin person and a record of each source, and notes. The list has its own errors, so its own fits."""
+    """Pairs with each source, and notes on the fits. The list has errors of its own, so it gets its own models."""
     if not tables.has("admin_persons"):
         return pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS), []
     parts = runner.map("Reading the third list", _sampled_persons, tables.authorities, tables, sampled)

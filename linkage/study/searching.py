@@ -17,7 +17,7 @@ from census_core.tasks import Runner
 from linkage.blocking import passes
 from linkage.blocking.candidates import Candidates, total_by_pass
 from linkage.blocking.joining import expand
-from linkage.columns import MISSING, group_numbers, sums
+from linkage.columns import MISSING, among, group_numbers, sums
 from linkage.fellegi_sunter.model import Model
 from linkage.records import Records
 from linkage.study.census import Source, postcodes_in
@@ -29,7 +29,6 @@ MOST_EXPECTED = 10
 # reach a probability of 1 / reach even if the person were sure to be somewhere.
 _REACH = 64
 _REACH_IF_LONELY = 1024
-_PARTS = {"names": ("first_sound", "last_sound"), "date_of_birth": ("dob_year", "birthday")}
 _NO_FAMILY = (passes.Pass("", ("postcode", "date_of_birth")), passes.Pass("", ("postcode", "names")))
 
 
@@ -73,14 +72,16 @@ def search_census(
 
 def _lonely(survey: Records, local: Records) -> np.ndarray:
     """The survey persons who share neither name nor birth date with anybody in their postcode."""
-    met = [pd.Index(each.left_key(survey)).isin(np.setdiff1d(each.right_key(local), [MISSING])) for each in _NO_FAMILY]
+    met = [among(each.left_key(survey), each.right_key(local)) for each in _NO_FAMILY]
     return ~np.logical_or(*met)
 
 
 def _expected(each: passes.Pass, sought: Records, persons: int) -> np.ndarray:
     """How many of the census's persons would share each record's key by chance."""
     expected = np.full(len(sought), float(persons))
-    for column in (part for name in each.columns for part in _PARTS.get(name, (name,))):
+    for column in (
+        part for name in each.columns for part in (("first_sound", "last_sound") if name == "names" else (name,))
+    ):
         (groups,), count = group_numbers([sought.key(column)])
         expected *= sums(groups, None, count)[groups] / max(len(sought), 1000)
     return expected
@@ -104,7 +105,7 @@ def _search_authority(authority: str, search: _Search) -> pd.DataFrame:
     met = [
         _sought_with(each.right_key(records), search.folder / f"keys-{at}.npy") for at, each in enumerate(search.passes)
     ]
-    rows = np.unique(np.concatenate([np.empty(0, dtype=np.int64), *met]))
+    rows = np.sort(pd.unique(np.concatenate([np.empty(0, dtype=np.int64), *met])))
     with pa.memory_map(str(search.folder / "sought.arrow")) as file:
         sought = Records(to_frame(pa.ipc.open_file(file).read_all().take(rows)), records.settings)
     everybody = np.ones(len(records), dtype=bool)
@@ -124,7 +125,7 @@ def _search_authority(authority: str, search: _Search) -> pd.DataFrame:
 def _sought_with(key: np.ndarray, path: Path) -> np.ndarray:
     """The persons sought who have any of these keys."""
     keys, rows = np.load(path, mmap_mode="r")
-    wanted = np.unique(key)
+    wanted = np.sort(pd.unique(key))
     first = np.searchsorted(keys, wanted)
     found = keys[first.clip(max=len(keys) - 1)] == wanted
     _, positions = expand(first[found], np.searchsorted(keys, wanted[found], side="right") - first[found])
