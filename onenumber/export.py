@@ -13,9 +13,8 @@ from census_core.frames import replacing, to_frame
 from census_core.settings import Settings
 from census_core.spreadsheets import write_csv, write_xlsx
 from census_core.tasks import Progress
-from onenumber.pipeline.freshness import Freshness
-from onenumber.pipeline.results import locked_results
-from onenumber.pipeline.stages import ESTIMATION, IMPUTATION, LINKAGE
+from onenumber.pipeline.stages import ESTIMATION, IMPUTATION, LINKAGE, Stage
+from onenumber.pipeline.steps import Pipeline
 
 EXPORT_FOLDER = "export"
 FORMATS = ("csv", "xlsx")
@@ -23,50 +22,47 @@ MOST_WORKBOOK_ROWS = 5_000_000
 _BATCH_ROWS = 200_000
 
 
-def export_study(
-    study: Path,
-    settings: Settings,
-    to: str = "csv",
-    out: Path | None = None,
-    tables: Sequence[str] = (),
-    progress: Progress | None = None,
+def export_results(
+    pipeline: Pipeline, to: str, out: Path | None, tables: Sequence[str], progress: Progress
 ) -> list[Path]:
     """Write each table of the finished stages as `STAGE/TABLE.csv` or `.xlsx` under `out`, and return the files.
 
-    `out` is results/export by default, and `tables` names the ones wanted. Stale results are refused.
+    `out` is results/export by default, and `tables` names the ones wanted.
     """
     if to not in FORMATS:
         raise InputError(f"--to: there is no format {to}\n  {suggestion(to, FORMATS)}")
-    study = study.absolute()
-    with locked_results(study, settings) as results:
-        stages = [stage for stage in (LINKAGE, ESTIMATION, IMPUTATION) if stage.name in results.manifest.stages]
-        stored = _chosen(
-            [path for it in stages for path in sorted((results.folder / it.name).glob("*.parquet"))], tables
-        )
-        for stage in [it for it in stages if not tables or any(path.parent.name == it.name for path in stored)] or [
-            LINKAGE
-        ]:
-            Freshness(study, settings, results).require(stage)
-        if to == "xlsx":
-            _require_workbook_size(stored)
-        drafts = results.fresh_workspace(EXPORT_FOLDER)
-        names = [Path(path.parent.name, f"{path.stem}.{to}") for path in stored]
-        try:
-            with (progress or Progress()).step("Exporting", len(stored)) as advance:
-                for path, name in zip(stored, names, strict=True):
-                    _write(path, drafts / name)
-                    advance()
-            return [
-                _hand_over(drafts / name, (out or results.folder / EXPORT_FOLDER) / name, settings) for name in names
-            ]
-        finally:
-            results.discard(EXPORT_FOLDER)
+    folders = [pipeline.folder(stage) for stage in _current_stages(pipeline, progress)]
+    stored = _chosen([path for folder in folders for path in sorted(folder.glob("*.parquet"))], tables)
+    if to == "xlsx":
+        _require_workbook_size(stored)
+    names = [Path(path.parent.name, f"{path.stem}.{to}") for path in stored]
+    drafts, out = pipeline.results.fresh_workspace(EXPORT_FOLDER), out or pipeline.results.folder / EXPORT_FOLDER
+    try:
+        with progress.step("Exporting", len(stored)) as advance:
+            for path, name in zip(stored, names, strict=True):
+                _write(path, drafts / name)
+                advance()
+        return [_hand_over(drafts / name, out / name, pipeline.settings) for name in names]
+    finally:
+        pipeline.results.discard(EXPORT_FOLDER)
+
+
+def _current_stages(pipeline: Pipeline, progress: Progress) -> list[Stage]:
+    """The furthest stage that has run must be up to date. An earlier one that it does not rest on may not be."""
+    pipeline.tables()
+    finished = [stage for stage in (LINKAGE, ESTIMATION, IMPUTATION) if stage.name in pipeline.results.manifest.stages]
+    pipeline.freshness.require(finished[-1] if finished else LINKAGE)
+    obstacles = {stage: pipeline.freshness.obstacle(stage) for stage in finished[:-1]}
+    for stage, obstacle in obstacles.items():
+        if obstacle:
+            progress.note(f"Not exporting {stage.name}: {obstacle[1]}")
+    return [stage for stage in finished if not obstacles.get(stage)]
 
 
 def _chosen(stored: list[Path], names: Sequence[str]) -> list[Path]:
     known = {path.stem for path in stored}
     for name in names:
-        if known and name not in known:
+        if name not in known:
             raise InputError(f"--table: the results have no table {name}\n  {suggestion(name, known)}")
     return [path for path in stored if not names or path.stem in names]
 

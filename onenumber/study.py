@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from contextlib import AbstractContextManager
+    from datetime import date
     from os import PathLike
 
     import pandas as pd
 
+    from census_core.preparing import Findings
     from census_core.tasks import Progress
     from imputation.audit import Audit
     from onenumber.pipeline.steps import Pipeline
@@ -35,6 +37,27 @@ class Study:
 
     def __repr__(self) -> str:
         return f"Study({str(self.folder)!r})"
+
+    @classmethod
+    def init(cls, folder: str | PathLike[str], census_date: date | None = None) -> Study:
+        """Look at the files in a folder, write a commented study.toml there, and give the study.
+
+        Without `census_date`, census day is worked out from the ages and birth dates. Read the file before you run.
+        """
+        from onenumber.starter import start_study
+
+        start_study(Path(folder), census_date)
+        return cls(folder)
+
+    def check(self) -> Findings:
+        """Raise one error that lists every problem in the inputs, or count their untidiness. Nothing is written."""
+        from census_core.settings.loading import load_settings
+        from onenumber.engines.running import local_runner
+        from onenumber.starter import check_study
+
+        settings = load_settings(self.folder)
+        with local_runner(self._workers, self._shows_progress) as runner:
+            return check_study(self.folder, settings, runner)
 
     def run(
         self, *, workers: int | None = None, engine: str | None = None, master: str | None = None, spark: Any = None
@@ -108,6 +131,18 @@ class Study:
         """Write report.html on the steps taken so far, and give its path."""
         with self._open() as pipeline:
             return pipeline.report()
+
+    def export(
+        self, to: str = "csv", *, out: str | PathLike[str] | None = None, tables: Sequence[str] = ()
+    ) -> list[Path]:
+        """Write the results as `csv` or `xlsx` files, in results/export unless `out` is given, and list them.
+
+        `tables` names the ones wanted, such as `["estimates"]`; by default all are written.
+        """
+        from onenumber.export import export_results
+
+        with self._open() as pipeline:
+            return export_results(pipeline, to, None if out is None else Path(out), tables, self._progress())
 
     def _open(self, workers: int | None = None, **engine: Any) -> AbstractContextManager[Pipeline]:
         from onenumber.pipeline.opening import open_pipeline

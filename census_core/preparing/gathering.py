@@ -11,12 +11,14 @@ from census_core.preparing.opening import is_flat
 from census_core.preparing.outcome import Ledger
 from census_core.preparing.passes.scanning import DEALT_BY, Scan, scan_tables
 from census_core.reading.findings import Rule, Tally
+from census_core.reading.formats.parquet import ParquetTable
 from census_core.reading.rows import Sieve
 from census_core.reading.sources import Source
 from census_core.reading.values.profile import Profile, Reading, decide_reading
 from census_core.reading.whole import read_text
 from census_core.schemas import DWELLING_COLUMNS
 from census_core.settings import Settings
+from census_core.spreadsheets import SHEET_ROWS
 from census_core.tables import SURVEY_TABLES
 from census_core.tasks import Runner
 
@@ -59,6 +61,8 @@ def gather(sources: Mapping[str, Source], settings: Settings, runner: Runner, le
         name: it for name, it in sources.items() if name in profiles and _has_rows(it, profiles[name], ledger.tally)
     }
     profiles = {name: profiles[name] for name in kept}
+    for name, source in kept.items():
+        _check_whole(source, profiles[name], ledger.tally)
     categories = settle_categories(kept, profiles, ledger.tally)
     readings = {name: decide_reading(kept[name], profiles[name], ledger.tally, categories) for name in kept}
     return Inputs(
@@ -77,6 +81,19 @@ def _has_rows(source: Source, profile: Profile, tally: Tally) -> bool:
     elif not profile.rows:
         tally.count(source.name, Rule("files with no rows", "The study goes on as if it had no such table."), 1)
     return bool(profile.rows)
+
+
+def _check_whole(source: Source, profile: Profile, tally: Tally) -> None:
+    """Refuse a table that has lost its last rows, or all of a fact that nothing can be estimated without."""
+    if profile.rows == SHEET_ROWS - 1 and not isinstance(source.file, ParquetTable):
+        cause = f"it has {profile.rows:,} rows, just as many as a spreadsheet holds, so the rest were probably cut off"
+        tally.refuse(
+            source.request.message(cause, "export it again without a spreadsheet or, if it is whole, as Parquet")
+        )
+    if source.name in ("census_persons", "ccs_persons"):
+        for fact, columns in {"sex": ["sex"], "age or birth date": ["age", "date_of_birth", "dob_year"]}.items():
+            if set(columns) & set(source.names) and not any(profile.filled[column] for column in columns):
+                tally.refuse(source.request.message(f"no row gives a person's {fact}", "supply the values"))
 
 
 def _dwelling(reading: Reading, settings: Settings) -> list[str]:

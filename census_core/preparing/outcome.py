@@ -63,7 +63,10 @@ class Ledger:
     def require_usable(self, files: Mapping[str, Path], setting_aside: bool) -> None:
         """Raise one error that lists every problem."""
         unusable = [it for it in self.tally.findings(Severity.UNUSABLE) if it.rule != FOLLOWS_HOUSEHOLD]
-        found = self.tally.findings(Severity.FATAL) + ([] if setting_aside else unusable)
+        # A sample that has lost a row is no longer the one that was drawn.
+        fatal = self.tally.findings(Severity.FATAL) + [it for it in unusable if it.table == "ccs_sample"]
+        unusable = [it for it in unusable if it not in fatal]
+        found = fatal if setting_aside else fatal + unusable
         problems = self.tally.refusals + [it.message(_file_name(it.table, files)) for it in found]
         if not problems:
             return

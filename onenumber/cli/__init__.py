@@ -7,7 +7,7 @@ import typer
 
 from census_core.errors import InputError
 from census_core.version import __version__
-from onenumber.cli import planning, review, stages
+from onenumber.cli import inputs, planning, review, stages
 
 UNUSABLE_INPUT = 2
 
@@ -16,6 +16,8 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 
 COMMANDS = (
     stages.demo,
+    inputs.init,
+    inputs.check,
     stages.run,
     stages.link,
     review.review,
@@ -23,6 +25,7 @@ COMMANDS = (
     stages.impute,
     stages.audit,
     stages.report,
+    inputs.export,
     planning.simulate,
 )
 for command in COMMANDS:

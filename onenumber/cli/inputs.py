@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from onenumber.cli.options import StudyFolder, Workers
+from onenumber.study import Study
 
 
 def init(
@@ -30,13 +31,7 @@ def init(
 
 def check(folder: StudyFolder, workers: Workers = None) -> None:
     """List every problem in the inputs, and count what is merely untidy. It writes nothing into the study."""
-    from census_core.settings.loading import load_settings
-    from onenumber.engines.running import local_runner
-    from onenumber.starter import check_study
-
-    settings = load_settings(folder)
-    with local_runner(workers, progress=True) as runner:
-        findings = check_study(folder, settings, runner)
+    findings = Study(folder, workers=workers, progress=True).check()
     sizes = [f"{name:<24}{rows:>12,} rows" for name, rows in findings.rows.items()]
     untidy = ["", *findings.lines()] if len(findings.table) else []
     typer.echo("\n".join([*sizes, *untidy, "", "The inputs can be used."]))
@@ -53,9 +48,5 @@ def export(
     ] = None,
 ) -> None:
     """Write the links, estimates and adjusted database for spreadsheets, with leading zeros and no formulas."""
-    from census_core.settings.loading import load_settings
-    from onenumber.export import export_study
-    from onenumber.progress import TerminalProgress
-
-    for path in export_study(folder, load_settings(folder), to, out, table or (), TerminalProgress()):
+    for path in Study(folder, progress=True).export(to, out=out, tables=table or ()):
         typer.echo(path)

@@ -1,7 +1,5 @@
 """The checks on the tables that are small enough to hold whole."""
 
-from dataclasses import replace
-
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -19,21 +17,18 @@ _NOT_POSITIVE = Rule(
 
 
 def check_sample(text: pa.Table, reading: Reading, geography: pa.Table | None, sieve: Sieve) -> pa.Table:
-    """The sampled postcodes. Their faults cannot be set aside: a sample that has lost a row is not the one drawn."""
-    name, own = "ccs_sample", Sieve()
-    table = own.without_blanks(name, text, ["postcode"])
-    own.without_blanks(name, reading.screen(table, own), ["psu", "stratum", "weight"], "postcode")
-    table = reading.values(reading.screen(table, Sieve()))
-    own.count(name, table, pc.less_equal(table["weight"], 0), _NOT_POSITIVE, "postcode")
+    """The sampled postcodes. Rows at fault are counted but kept, so that their households are not blamed too."""
+    name = "ccs_sample"
+    table = sieve.without_blanks(name, text, ["postcode"])
+    sieve.without_blanks(name, reading.screen(table, sieve), ["psu", "stratum", "weight"], "postcode")
+    table = reading.values(reading.tidied(table))
+    sieve.count(name, table, pc.less_equal(table["weight"], 0), _NOT_POSITIVE, "postcode")
     small = as_mask(pc.and_(pc.greater(table["weight"], 0), pc.less(table["weight"], 1)))
     chances = Rule("rows with a weight below 1", "These look like chances. Give one over the chance.", Severity.FATAL)
     odd = Rule(chances.text, "Kept, though one over a chance is never below 1.")
-    own.count(name, table, small, chances if 2 * small.sum() > len(table) else odd, "postcode")
+    sieve.count(name, table, small, chances if 2 * small.sum() > len(table) else odd, "postcode")
     if geography is not None:
-        table = in_geography(name, table, "postcode", Codes.of(geography["postcode"]), own)
-    for found in own.tally.findings():
-        rule = replace(found.rule, severity=Severity.FATAL) if found.rule.severity is Severity.UNUSABLE else found.rule
-        sieve.tally.count(name, rule, found.count, found.examples)
+        table = in_geography(name, table, "postcode", Codes.of(geography["postcode"]), sieve)
     return once_each(name, table, "postcode", sieve).sort_by("postcode")
 
 

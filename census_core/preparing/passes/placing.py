@@ -91,7 +91,7 @@ def _lists(inputs: Inputs, small: Mapping[str, pa.Table]) -> dict[str, pa.Table]
     if "ccs_sample" in small:
         lists["ccs_sample"] = small["ccs_sample"].select(["postcode"])
     if "e_sample" in inputs.texts:
-        lists["e_sample"] = inputs.readings["e_sample"].screen(inputs.texts["e_sample"].select(["person_id"]), Sieve())
+        lists["e_sample"] = inputs.readings["e_sample"].tidied(inputs.texts["e_sample"].select(["person_id"]))
     return lists
 
 

@@ -26,7 +26,7 @@ BLOCK_CHARACTERS = 16 * 2**20
 _SAMPLE_CHARACTERS = 2**18
 _LAST_LINE = "\x1e"
 """Put after each block. If it does not come back as a row of its own, the block ended inside quotes."""
-_BINARY = re.compile(r"[\x00-\x08]")
+_BINARY = re.compile(r"[\x01-\x08]")
 
 
 class DelimitedFile(TableFile):

@@ -1,5 +1,8 @@
 """What can be done to a cell without knowing the rest of its column."""
 
+import unicodedata
+from collections.abc import Callable
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -44,9 +47,11 @@ def _may_be_blank(letters: np.ndarray) -> bool:
     return bool(((letters <= ord(" ")) | (letters > ord("~"))).any())
 
 
-def cleaned(column: pa.ChunkedArray, name: str, request: Request) -> pa.ChunkedArray | pa.Array:
-    """A column with the user's codes translated, their codes for missing emptied, and no time after a date."""
+def cleaned(column: pa.ChunkedArray, name: str, request: Request) -> pa.ChunkedArray:
+    """A column with composed accents, the user's codes translated or emptied, and no time after a date."""
     kind, options = request.kind(name), request.options
+    if kind is not Kind.ID and not pc.all(pc.string_is_ascii(column), min_count=0).as_py():
+        column = _mapped(column, lambda text: unicodedata.normalize("NFC", text).replace("\xa0", " "))
     if kind is Kind.DATE and pc.any(pc.match_substring(column, ":")).as_py():
         column = pc.replace_substring_regex(column, TIME_OF_DAY, "")
     if options.missing and kind is not Kind.ID:
@@ -57,6 +62,9 @@ def cleaned(column: pa.ChunkedArray, name: str, request: Request) -> pa.ChunkedA
         return column
     exact = options.codes[name]
     loose = {label_key(code): label for code, label in exact.items()}
+    return _mapped(column, lambda code: exact.get(code, loose.get(label_key(code), code)) or None)
+
+
+def _mapped(column: pa.ChunkedArray, change: Callable[[str], str | None]) -> pa.ChunkedArray:
     encoded = column.combine_chunks().dictionary_encode()
-    labels = [exact.get(code, loose.get(label_key(code), code)) or None for code in encoded.dictionary.to_pylist()]
-    return pa.array(labels, pa.string()).take(encoded.indices)
+    return pa.chunked_array([pa.array(map(change, encoded.dictionary.to_pylist()), pa.string()).take(encoded.indices)])

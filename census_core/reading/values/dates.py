@@ -1,6 +1,7 @@
 """Birth dates in any usual form. A bad date keeps the parts that can be used."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -41,6 +42,7 @@ _DAY_COUNT = re.compile(r"(-?\d{1,5})([.,]\d+)?", re.ASCII)
 _TOKEN = re.compile(r"\d+|[a-z]+|[?*_]+", re.ASCII)
 _UNKNOWN = re.compile(r"[?*_]+|x+|u+|un|unk|uk|nk|dd|mm|yyyy")
 _LONGEST = 60
+_FEWEST_TO_JUDGE = 10
 
 
 class Birth(NamedTuple):
@@ -143,6 +145,20 @@ def possible_forms(counts: Mapping[str, int], years: range) -> list[str]:
     if 2 * counted > sum(open_dates.values()) and (10 * counted > sum(counts.values()) or len(days) > 20):
         return _possible_epochs({days[text]: open_dates[text] for text in days}, years)
     return _possible_orders(open_dates, years)
+
+
+def half_converted(counts: Mapping[str, int], years: range) -> bool:
+    """Whether a spreadsheet of another country has read the dates that it could, swapping their day and month.
+
+    Such a column has true dates with no day above 12, and leaves as text only the dates that have one.
+    """
+    days = {text: int(iso[3]) for text in counts if (iso := _ISO.fullmatch(text))}
+    if sum(counts[text] for text in days) < _FEWEST_TO_JUDGE or max(days.values()) > 12:
+        return False
+    orders: Counter[int] = Counter()
+    for text in counts.keys() - days.keys():
+        orders[sum(bool(parse_date(text, order, years).iso) for order in ("day_first", "month_first"))] += counts[text]
+    return orders[1] >= _FEWEST_TO_JUDGE and not orders[2]
 
 
 def _possible_epochs(days: Mapping[int, int], years: range) -> list[str]:

@@ -9,13 +9,13 @@ import pandas as pd
 
 from census_core.frames import TEXT
 
-_SPACING = re.compile(r"[\s_]+|(?<=[^\W\d])-(?=[^\W\d])")
+_SPACING = re.compile(r"[\s_]+|(?<=[^\W\d])\.$|(?<=[^\W\d])-(?=[^\W\d])")
 _WHOLE_NUMBER = re.compile(r"^(-?\d+)[.,]0{1,2}$")
 
 
 def label_key(label: str) -> str:
     """What all spellings of a label share: `Non-return`, `non_return` and `NON RETURN`; `12.0` and `12`."""
-    plain = unicodedata.normalize("NFKC", label).casefold().replace("–", "-")
+    plain = unicodedata.normalize("NFKC", label).casefold().replace("–", "-").replace("’", "'")
     return _WHOLE_NUMBER.sub(r"\1", _SPACING.sub("", plain))
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -14,7 +15,7 @@ OTHER_MARK = {".": ",", ",": "."}
 
 def parse_number(text: str, decimal: str) -> float | None:
     """A finite number written with this decimal mark, or None."""
-    whole, mark, fraction = _SPACES.sub("", text).replace("−", "-").partition(decimal)
+    whole, mark, fraction = _SPACES.sub("", unicodedata.normalize("NFKC", text)).replace("−", "-").partition(decimal)
     thousands = OTHER_MARK[decimal]
     if thousands in fraction or (thousands in whole and not _GROUPED[thousands].fullmatch(whole)):
         return None
@@ -32,4 +33,5 @@ def parse_age(text: str) -> int | None:
     """Completed years from `12`, `12.0`, `12,5`, `90+` or `<1`, or None."""
     if years := _AGE.fullmatch(text):
         return int(years[1])
-    return 0 if _INFANT.fullmatch(text) else None
+    number = 0 if _INFANT.fullmatch(text) else parse_number(text, ".")
+    return int(number) if number is not None and 0 <= number < 1000 else None

@@ -85,11 +85,16 @@ class Reading:
     whole_numbers: list[str]
     """The columns of ids or codes that were saved as `12.0`."""
 
-    def screen(self, table: pa.Table, sieve: Sieve) -> pa.Table:
-        """The rows whose texts can be used, still as text."""
+    def tidied(self, table: pa.Table) -> pa.Table:
+        """The table without its empty unnamed columns, and its ids and codes without `.0`."""
         table = table.select([name for name in table.column_names if name in self.columns or name.startswith(" ")])
         for name in set(self.whole_numbers) & set(table.column_names):
             table = replaced(table, name, pc.replace_substring_regex(table[name], _POINT_ZERO, r"\1"))
+        return table
+
+    def screen(self, table: pa.Table, sieve: Sieve) -> pa.Table:
+        """The tidied rows whose texts can be used, still as text."""
+        table = self.tidied(table)
         for name, lookup in self.lookups.items():
             if lookup.rule and lookup.unusable and name in table.column_names:
                 table = sieve.reject(self.name, table, among(table[name], pa.array(lookup.unusable)), lookup.rule, name)

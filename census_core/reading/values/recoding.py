@@ -72,30 +72,39 @@ class _Decider:
     tally: Tally
 
     def as_date(self) -> Lookup:
-        request = self.source.request
-        forms = [request.options.dates] if request.options.dates else dates.possible_forms(self.counts, self._years)
-        if len(forms) > 1:
-            cause = f"the dates in {self.column} could be {' or '.join(forms)}".replace("_first", " first")
-            self._refuse(cause, f'say which: {request.advice("dates", forms[0])}, or "{forms[1]}"')
-        births = [dates.parse_date(text, forms[0], self._years) for text in self.counts]
+        form = self._date_form()
+        births = [dates.parse_date(text, form or "day_first", self._years) for text in self.counts]
         whole = [birth.iso for birth in births]
         bad = self._where([iso is None for iso in whole])
-        useless = self._where([iso is None and not birth.year for iso, birth in zip(whole, births, strict=True)])
-        if len(forms) == 1 and (self._many(useless, 0.5) or (request.options.dates and self._swapped(forms[0], bad))):
-            cause = f"most values of {self.column} are not dates" + (
-                f" in the form {forms[0]}" * bool(request.options.dates)
-            )
-            self._refuse(cause, f"save them as 1980-03-04, or give their form: {request.advice('dates', 'FORM')}")
+        if form and (self._many(self._where([not birth.year for birth in births]), 0.5) or self._swapped(form, bad)):
+            stated = f" in the form {form}" if self.source.request.options.dates else ""
+            fix = f"save them as 1980-03-04, or give their form: {self.source.request.advice('dates', 'FORM')}"
+            self._refuse(f"many values of {self.column} are not dates{stated}", fix)
         rule = Rule("birth dates with a bad or missing part", "The usable parts are kept.")
         self.tally.count_values(self.source.name, rule, bad, shown=False)
         self._count_short_years(births)
         typed = [iso or text for iso, text in zip(whole, self.counts, strict=True)]
         return self._lookup({self.column: pa.array(typed, pa.string())} | _parts(births, ("day", "month", "year")))
 
+    def _date_form(self) -> str | None:
+        """The form that the settings give or the dates show. None, with a refusal, if it cannot be told."""
+        request = self.source.request
+        if dates.half_converted(self.counts, self._years):
+            cause = f"a spreadsheet has swapped day and month in the values of {self.column} that it took for dates"
+            self._refuse(cause, "export the table again with that column as text")
+        forms = [request.options.dates] if request.options.dates else dates.possible_forms(self.counts, self._years)
+        if len(forms) == 1:
+            return forms[0]
+        cause = f"the dates in {self.column} could be {' or '.join(forms)}".replace("_first", " first")
+        self._refuse(cause, f"say which: {request.advice('dates', forms[0])}, or else {forms[1]}")
+        return None
+
     def _swapped(self, form: str, bad: Counts) -> bool:
-        """Whether the stated order fails on a large share of dates that the other order reads."""
-        other = "day_first" if form == "month_first" else "month_first"
-        return self._many({it: n for it, n in bad.items() if dates.parse_date(it, other, self._years).iso}, 0.4)
+        """Whether a large share of the dates can be read only with their day and month the other way round."""
+        births = {text: dates.parse_date(text, form, self._years) for text in bad}
+        return self._many(
+            {text: bad[text] for text, it in births.items() if it.day and it.day <= 12 and not it.month}, 0.4
+        )
 
     def as_date_part(self) -> Lookup:
         part = self.column.removeprefix("dob_")
