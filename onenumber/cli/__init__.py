@@ -7,7 +7,7 @@ import typer
 
 from census_core.errors import InputError
 from census_core.version import __version__
-from onenumber.cli import inputs, planning, review, stages
+from onenumber.cli import inputs, match, planning, review, stages
 
 UNUSABLE_INPUT = 2
 
@@ -26,7 +26,10 @@ COMMANDS = (
     stages.audit,
     stages.report,
     inputs.export,
+    match.match,
     planning.simulate,
+    planning.design,
+    planning.experiment,
 )
 for command in COMMANDS:
     app.command()(command)

@@ -6,8 +6,9 @@ import pandas as pd
 
 from census_core.frames import read_json
 from census_core.margins import NATION, TOTAL
-from onenumber.pipeline.freshness import REVIEW_FILE
-from onenumber.pipeline.stages import AUDIT, IMPUTATION, MATCHING
+from linkage.review.decisions.store import REVIEW_FILE
+from linkage.review.progress import waiting_cases
+from onenumber.pipeline.stages import AUDIT, ESTIMATION, IMPUTATION, MATCHING
 from onenumber.pipeline.steps import Pipeline
 from onenumber.summary import Summary
 
@@ -21,9 +22,8 @@ def national_total(estimates: pd.DataFrame, unit: str = "person") -> pd.Series:
 
 def cases_waiting(pipeline: Pipeline) -> int:
     """How many cases the review queue holds."""
-    from linkage.review import waiting_cases
-
-    return sum(waiting_cases(pipeline.study / REVIEW_FILE, pipeline.tables(), pipeline.folder(MATCHING)).values())
+    review = pipeline.study / REVIEW_FILE
+    return sum(waiting_cases(review, pipeline.tables(), pipeline.folder(MATCHING), pipeline.settings).values())
 
 
 def summarise(pipeline: Pipeline, report: Path) -> Summary:
@@ -52,7 +52,10 @@ def summarise(pipeline: Pipeline, report: Path) -> Summary:
 def _warnings(pipeline: Pipeline) -> list[str]:
     warnings = []
     if not read_json(pipeline.folder(MATCHING) / "summary.json")["converged"]:
-        warnings.append("the linkage model did not converge.")
+        warnings.append("The linkage model did not converge.")
     if flagged := len(pipeline.result("linkage/flagged_decisions.parquet")):
         warnings.append(f"{flagged:,} clerical decisions concern records that have since changed or gone.")
-    return warnings
+    findings = pipeline.result("prepared/findings.parquet")
+    if set_aside := findings.loc[findings["treatment"].str.startswith("Set aside"), "count"].sum():
+        warnings.append(f"{set_aside:,} rows were set aside: see results/prepared/set_aside.")
+    return warnings + read_json(pipeline.folder(ESTIMATION) / "summary.json")["warnings"]

@@ -16,12 +16,13 @@ from census_core.frames import TEXT
 from census_core.settings import Settings
 from census_core.settings.loading import changed
 from census_core.version import __version__
+from linkage.review import decisions_fingerprint
+from linkage.review.decisions.store import REVIEW_FILE
 from onenumber.pipeline.hashes import MISSING, hash_value
 from onenumber.pipeline.manifest import StageRecord
 from onenumber.pipeline.results import RESULTS_FOLDER, Results
 from onenumber.pipeline.stages import AUDIT, ESTIMATION, IMPUTATION, LINKAGE, MATCHING, PREPARED, Stage
 
-REVIEW_FILE = "review.sqlite"
 Options = Mapping[str, Any]
 """What a command adds to study.toml: `settings`, by table and name, and for imputation a `controls` file."""
 
@@ -73,8 +74,6 @@ class Freshness:
         for earlier in self.built_on(stage, options):
             basis[f"results/{earlier.name}"] = hash_value(self._results.manifest.stages[earlier.name].results)
         if stage is LINKAGE:
-            from linkage.review import decisions_fingerprint
-
             basis["the clerical decisions"] = decisions_fingerprint(self._study / REVIEW_FILE)
         if stage is AUDIT:
             basis["the files that were audited"] = hash_value(self.file_hashes().to_numpy().tolist())

@@ -21,6 +21,7 @@ from onenumber.pipeline.hashes import Hasher, files_under, hash_value
 from onenumber.pipeline.manifest import Manifest, StageRecord
 
 RESULTS_FOLDER = "results"
+EXPORT_FOLDER = "export"
 
 
 class StudyBusyError(InputError):
@@ -81,6 +82,8 @@ class Results:
 
     def _move_into_place(self, stage: str, workspace: Path) -> None:
         receipt = read_json(workspace / "receipt.json")
+        # An export of the earlier results must not pass for one of these.
+        shutil.rmtree(self.folder / EXPORT_FOLDER / stage, ignore_errors=True)
         for path in sorted((workspace / "out").iterdir()):
             place = self.folder / path.name
             if place.is_dir():

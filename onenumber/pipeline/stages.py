@@ -19,7 +19,12 @@ class Stage:
     after: tuple["Stage", ...] = ()
 
 
-PREPARED = Stage("prepared", "Reading the inputs", "run", settings=("census_date", "age_bands", "inputs"))
+PREPARED = Stage(
+    "prepared",
+    "Reading the inputs",
+    "run",
+    settings=("census_date", "age_bands", "inputs", "imputation.edits.relationships"),
+)
 MATCHING = Stage(
     "matching",
     "Linking",

@@ -12,7 +12,8 @@ from census_core.settings import Settings
 from census_core.settings.loading import changed
 from census_core.tables import SURVEY_TABLES, SavedTables
 from census_core.tasks import Engine, Progress, Runner
-from onenumber.pipeline.freshness import REVIEW_FILE, Freshness, Options
+from linkage.review.decisions.store import REVIEW_FILE
+from onenumber.pipeline.freshness import Freshness, Options
 from onenumber.pipeline.manifest import StageRecord
 from onenumber.pipeline.results import Results
 from onenumber.pipeline.stages import AUDIT, ESTIMATION, IMPUTATION, LINKAGE, MATCHING, PREPARED, REPORT, Stage
