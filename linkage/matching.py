@@ -17,14 +17,20 @@ from census_core.settings.linkage import LinkageSettings
 from census_core.settings.loading import validated
 from linkage.blocking.indexers import Indexer
 from linkage.comparing.frequencies import Counts
-from linkage.duplicates import find_duplicates
+from linkage.engine.duplicates import find_duplicates
+from linkage.engine.persons import link_persons
+from linkage.engine.results import PAIR_COLUMNS, Found, with_ids, with_status
+from linkage.engine.starting import (
+    check_columns,
+    require_something_to_compare,
+    reused_model,
+    settings_for,
+    starting_model,
+)
 from linkage.fellegi_sunter.fitting import Learn, prepared_model
 from linkage.fellegi_sunter.model import Model
-from linkage.persons import link_persons
 from linkage.records import Records
-from linkage.results import PAIR_COLUMNS, Found, with_ids, with_status
 from linkage.sources import with_ages, with_households
-from linkage.starting import check_columns, require_something_to_compare, reused_model, settings_for, starting_model
 
 _SEED = 1
 

@@ -13,14 +13,20 @@ from census_core.tables import SURVEY_TABLES, StudyTables
 from census_core.tasks import Runner
 from linkage.blocking.candidates import total_by_pass
 from linkage.columns import sums
-from linkage.duplicates import find_duplicates, fold_copies, with_second_records
+from linkage.engine.duplicates import find_duplicates, fold_copies, with_second_records
+from linkage.engine.households import Households, link_households
+from linkage.engine.persons import best_candidates, link_persons
+from linkage.engine.results import PAIR_COLUMNS, noted, with_ids, with_status
+from linkage.engine.starting import (
+    check_columns,
+    require_something_to_compare,
+    reused_model,
+    settings_for,
+    starting_model,
+)
 from linkage.fellegi_sunter.fitting import Learn, prepared_model
 from linkage.fellegi_sunter.model import Model
-from linkage.households import Households, link_households
-from linkage.persons import best_candidates, link_persons
 from linkage.records import Records
-from linkage.results import PAIR_COLUMNS, noted, with_ids, with_status
-from linkage.starting import check_columns, require_something_to_compare, reused_model, settings_for, starting_model
 from linkage.study.admin import link_admin
 from linkage.study.census import CensusCounts, Source, count_census
 from linkage.study.searching import search_census

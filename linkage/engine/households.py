@@ -15,10 +15,10 @@ from linkage.blocking.joining import join
 from linkage.blocking.passes import DWELLING
 from linkage.columns import among, joint_key, number_key, sums
 from linkage.comparing.places import ONE_HOME, Relation, relate
+from linkage.engine.results import LEAST_PROBABILITY
 from linkage.fellegi_sunter.one_to_one import match_probabilities
 from linkage.pairs import Pairs
 from linkage.records import Records
-from linkage.results import LEAST_PROBABILITY
 
 _SURNAME_SHARED = {"one household": 0.7, "two households": 0.02}
 _ROUNDS = 5

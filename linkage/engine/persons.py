@@ -11,13 +11,13 @@ from linkage.blocking import passes
 from linkage.blocking.candidates import Candidates
 from linkage.blocking.indexers import Indexer, by_indexer, sorted_neighbourhood
 from linkage.blocking.joining import Proposal
-from linkage.exact import exact_links
+from linkage.engine.exact import exact_links
+from linkage.engine.results import LEAST_PROBABILITY, Found, noted, pair_table
 from linkage.fellegi_sunter.fitting import Fit, Learn, fit, weigh
 from linkage.fellegi_sunter.free_pairs import NOBODY, PairCounter, Unseen
 from linkage.fellegi_sunter.joint import Belief, Linking
 from linkage.fellegi_sunter.model import Model
 from linkage.records import Records
-from linkage.results import LEAST_PROBABILITY, Found, noted, pair_table
 
 _FIRST_ROUNDS = 3
 _CERTAIN = 0.999

@@ -11,13 +11,13 @@ from linkage.blocking.candidates import Candidates
 from linkage.blocking.indexers import Indexer, by_indexer, sorted_neighbourhood
 from linkage.blocking.joining import Proposal
 from linkage.comparing.places import PERHAPS_ONE_HOME
+from linkage.engine.results import LEAST_PROBABILITY, Found, noted, pair_table
 from linkage.fellegi_sunter.fitting import Learn, fit
 from linkage.fellegi_sunter.free_pairs import NOBODY, PairCounter, Unseen
 from linkage.fellegi_sunter.joint import Belief, Deduplicating
 from linkage.fellegi_sunter.model import Model
 from linkage.pairs import Pairs
 from linkage.records import Records
-from linkage.results import LEAST_PROBABILITY, Found, noted, pair_table
 
 _FIRST_ROUNDS = 2
 
