@@ -1,0 +1,1 @@
+"""GREG and PREG: the survey calibrated to the census."""

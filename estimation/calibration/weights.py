@@ -1,0 +1,56 @@
+"""GREG, PREG and the response propensity estimator (Chipperfield et al. 2017, section 3)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimation.sampling.design import Estimate, SurveyDesign
+
+Link = Literal["linear", "exponential"]
+_ITERATIONS = 50
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Survey weights under which the census records of the survey's persons add up to the census's totals."""
+
+    weights: np.ndarray
+    converged: bool
+    _x: np.ndarray
+    _instruments: np.ndarray
+
+    def coefficients(self, values: np.ndarray) -> np.ndarray:
+        """The regression of each column of `values` on x, with z as instrument: the paper's alpha."""
+        return np.linalg.pinv(self._instruments.T @ self._x, rcond=1e-10) @ (self._instruments.T @ values)
+
+    def total(self, design: SurveyDesign, values: ArrayLike) -> Estimate:
+        """The weighted total of a variable, with the error of its residuals."""
+        values = np.asarray(values, dtype=float)
+        residuals = (values - self._x @ self.coefficients(values)) * self.weights / design.weight
+        replicated = design.totals(residuals[None, :])[0]
+        return design.estimate(self.weights @ values + replicated - replicated[0])
+
+
+def calibrate(x: ArrayLike, z: ArrayLike, weights: ArrayLike, totals: ArrayLike, link: Link = "linear") -> Calibration:
+    """Multiply the sample weights by f(z'w), with w chosen so that the weighted sums of x are the census's `totals`.
+
+    x holds the number of times that the census counted each survey person in each subgroup. z is what the survey's
+    own response may depend on: GREG has z = x, and PREG the subgroups by the survey's answers. The linear link,
+    f = 1 + z'w, is the paper's eq. 13. The exponential one is a response propensity form, whose weights are positive.
+    If z has fewer columns than x, the totals are met as nearly as they can be, by a generalised inverse.
+    """
+    x, z, start, totals = (np.asarray(values, dtype=float) for values in (x, z, weights, totals))
+    adjusted, instruments, parameters = start, start[:, None] * z, np.zeros(z.shape[1])
+    for _ in range(_ITERATIONS):
+        move = np.linalg.pinv(x.T @ instruments, rcond=1e-10) @ (totals - adjusted @ x)
+        if link == "linear":
+            return Calibration(start * (1 + z @ move), True, x, instruments)
+        largest = np.abs(z @ move).max(initial=0)
+        if largest < 1e-10:
+            return Calibration(adjusted, True, x, instruments)
+        parameters = parameters + move / max(largest, 1)
+        adjusted = start * np.exp(z @ parameters)
+        instruments = adjusted[:, None] * z
+    return Calibration(adjusted, False, x, instruments)

@@ -1,0 +1,1 @@
+"""Logistic and multinomial models of who the census misses."""

@@ -1,0 +1,122 @@
+"""Calibrating one authority to its alternative households, and carrying that over to persons (Račinskij 2022)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from estimation.dependence.alternative import alternative_factors
+from estimation.dependence.tiers import TIERS, Tiers
+from estimation.grouping import COUNT, group_count, labels_of, located, pooled, quotient, sums
+from estimation.models import Model
+from estimation.rules import Rule
+from estimation.sources.variables import STRUCTURE, STRUCTURES
+
+POST_STRATUM = "_post_stratum"
+"""Numbers the cells' post-strata, with -1 where the alternative count does not reach."""
+
+_FAR = 0.05
+"""An alternative count this far from an authority's estimate is more than dependence is likely to explain."""
+
+Cells = Mapping[str, pd.DataFrame]
+Weights = Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class HouseholdCalibration:
+    """How one authority is adjusted. A model of persons `within` counted households makes the method assisted."""
+
+    alternative: pd.DataFrame
+    persons: bool
+    apportion: bool
+    within: Model | None
+    tiers: Tiers | None
+    keep: bool
+    minimum: int
+
+    def columns(self, unit: str) -> tuple[str, ...]:
+        """The columns by which a unit's cells are adjusted."""
+        assisted = self.within.columns if self.within and unit == "person" else ()
+        return (POST_STRATUM, *((STRUCTURE,) if self.apportion else ()), *assisted)
+
+    def post_stratify(self, cells: Cells, authority: str) -> tuple[Cells, np.ndarray, list[Rule]]:
+        """The cells with their `POST_STRATUM`, and each post-stratum's alternative count.
+
+        Post-strata are class by tier by accommodation type, pooled until they have enough census households.
+        """
+        (given, homes, persons), shape = self._finest(cells)
+        size, count = int(np.prod(shape)), cells["household"][COUNT].to_numpy()
+        has_rows = np.bincount(given, minlength=size).reshape(shape).any(axis=1, keepdims=True)
+        covered = np.append(np.broadcast_to(has_rows, shape).ravel(), False)
+        counts = sums(homes, count, size) * covered[:-1]
+        targets = sums(given, self.alternative["households"].to_numpy(dtype=float), size)
+        used, stratum = np.flatnonzero(counts + targets > 0), np.full(size + 1, -1)
+        if len(used):
+            stratum[used] = pooled(np.zeros(len(used)), np.unravel_index(used, shape), counts[used], self.minimum)
+        targets = sums(stratum[:-1], targets)
+        found = {
+            "no alternative households": count[stratum[homes] < 0].sum(),
+            "small post-stratum of households": (counts[used] < self.minimum).sum(),
+            "alternative below the census count": (targets < sums(stratum[:-1], counts)).sum(),
+        }
+        rules = [Rule(name, "household", authority, int(number)) for name, number in found.items() if number]
+        placed = {"household": stratum[homes], "person": stratum[persons]}
+        return {unit: cells[unit].assign(**{POST_STRATUM: placed[unit]}) for unit in cells}, targets, rules
+
+    def _finest(self, cells: Cells) -> tuple[list[np.ndarray], tuple[int, ...]]:
+        """The finest post-stratum of each alternative row, household cell and person cell; -1 if its area has no row."""
+        frames = [self.alternative, cells["household"], cells["person"]]
+        classes, kinds = (self._labels(frames, name) for name in ("htc", "accommodation_type"))
+        areas = labels_of(self.alternative["output_area"].unique()) if "output_area" in self.alternative else None
+        tiers = None if self.tiers is None or areas is None else self.tiers.of_areas(cells["household"], areas)
+        shape, numbers = (len(classes) + 1, TIERS, len(kinds) + 1), []
+        for frame in frames:
+            area = np.zeros(len(frame), dtype=int) if areas is None else located(frame["output_area"], areas)
+            kind = located(frame["accommodation_type"], kinds) if len(kinds) else -1
+            tier = 0 if tiers is None else np.append(tiers, 0)[area]
+            number = ((located(frame["htc"], classes) + 1) * shape[1] + tier) * shape[2] + kind + 1
+            numbers.append(np.where(area >= 0, number, -1))
+        return numbers, shape
+
+    def _labels(self, frames: list[pd.DataFrame], name: str) -> pd.Index:
+        if name not in self.alternative:
+            return labels_of([])
+        return labels_of(sorted({label for frame in frames[:2] for label in frame[name].dropna().unique()}))
+
+    def adjust(self, cells: Cells, weights: Weights, correct: Weights, targets: np.ndarray, draws: slice) -> Weights:
+        """The factor for each cell's weight: eq. 3 or 11 for households, and eq. 4, 8, 12 or 16 for persons."""
+        groups = len(STRUCTURES) if self.apportion else 1
+        size, group = len(targets) * groups, {unit: self._groups(frame, groups) for unit, frame in cells.items()}
+
+        def totals(unit: str, values: np.ndarray) -> np.ndarray:
+            return sums(group[unit], values, size, cells[unit][COUNT].to_numpy())
+
+        estimated = totals("household", weights["household"])
+        counted = totals("household", np.ones((len(group["household"]), 1)))
+        by_stratum = [values.reshape(len(targets), groups, values.shape[1]) for values in (counted, estimated)]
+        of_homes = alternative_factors(by_stratum[0], by_stratum[1], targets, self.keep).reshape(estimated.shape)
+        of_persons = of_homes if self.persons else np.ones_like(of_homes)
+        if self.within is not None:
+            in_counted = totals("person", correct["person"] * self.within.values(cells["person"], draws))
+            homes_per_counted = quotient(estimated * of_homes, totals("household", correct["household"]))
+            of_persons = quotient(in_counted * homes_per_counted, totals("person", weights["person"]))
+        unchanged = np.ones((1, estimated.shape[1]))
+        factors = {"household": of_homes, "person": of_persons}
+        return {unit: np.vstack([factors[unit], unchanged])[group[unit]] for unit in cells}
+
+    def _groups(self, cells: pd.DataFrame, groups: int) -> np.ndarray:
+        stratum = cells[POST_STRATUM].to_numpy()
+        group = located(cells[STRUCTURE], labels_of(STRUCTURES)) if self.apportion else 0
+        return np.where(stratum >= 0, stratum * groups + group, -1)
+
+
+def comparison_rules(homes: pd.DataFrame, weights: np.ndarray, targets: np.ndarray, authority: str) -> list[Rule]:
+    """Where the alternative count is below the unadjusted estimate, and whether it is far from it overall."""
+    stratum = homes[POST_STRATUM].to_numpy()
+    estimated = sums(stratum, homes[COUNT].to_numpy() * weights, max(len(targets), group_count(stratum)))
+    below, gap = int((targets < estimated).sum()), float(quotient(targets.sum(), estimated.sum())) - 1
+    rules = [Rule("alternative below the estimate", "household", authority, below)] if below else []
+    if abs(gap) > _FAR:
+        rules.append(Rule("alternative far from the estimate", "household", authority, detail=f"{gap:+.1%}"))
+    return rules

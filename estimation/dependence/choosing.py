@@ -1,0 +1,128 @@
+"""From the settings to the adjustment for dependence, and what it needs of the study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from census_core.errors import InputError, examples
+from census_core.settings import Settings
+from census_core.tables import StudyTables
+from estimation.dependence.alternative import ALTERNATIVE_KEYS
+from estimation.dependence.calibrating import HouseholdCalibration
+from estimation.dependence.tiers import fit_tiers
+from estimation.grouping import located, sums
+from estimation.models import Model
+from estimation.rules import Rule
+from estimation.sources.census import FIXED
+from estimation.sources.study import Sources
+
+THIRD_LIST_METHODS = ("triple_system", "log_linear")
+_FROM_DUMMY_FORMS = ("occupied_households", "two_to_one")
+_MOST_UNKNOWN = 0.01
+"""The share of the alternative households that may be of types that no private census household has."""
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """An adjustment by its `name`. It may need an outside count of households from `source`, by `columns`."""
+
+    name: str
+    source: str | None = None
+    columns: tuple[str, ...] = ()
+
+    @property
+    def calibrates(self) -> bool:
+        """Whether it is one of those that work on post-strata of households."""
+        return self.name not in ("none", "odds_ratio", *_FROM_DUMMY_FORMS)
+
+    @property
+    def assisted(self) -> bool:
+        """Whether it needs the model of persons in counted households."""
+        return self.name.startswith("within_household")
+
+
+def choose_adjustment(tables: StudyTables, settings: Settings, method: str) -> Adjustment:
+    """The adjustment that goes with a method. Refuses one that the study lacks the tables for."""
+    options = settings.estimation
+    name, source = _resolved(tables, settings, method), options.household_source
+    if name in _FROM_DUMMY_FORMS:
+        tables.require(["dummy_forms"], f"the dependence adjustment {name}")
+    if name in ("none", *_FROM_DUMMY_FORMS) or (name == "odds_ratio" and options.odds_ratio is not None):
+        return Adjustment(name)
+    tables.require([source], f"the dependence adjustment {name}")
+    columns = [
+        key for key in ALTERNATIVE_KEYS if key in tables.columns(source) and key in tables.columns("census_households")
+    ]
+    if name.endswith("tiers") and "output_area" not in columns:
+        raise InputError(
+            f"alternative_households: it has no column output_area, which the dependence adjustment {name} needs\n"
+            '  Give the counts by output area, or set estimation.household_source = "dummy_forms".'
+        )
+    return Adjustment(name, source, tuple(columns))
+
+
+def _resolved(tables: StudyTables, settings: Settings, method: str) -> str:
+    options = settings.estimation
+    if options.dependence != "auto":
+        return options.dependence
+    if method in THIRD_LIST_METHODS:
+        return "none"
+    if options.odds_ratio is not None:
+        return "odds_ratio"
+    if options.household_source == "dummy_forms":
+        return "apportioned"
+    if not tables.has("alternative_households"):
+        return "none"
+    return "tiers" if "output_area" in tables.columns("alternative_households") else "apportioned"
+
+
+def alternative_households(sources: Sources, adjustment: Adjustment) -> pd.DataFrame:
+    """The outside count, without rows of a type that only communal establishments have."""
+    if sources.census.enumerated is not None:
+        return sources.census.enumerated
+    table = sources.tables.read("alternative_households", columns=[*adjustment.columns, "households"])
+    if "accommodation_type" not in table:
+        return table
+    types = sources.census.types
+    private, other = (set(types.loc[types[FIXED] == fixed, "accommodation_type"]) for fixed in (False, True))
+    table = table[~table["accommodation_type"].isin(other - private)]
+    strange = table[table["accommodation_type"].notna() & ~table["accommodation_type"].isin(private)]
+    if strange["households"].sum() > _MOST_UNKNOWN * table["households"].sum():
+        raise InputError(
+            f"alternative_households: no census household has the accommodation_type "
+            f"{examples(sorted(strange['accommodation_type'].unique()))}\n"
+            f"  Use the census's own labels: {examples(sorted(private), most=20)}."
+        )
+    return table
+
+
+def alternative_totals(sources: Sources, adjustment: Adjustment) -> np.ndarray | None:
+    """Each authority's outside count of households, or 0 if it has none; nothing if the adjustment uses none."""
+    if adjustment.source is None:
+        return None
+    table = alternative_households(sources, adjustment)
+    authority = located(table["local_authority"], sources.authorities)
+    return sums(authority, table["households"].to_numpy(dtype=float), len(sources.authorities))
+
+
+def household_calibrations(
+    sources: Sources, adjustment: Adjustment, within: Sequence[Model] | None
+) -> tuple[list[HouseholdCalibration], tuple[Rule, ...]]:
+    """Each authority's calibration to the outside count."""
+    table, name, options = alternative_households(sources, adjustment), adjustment.name, sources.options
+    authority = located(table["local_authority"], sources.authorities)
+    tiers, rules = fit_tiers(sources) if name.endswith("tiers") else (None, ())
+    return [
+        HouseholdCalibration(
+            alternative=table[authority == number].astype(dict.fromkeys(table.columns.drop("households"), object)),
+            persons=name != "households",
+            apportion=name.endswith(("apportioned", "tiers")),
+            within=None if within is None else within[number],
+            tiers=None if tiers is None else tiers[number],
+            keep=options.lower_alternative == "keep",
+            minimum=options.minimum_households,
+        )
+        for number in range(len(sources.authorities))
+    ], rules

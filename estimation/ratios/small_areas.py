@@ -1,0 +1,66 @@
+"""Three ways to share an estimation area's ratio estimates among its authorities (Baffour et al. 2018, section 3)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from estimation.grouping import crossed, first_rows, quotient, sums
+from estimation.models import Fitted
+from estimation.ratios.areas import ratio_weights
+from estimation.ratios.places import PlaceCounts, place_counts
+from estimation.ratios.tables import additive_ratios
+from estimation.rules import rules_by_area
+from estimation.sources.grid import FINEST
+from estimation.sources.study import Sources
+
+Splits = tuple[str, ...]
+
+
+def synthetic(sources: Sources, unit: str) -> Fitted:
+    """Every authority has its estimation area's ratio for each class and group (eq. 5)."""
+    return _scaled(sources, unit, ratio_weights, 35, local=False)
+
+
+def direct(sources: Sources, unit: str) -> Fitted:
+    """Every authority has its own ratio for each class and group (eq. 3)."""
+    return _scaled(sources, unit, _own_ratios, 16, local=True)
+
+
+def local_fixed_effects(sources: Sources, unit: str) -> Fitted:
+    """In each class, the ratio is the sum of an effect of the group and an effect of the authority (eq. 6)."""
+    return _scaled(sources, unit, _added_effects, 16, local=True)
+
+
+def _scaled(
+    sources: Sources, unit: str, ratios: Callable[[PlaceCounts, Splits], np.ndarray], groups: int, local: bool
+) -> Fitted:
+    """Scale to the estimation area's total of each category. An authority with too few matches is synthetic."""
+    grid, counts = sources.grids[unit], place_counts(sources, unit)
+    splits = FINEST if (sources.options.small_area_groups or groups) == 35 else FINEST[:-1]
+    of_area, thin = ratio_weights(counts), grid.thin(grid.keys["authority"]) & local
+    weights = np.where(thin[:, None], of_area, ratios(counts, splits))
+    total, census = crossed(grid.keys["area"], grid.keys["category"]), grid.census[:, None]
+    weights *= quotient(sums(total, census * of_area), sums(total, census * weights))[total]
+    thin_authorities = thin[first_rows(grid.keys["authority"])]
+    rules = rules_by_area("area with too few matches", unit, sources.authorities, thin_authorities)
+    return Fitted(grid.models(weights), (*grid.rules, *counts.rules, *rules), local=~thin_authorities & local)
+
+
+def _own_ratios(counts: PlaceCounts, splits: Splits) -> np.ndarray:
+    grid = counts.sources.grids[counts.unit]
+    stratum = grid.post_strata(grid.keys["authority"], splits)
+    return quotient(*counts.totals(stratum))[stratum]
+
+
+def _added_effects(counts: PlaceCounts, splits: Splits) -> np.ndarray:
+    """An authority with too few matches in a class has no effect of its own there."""
+    grid = counts.sources.grids[counts.unit]
+    block = grid.post_strata(grid.keys["area"], splits[:1])
+    stratum, local = grid.post_strata(block, splits[1:]), crossed(block, grid.keys["authority"])
+    cell, own = crossed(stratum, local), ~grid.thin(local)
+    first, (true, census) = first_rows(cell), counts.totals(cell)
+    ratios = np.empty_like(true)
+    for rows in np.split(np.argsort(block[first], kind="stable"), np.cumsum(np.bincount(block[first]))[:-1]):
+        at = first[rows]
+        ratios[rows] = additive_ratios(true[rows], census[rows], crossed(stratum[at]), crossed(local[at]), own[at])
+    return ratios[cell]

@@ -1,0 +1,82 @@
+"""The small area estimators as plain functions, for one class of one estimation area (Baffour et al. 2018)."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from census_core.frames import TEXT
+from estimation.grouping import crossed, first_rows, group_count, quotient, sums
+
+FIT_COLUMNS = {"authorities": int, "model": TEXT, "parameters": int, "bic": float, "adjusted_r_squared": float}
+
+
+def compare_small_area_models(counts: pd.DataFrame) -> pd.DataFrame:
+    """BIC (the smaller the better) and adjusted R squared of each model, for one class of one estimation area.
+
+    `counts` has a row for each cluster and age-sex group, with local_authority, age_sex, group (one of the 16), true,
+    census and weight. Rows with no census count have no variance under the models, and are left out.
+    """
+    counts = counts[counts["census"] > 0]
+    true, census = counts["true"].to_numpy(dtype=float), counts["census"].to_numpy(dtype=float)
+    weight, rows = counts["weight"].to_numpy() / counts["weight"].mean(), len(counts)
+    authority, group, age_sex = (crossed(counts[name]) for name in ("local_authority", "group", "age_sex"))
+    cell = crossed(authority, group)
+    first, totals = first_rows(cell), [sums(cell, weight * values)[:, None] for values in (true, census)]
+    added = additive_ratios(totals[0], totals[1], group[first], authority[first], np.ones(len(first)))[cell, 0]
+    fits = {
+        name: ((sums(by, weight * true) / sums(by, weight * census))[by], group_count(by))
+        for name, by in (
+            ("synthetic, 35 groups", age_sex),
+            ("synthetic, 16 groups", group),
+            ("direct, 16 groups", cell),
+        )
+    }
+    fits["local fixed effects, 16 groups"] = (added, group_count(group) + group_count(authority) - 1)
+    table = []
+    for name, (ratios, parameters) in fits.items():
+        left = np.sum(weight * (true - ratios * census) ** 2 / census)
+        bic = rows * np.log(left / rows) + parameters * np.log(rows) if left > 1e-9 else np.nan
+        explained = 1 - quotient(left, rows - parameters, np.nan) / np.mean(weight * true**2 / census)
+        table.append((group_count(authority), name, parameters, bic, float(explained)))
+    return pd.DataFrame(table, columns=list(FIT_COLUMNS)).astype(FIT_COLUMNS)
+
+
+def small_area_totals(
+    counts: pd.DataFrame, census: pd.DataFrame, method: Literal["synthetic", "direct", "local_fixed_effects"]
+) -> pd.Series:
+    """An estimate for each row of `census`, scaled to the area's ratio estimate of its `age_sex` (eq. 3, 5 and 6).
+
+    Both tables have local_authority, age_sex, census and group, the groups in which the model is fitted. `counts` is
+    the sample, with true and weight too. A cell with no sample takes the area's ratio.
+    """
+    both = pd.concat([counts, census], ignore_index=True)
+    authority, group, age_sex = (crossed(both[name]) for name in ("local_authority", "group", "age_sex"))
+    sampled = [np.r_[counts["weight"] * counts[name], np.zeros(len(census))] for name in ("true", "census")]
+    of_area = quotient(*(sums(age_sex, values) for values in sampled))[age_sex]
+    cell = group if method == "synthetic" else crossed(authority, group)
+    first, (true, counted) = first_rows(cell), (sums(cell, values)[:, None] for values in sampled)
+    if method == "local_fixed_effects":
+        ratios = additive_ratios(true, counted, group[first], authority[first], np.ones(len(first)))[cell, 0]
+    else:
+        ratios = quotient(true[cell, 0], counted[cell, 0], of_area)
+    count = np.r_[np.zeros(len(counts)), census["census"]]
+    scale = quotient(sums(age_sex, count * of_area), sums(age_sex, count * ratios))[age_sex]
+    return pd.Series((count * ratios * scale)[len(counts) :], index=census.index, name="estimate")
+
+
+def additive_ratios(
+    true: np.ndarray, census: np.ndarray, group: np.ndarray, authority: np.ndarray, own: np.ndarray
+) -> np.ndarray:
+    """The weighted least squares fit of true = (R_group + gamma_authority) x census, for each column of counts.
+
+    Rows that are not `own` have no gamma. The gammas have a mean of zero, weighted by the census count.
+    """
+    groups, authorities = np.eye(group_count(group))[group], np.eye(group_count(authority))[authority] * own[:, None]
+    design = np.column_stack([groups, authorities])
+    products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
+    information = (census.T @ products).reshape(-1, design.shape[1], design.shape[1])
+    sizes = census.T @ np.column_stack([0 * groups, authorities])
+    information += sizes[:, :, None] * quotient(sizes, sizes.sum(axis=1, keepdims=True), 0)[:, None, :] * 1e6
+    information += 1e-9 * np.eye(design.shape[1])
+    return 1 + design @ np.linalg.solve(information, ((true - census).T @ design)[:, :, None])[:, :, 0].T

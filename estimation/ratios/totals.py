@@ -1,0 +1,36 @@
+"""The ratio and regression estimators of a total, from a sample of places."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimation.grouping import quotient
+from estimation.sampling.design import Estimate, SurveyDesign
+
+
+def ratio_total(design: SurveyDesign, true: ArrayLike, census: ArrayLike, census_total: float) -> Estimate:
+    """The census total times the sample's ratio of true to census counts (Baffour et al. 2018, eq. 1)."""
+    true_total, sampled_total = design.totals(np.array([true, census], dtype=float))
+    return design.estimate(census_total * quotient(true_total, sampled_total, np.nan))
+
+
+def regression_total(
+    design: SurveyDesign, true: ArrayLike, census: ArrayLike, census_total: float, postcodes: float
+) -> Estimate:
+    """The sum over all the postcodes of a line fitted to the sampled ones (Brown et al. 1998, eq. 3)."""
+    y, x = np.asarray(true, dtype=float), np.asarray(census, dtype=float)
+    moments = design.totals(np.array([np.ones(len(x)), x, y, x * x, x * y]))
+    return design.estimate(line_total(moments, census_total, postcodes)[0])
+
+
+def line_total(
+    moments: np.ndarray, census_total: np.ndarray | float, postcodes: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The regression estimate from the weighted sums of 1, x, y, x x and x y; and where x had no spread to fit.
+
+    There the line goes through the origin, which gives the ratio estimate.
+    """
+    size, x, y, xx, xy = moments
+    spread = size * xx - x * x
+    flat = spread <= 1e-9 * size * xx
+    slope = np.where(flat, quotient(y, x), quotient(size * xy - x * y, spread))
+    return postcodes * quotient(y - slope * x, size, 0) + slope * census_total, flat

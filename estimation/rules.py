@@ -1,0 +1,83 @@
+"""The rules for thin or awkward data, and the record of each use."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from census_core.frames import TEXT
+from census_core.margins import ALL
+
+TREATMENTS = {
+    "excluded postcode": "Left out of the sample; the rest of its stratum takes its weight.",
+    "stratum with one cluster": "Pooled with strata of its estimation area and class, for the variance only.",
+    "authority with no sample": "Estimated from the other authorities, with an interval that allows for its effect.",
+    "answer missing in the survey": "Filled from a similar survey record.",
+    "place with no survey response": "Left out of the counts, since it says nothing about who was missed.",
+    "sparse cell": "Pooled with neighbouring cells until there are enough matches.",
+    "cell with no matches": "Pooled with neighbouring cells until there are enough matches.",
+    "cell with no census count": "Estimated as zero; those whom the survey found there raise the neighbouring cells.",
+    "area with too few matches": "Given the rates of the wider area.",
+    "regression with no spread": "Given the ratio estimate, since the census count is the same in all its postcodes.",
+    "column left out of the model": "Not used as a covariate, since the survey lacks many of the census's categories.",
+    "category not in the survey": "Given the average effect of its column.",
+    "separation": "All or none of the category were matched; a weak prior keeps its coefficient finite.",
+    "no convergence": "The dual system estimator on post-strata is used in place of the model.",
+    "helper model did not converge": "Its last iterate is used.",
+    "method not compared": "Left out of the table of methods.",
+    "weight capped": "Held at estimation.maximum_weight.",
+    "small post-stratum of households": "Pooled with its neighbours before it is calibrated.",
+    "no alternative households": "Left without an adjustment for dependence.",
+    "alternative below the estimate": "Calibrated down without apportionment, or kept: see lower_alternative.",
+    "alternative below the census count": "The census count is taken in its place.",
+    "alternative far from the estimate": "Used as given. Check the alternative households and the linkage.",
+    "raised to the occupied households": "Missed households and their persons are raised to the dummy forms' number.",
+    "2:1 figure chosen": "It is larger than the survey's estimate, and replaces it.",
+    "2:1 figure overridden": "The survey's estimate is kept.",
+    "estimate rejected": "Given the coverage of similar authorities, by class and group.",
+    "few survey records matched": "Used as found. Check the linkage: every lost link raises the estimate.",
+}
+_WARNINGS = {
+    "column left out of the model",
+    "no convergence",
+    "helper model did not converge",
+    "weight capped",
+    "no alternative households",
+    "alternative far from the estimate",
+    "few survey records matched",
+}
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One use of a rule: where, for how many cells or records, and anything else worth knowing."""
+
+    name: str
+    unit: str | None = None
+    area: str = ALL
+    count: int = 1
+    detail: str = ""
+
+
+def rules_by_area(name: str, unit: str | None, areas: Sequence[str], counts: np.ndarray) -> list[Rule]:
+    """A rule for each area with a count above zero."""
+    return [Rule(name, unit, area, int(count)) for area, count in zip(areas, counts, strict=True) if count > 0]
+
+
+def rule_table(rules: Iterable[Rule]) -> pd.DataFrame:
+    """The uses as rows, each with its treatment and whether it calls for attention."""
+    rows = [
+        (
+            rule.name,
+            rule.unit,
+            rule.area,
+            rule.count,
+            rule.detail or None,
+            TREATMENTS[rule.name],
+            rule.name in _WARNINGS,
+        )
+        for rule in dict.fromkeys(rules)
+    ]
+    kinds = {"rule": TEXT, "unit": TEXT, "area": TEXT, "count": int, "detail": TEXT, "treatment": TEXT, "warning": bool}
+    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)

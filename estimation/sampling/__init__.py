@@ -1,0 +1,1 @@
+"""The survey's design, and the replicates from which every interval comes."""

@@ -1,0 +1,1 @@
+"""What the estimators start from: the census in cells, and the survey with its match statuses."""

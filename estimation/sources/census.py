@@ -1,0 +1,183 @@
+"""The one scan of the census. Each authority's cells go to a file; only what the fits need comes back."""
+
+import pickle
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from census_core.filling import read_filled
+from census_core.frames import positions, replacing
+from census_core.settings import Settings
+from census_core.tables import StudyTables
+from census_core.tasks import Runner
+from estimation.dependence.alternative import households_from_dummy_forms
+from estimation.grouping import COUNT, collapse, stacked, sums
+from estimation.sources.variables import STRUCTURE, UNITS, categories, described, is_fixed
+
+FIXED = "_fixed"
+"""Marks the cells that stand as counted."""
+
+GROUP_COLUMNS = {"person": ("age_sex",), "household": ("tenure", STRUCTURE)}
+"""What post-strata are split by, within a hard-to-count class: the first of these that both sources have."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What the scan is to keep of each unit: the `covariates` of models, and any further columns of `domains`."""
+
+    covariates: Mapping[str, tuple[str, ...]]
+    domains: Mapping[str, tuple[str, ...]]
+    filled: tuple[str, ...]
+    partners: Mapping[str, pd.Series]
+    dummy_forms: bool
+
+    def columns(self, unit: str) -> list[str]:
+        """All the columns of a unit's cells."""
+        return list(dict.fromkeys([*self.covariates[unit], *self.domains[unit]]))
+
+
+@dataclass(frozen=True)
+class Counted:
+    """One unit of the census in brief, without the records that stand as counted.
+
+    `groups` counts it by authority, class and group, and `categories` by each covariate. `records` are those in the
+    sampled postcodes and any other that a survey record is paired with.
+    """
+
+    groups: pd.DataFrame
+    categories: Mapping[str, pd.DataFrame]
+    records: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Census:
+    """The census in brief. `profiles` counts each output area's households of each kind.
+
+    `types` lists the accommodation types, apart for the households that stand as counted.
+    """
+
+    units: Mapping[str, Counted]
+    profiles: pd.DataFrame
+    types: pd.DataFrame
+    e_sample: pd.DataFrame | None
+    enumerated: pd.DataFrame | None
+
+
+@dataclass(frozen=True)
+class CellStore:
+    """Where the cells are kept between the scan and the weighing."""
+
+    tables: StudyTables
+    folder: Path
+
+    def write(self, authority: str, cells: Mapping[str, pd.DataFrame]) -> None:
+        """Keep an authority's cells."""
+        with replacing(self._path(authority)) as draft:
+            draft.write_bytes(pickle.dumps(dict(cells), protocol=pickle.HIGHEST_PROTOCOL))
+
+    def read(self, authority: str) -> dict[str, pd.DataFrame]:
+        """An authority's cells of each unit."""
+        return pickle.loads(self._path(authority).read_bytes())
+
+    def _path(self, authority: str) -> Path:
+        return (self.folder / self.tables.part(authority)).with_suffix(".pickle")
+
+
+def scan_census(store: CellStore, wanted: Wanted, settings: Settings, runner: Runner) -> Census:
+    """Count every authority into cells, and put their summaries together."""
+    sample = store.tables.read("ccs_sample", columns=["postcode", "local_authority"])
+    sampled = {authority: rows["postcode"] for authority, rows in sample.groupby("local_authority")}
+    keys = [(authority, sampled.get(authority, sample["postcode"][:0])) for authority in store.tables.authorities]
+    parts = runner.map("Counting the census", _scan_authority, keys, store, wanted, settings)
+    e_samples = [part.e_sample for part in parts if part.e_sample is not None]
+    enumerated = [part.enumerated for part in parts if part.enumerated is not None]
+    return Census(
+        units={unit: _together([part.units[unit] for part in parts]) for unit in UNITS},
+        profiles=pd.concat([part.profiles for part in parts]).fillna(0).sort_index(axis="columns"),
+        types=stacked([part.types for part in parts]),
+        e_sample=stacked(e_samples) if e_samples else None,
+        enumerated=stacked(enumerated) if enumerated else None,
+    )
+
+
+def _together(parts: list[Counted]) -> Counted:
+    by_covariate = {name: stacked([part.categories[name] for part in parts]) for name in parts[0].categories}
+    return Counted(
+        stacked([part.groups for part in parts]),
+        {name: collapse(counts, [name])[0] for name, counts in by_covariate.items()},
+        stacked([part.records for part in parts]),
+    )
+
+
+def read_records(tables: StudyTables, authority: str, wanted: Wanted, settings: Settings) -> dict[str, pd.DataFrame]:
+    """An authority's records of each unit: the wanted columns as categories, `FIXED`, and `_id` and `_postcode`."""
+    columns = {"postcode", "members", "output_area", *(name for unit in UNITS for name in wanted.columns(unit))}
+    records = described(*read_filled(tables, authority, wanted.filled, settings, columns), wanted.columns("person"))
+    return {
+        unit: categories(frame, wanted.columns(unit)).assign(
+            **{FIXED: is_fixed(frame, unit)},
+            _id=frame[f"{unit}_id"],
+            _postcode=frame["postcode"],
+            _output_area=frame["output_area"],
+        )
+        for unit, frame in records.items()
+    }
+
+
+def count_cells(records: pd.DataFrame, wanted: Wanted, unit: str) -> tuple[pd.DataFrame, np.ndarray]:
+    """The cells of one unit's records, and each record's cell."""
+    return collapse(records, [*wanted.columns(unit), FIXED])
+
+
+def _scan_authority(key: tuple[str, pd.Series], store: CellStore, wanted: Wanted, settings: Settings) -> Census:
+    (authority, sampled), tables = key, store.tables
+    records = read_records(tables, authority, wanted, settings)
+    cells = {unit: count_cells(frame, wanted, unit)[0] for unit, frame in records.items()}
+    store.write(authority, cells)
+    free = {unit: frame[~frame[FIXED]] for unit, frame in records.items()}
+    homes = free["household"].assign(output_area=free["household"]["_output_area"])
+    return Census(
+        units={unit: _counted(unit, free[unit], cells[unit], sampled, wanted) for unit in UNITS},
+        profiles=_profiles(homes, authority),
+        types=collapse(cells["household"], [name for name in ("accommodation_type", FIXED) if name in homes])[0],
+        e_sample=_checked(tables.read("e_sample"), free["person"]) if tables.has("e_sample") else None,
+        enumerated=_enumerated(homes, tables.read("dummy_forms", authority)) if wanted.dummy_forms else None,
+    )
+
+
+def _counted(unit: str, records: pd.DataFrame, cells: pd.DataFrame, sampled: pd.Series, wanted: Wanted) -> Counted:
+    cells, covariates = cells[~cells[FIXED]], wanted.covariates[unit]
+    kept = (positions(records["_postcode"], sampled) >= 0) | (positions(records["_id"], wanted.partners[unit]) >= 0)
+    groups = ["local_authority", "htc", *(name for name in GROUP_COLUMNS[unit] if name in covariates)]
+    return Counted(
+        groups=collapse(cells, groups)[0],
+        categories={name: collapse(cells, [name])[0] for name in covariates},
+        records=records.loc[kept, [*covariates, "_id", "_postcode", "_output_area"]],
+    )
+
+
+def _profiles(homes: pd.DataFrame, authority: str) -> pd.DataFrame:
+    area, areas = pd.factorize(homes["output_area"], sort=True)
+    counts = {COUNT: sums(area, np.ones(len(area)), len(areas))}
+    for name in ("htc", "tenure", "accommodation_type", STRUCTURE):
+        for code, label in enumerate(homes[name].cat.categories if name in homes else ()):
+            counts[f"{name} {label}"] = sums(area, (homes[name].array.codes == code) * 1.0, len(areas))
+    index = pd.MultiIndex.from_product([[authority], areas], names=["local_authority", "output_area"])
+    return pd.DataFrame(counts, index=index)
+
+
+def _checked(e_sample: pd.DataFrame, persons: pd.DataFrame) -> pd.DataFrame:
+    """The E-sample's records among these persons, with their age-sex group and output area."""
+    found = positions(e_sample["person_id"], persons["_id"])
+    rows = (
+        e_sample.loc[found >= 0, ["correct", "weight"]].astype(float).assign(row=found[found >= 0]).sort_values("row")
+    )
+    return rows.assign(**{name: persons[name].array.take(rows["row"]) for name in ("age_sex", "_output_area")})
+
+
+def _enumerated(homes: pd.DataFrame, dummy_forms: pd.DataFrame) -> pd.DataFrame:
+    counts = households_from_dummy_forms(homes, dummy_forms)
+    return categories(counts, counts.columns.drop("households")).assign(households=counts["households"])

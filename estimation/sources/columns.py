@@ -1,0 +1,90 @@
+"""Which columns the models use, and so which the scan must keep."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from census_core.derived import LEVELS
+from census_core.errors import InputError, suggestion
+from census_core.frames import positions
+from census_core.margins import TOTAL, Margin, has_values
+from census_core.settings import Settings
+from census_core.tables import Links, StudyTables
+from estimation.coverage.formulas import Term, parse_formula
+from estimation.sources.census import Wanted
+from estimation.sources.variables import STRUCTURE, UNITS, known_columns
+
+_OF_HOME = ("htc", "tenure", "accommodation_type", STRUCTURE)
+_STANDARD = {
+    "person": ("age_sex", "relationship", "ethnicity", "activity", "marital_status", *_OF_HOME),
+    "household": (*_OF_HOME, "size"),
+}
+_ALWAYS = {"person": ("local_authority", "estimation_area"), "household": ("local_authority", "members")}
+
+
+def default_covariates(tables: StudyTables, margins: Sequence[Margin]) -> dict[str, list[str]]:
+    """The standard and the controlled columns that have values in both the census and the survey."""
+    controlled = {unit: [m.variable for m in margins if m.unit == unit and m.variable not in LEVELS] for unit in UNITS}
+    names = {unit: dict.fromkeys([*_STANDARD[unit], *controlled[unit]]) for unit in UNITS}
+    shared = {name: _in_both(tables, name) for name in names["person"] | names["household"]}
+    return {unit: [name for name in names[unit] if shared[name]] for unit in UNITS}
+
+
+def _in_both(tables: StudyTables, name: str) -> bool:
+    if name in ("age_sex", "htc", "size", STRUCTURE):
+        return True
+    unit = "person" if name in tables.columns("census_persons") else "household"
+    return (
+        name in tables.columns(f"ccs_{unit}s")
+        and tables.read(f"ccs_{unit}s", columns=[name])[name].notna().any()
+        and has_values(tables, unit, name)
+    )
+
+
+def chosen_terms(tables: StudyTables, settings: Settings) -> dict[str, list[Term]]:
+    """The terms of the formulas that the user set."""
+    terms = {}
+    for unit in UNITS:
+        formula, setting = getattr(settings.estimation, f"{unit}_formula"), f"study.toml: estimation.{unit}_formula"
+        if formula is not None:
+            terms[unit] = parse_formula(formula, setting)
+            for source in ("census", "ccs"):
+                require_columns([name for term in terms[unit] for name in term.columns], tables, source, unit, setting)
+    return terms
+
+
+def require_columns(names: Sequence[str], tables: StudyTables, source: str, unit: str, asker: str) -> None:
+    """Refuse a column that a source lacks."""
+    known = known_columns(tables, source, unit)
+    for name in names:
+        if name not in known:
+            raise InputError(
+                f"{asker} names the column {name}, which {source}_{unit}s lacks\n  {suggestion(name, known)}"
+            )
+
+
+def wanted_columns(
+    defaults: Mapping[str, Sequence[str]],
+    terms: Mapping[str, Sequence[Term]],
+    domains: Mapping[str, Sequence[str]],
+    counted: Sequence[str],
+    links: Links,
+    dummy_forms: bool,
+) -> Wanted:
+    """What the scan is to keep. Covariates and `counted` columns are filled; other columns keep their gaps."""
+    in_formula = {unit: [name for term in terms.get(unit, ()) for name in term.columns] for unit in UNITS}
+    covariates = {unit: tuple(dict.fromkeys([*_ALWAYS[unit], *defaults[unit], *in_formula[unit]])) for unit in UNITS}
+    filled = {*covariates["person"], *covariates["household"], *counted}
+    return Wanted(
+        covariates=covariates,
+        domains={unit: tuple(domains[unit]) for unit in UNITS},
+        filled=tuple(sorted(filled - {TOTAL, STRUCTURE, "members", *LEVELS})),
+        partners={"person": _far_partners(links.person_status), "household": _far_partners(links.household_status)},
+        dummy_forms=dummy_forms,
+    )
+
+
+def _far_partners(status: pd.DataFrame) -> pd.Series:
+    """The census records outside the sampled postcodes that survey records are paired with."""
+    partners = status.loc[status["source"] == "ccs", "partner_id"].dropna()
+    return partners[positions(partners, status.loc[status["source"] == "census", "id"]) < 0]

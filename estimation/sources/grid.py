@@ -1,0 +1,105 @@
+"""Post-strata. All are unions of the cells of one grid: authority by hard-to-count class by group."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from estimation.grouping import COUNT, crossed, first_rows, labels_of, pooled, sums
+from estimation.models import Lookup, Model, cell_numbers
+from estimation.rules import Rule, rules_by_area
+from estimation.sources.survey import Records
+
+FINEST = ("htc", "broad", "group", "category")
+"""The splits of an area into post-strata, coarsest first. `group` is one of the 16, and `category` one of the 35."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One unit's cells. `keys` holds their codes; `listed` and `counted` are the cells of the sample's records."""
+
+    unit: str
+    areas: Sequence[str]
+    labels: Mapping[str, pd.Index]
+    keys: Mapping[str, np.ndarray]
+    census: np.ndarray
+    listed: np.ndarray
+    counted: np.ndarray
+    present: np.ndarray
+    matches: np.ndarray
+    minimum: int
+
+    @property
+    def column(self) -> str:
+        """The column that the cells are split by within a class."""
+        return list(self.labels)[-1]
+
+    def post_strata(self, within: np.ndarray, splits: Sequence[str]) -> np.ndarray:
+        """Each cell's post-stratum, pooled until it has enough matches."""
+        return pooled(within, [self.keys[name] for name in splits], self.matches, self.minimum)
+
+    def thin(self, area: np.ndarray) -> np.ndarray:
+        """The cells of the areas that have too few matches to stand alone."""
+        return (sums(area, self.matches) < self.minimum)[area]
+
+    def by_estimation_area(self, fit: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """`fit(areas)` gives a row for each cell. A thin estimation area takes the rows of a fit to the nation."""
+        rows, thin = fit(self.keys["area"]), self.thin(self.keys["area"])
+        if thin.any():
+            rows[thin] = fit(np.zeros_like(self.keys["area"]))[thin]
+        return rows
+
+    def models(self, weights: np.ndarray) -> list[Model]:
+        """Replicated weights of the cells, as each authority's model."""
+        tables = weights.reshape(*map(len, self.labels.values()), -1)
+        return [Lookup({name: self.labels[name] for name in ("htc", self.column)}, table) for table in tables]
+
+    @cached_property
+    def rules(self) -> tuple[Rule, ...]:
+        """Where the finest post-strata of the estimation areas were too thin."""
+        cell = crossed(*(self.keys[name] for name in ("area", *FINEST)))
+        census, present, matches = (sums(cell, values) for values in (self.census, self.present, self.matches))
+        area = self.keys["area"][first_rows(cell)]
+        cases = {
+            "sparse cell": (census > 0) & (matches >= 0.5) & (matches < self.minimum),
+            "cell with no matches": (census > 0) & (matches < 0.5),
+            "cell with no census count": (census == 0) & (present > 0),
+        }
+        thin = sums(self.keys["area"], self.matches) < self.minimum
+        rules = rules_by_area("area with too few matches", self.unit, self.areas, thin)
+        for name, found in cases.items():
+            rules += rules_by_area(name, self.unit, self.areas, sums(area, found * 1.0))
+        return tuple(rules)
+
+
+def make_grid(
+    unit: str,
+    classes: pd.DataFrame,
+    areas: pd.Series,
+    census: pd.DataFrame,
+    listed: Records,
+    counted: Records,
+    minimum: int,
+) -> Grid:
+    """`classes` is indexed by the categories of the last column and has their `broad` and `group`."""
+    htc = labels_of(sorted({*census["htc"].unique(), *listed.frame["htc"].unique()}))
+    labels = {"local_authority": labels_of(areas.index), "htc": htc, str(classes.index.name): classes.index}
+    authority, of_class, category = np.indices([len(known) for known in labels.values()]).reshape(3, -1)
+    area, names = pd.factorize(areas, sort=True)
+    keys = {"authority": authority, "area": area[authority], "htc": of_class, "category": category}
+    keys |= {name: classes[name].to_numpy()[category] for name in ("broad", "group")}
+    cell, size = cell_numbers(listed.frame, labels), len(category)
+    return Grid(
+        unit=unit,
+        labels=labels,
+        keys=keys,
+        census=sums(cell_numbers(census, labels), census[COUNT].to_numpy(), size),
+        listed=cell,
+        counted=cell_numbers(counted.frame, labels),
+        present=sums(cell, listed.present, size),
+        matches=sums(cell, listed.matched, size),
+        minimum=minimum,
+        areas=list(names),
+    )

@@ -1,0 +1,171 @@
+"""Everything that the methods share for one study, each part worked out once and only if it is needed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from census_core.derived import GEOGRAPHY_COLUMNS
+from census_core.margins import control_margins
+from census_core.seeds import generator
+from census_core.settings import Settings
+from census_core.settings.estimation import EstimationSettings
+from census_core.tables import Links, StudyTables
+from census_core.tasks import Runner
+from estimation.coverage.formulas import Term
+from estimation.grouping import COUNT, labels_of, located, sums
+from estimation.rules import Rule, rules_by_area
+from estimation.sources.census import GROUP_COLUMNS, CellStore, Census, Wanted, scan_census
+from estimation.sources.columns import chosen_terms, default_covariates, wanted_columns
+from estimation.sources.grid import Grid, make_grid
+from estimation.sources.overcount import correct_by_e_sample, correct_by_survey
+from estimation.sources.survey import Survey, join_survey, kept_sample, read_survey
+from estimation.sources.variables import UNITS, age_sex_table
+
+_MOST_UNSEEN = 0.1
+"""A column is no default covariate if more than this share of the census is in categories that the survey lacks."""
+
+
+@dataclass(frozen=True)
+class Sources:
+    """A study ready for estimation. `covariates` are the default ones, and `terms` those of the user's formulas."""
+
+    settings: Settings
+    links: Links
+    store: CellStore
+    wanted: Wanted
+    census: Census
+    survey: Survey
+    covariates: Mapping[str, Sequence[str]]
+    terms: Mapping[str, Sequence[Term]]
+    rules: tuple[Rule, ...]
+
+    @property
+    def tables(self) -> StudyTables:
+        """The study's tables."""
+        return self.store.tables
+
+    @property
+    def options(self) -> EstimationSettings:
+        """The settings of estimation."""
+        return self.settings.estimation
+
+    @cached_property
+    def authorities(self) -> pd.Index:
+        """The authorities in order."""
+        return labels_of(self.tables.authorities)
+
+    @cached_property
+    def places(self) -> pd.DataFrame:
+        """The number of postcodes in each output area and class, with the areas above."""
+        columns = [name for name in GEOGRAPHY_COLUMNS if name in self.tables.columns("geography")]
+        return (
+            self.tables.read("geography", columns=columns).groupby(columns, dropna=False).size().reset_index(name=COUNT)
+        )
+
+    @cached_property
+    def areas(self) -> pd.DataFrame:
+        """Each authority in order, with the areas above it."""
+        above = self.places.drop(columns=["output_area", "htc", COUNT]).drop_duplicates("local_authority")
+        return above.set_index("local_authority", drop=False).loc[self.tables.authorities].rename_axis(None)
+
+    @cached_property
+    def grids(self) -> dict[str, Grid]:
+        """Each unit's grid of post-strata."""
+        return {
+            unit: make_grid(
+                unit,
+                self._classes(unit),
+                self.areas["estimation_area"],
+                self.census.units[unit].groups,
+                self.survey.listed[unit],
+                self.survey.counted[unit],
+                self.options.minimum_matches,
+            )
+            for unit in UNITS
+        }
+
+    def _classes(self, unit: str) -> pd.DataFrame:
+        if unit == "person":
+            return age_sex_table(self.settings.age_bands).rename_axis("age_sex")
+        name = next(name for name in GROUP_COLUMNS[unit] if name in self.covariates[unit])
+        labels = self.labels(unit, name).rename(name)
+        return pd.DataFrame({"broad": 0, "group": np.arange(len(labels))}, index=labels)
+
+    def labels(self, unit: str, column: str) -> pd.Index:
+        """A covariate's categories in either source."""
+        in_census, in_survey = self.census.units[unit].categories[column], self.survey.listed[unit].frame
+        return labels_of(sorted({*in_census[column].unique(), *in_survey[column].unique()}))
+
+    @property
+    def overcount_source(self) -> str:
+        """What the overcount of persons is measured from."""
+        checked = self.census.e_sample is not None and len(self.census.e_sample) > 0
+        return "none" if not self.options.overcount else "e_sample" if checked else "survey"
+
+    @cached_property
+    def correct(self) -> dict[str, np.ndarray]:
+        """For each unit, the replicated chance that a census record of each category of its grid is correct."""
+        return {unit: self._correct(self.grids[unit]) for unit in UNITS}
+
+    def _correct(self, grid: Grid) -> np.ndarray:
+        categories, design = len(grid.labels[grid.column]), self.survey.design
+        if not self.options.overcount:
+            return np.ones((categories, 1 + design.replicates))
+        if grid.unit == "household":
+            return correct_by_survey(self.survey, grid, np.zeros(categories, dtype=int))
+        starts = age_sex_table(self.settings.age_bands)["start"]
+        band = np.searchsorted(sorted(self.options.overcount_age_bands), starts, side="right")
+        if self.overcount_source == "survey":
+            return correct_by_survey(self.survey, grid, band)
+        return correct_by_e_sample(self.census.e_sample, grid, band, design, self.random("e-sample"))
+
+    def random(self, *purpose: object) -> np.random.Generator:
+        """The stream for one purpose. Asking again starts it again, so that two models can share their draws."""
+        return generator(self.settings.seed, "estimation", *purpose)
+
+
+def gather_sources(
+    tables: StudyTables,
+    links: Links,
+    settings: Settings,
+    runner: Runner,
+    domains: Mapping[str, Sequence[str]],
+    filled: Sequence[str],
+    dummy_forms: bool,
+) -> Sources:
+    """Scan the census, keeping the columns of `domains` besides the covariates, and join the survey to it.
+
+    Gaps are filled in the covariates, the controlled columns and those named in `filled`.
+    """
+    margins = control_margins(settings, tables)
+    defaults, terms = default_covariates(tables, margins), chosen_terms(tables, settings)
+    wanted = wanted_columns(
+        defaults, terms, domains, [*filled, *(margin.variable for margin in margins)], links, dummy_forms
+    )
+    sample, rules = kept_sample(tables.read("ccs_sample"), settings.estimation.excluded_postcodes)
+    listed, gaps = read_survey(tables, wanted.covariates, settings)
+    store = CellStore(tables, runner.scratch / "cells")
+    census = scan_census(store, wanted, settings, runner)
+    survey = join_survey(sample, listed, census, links, settings)
+    unfit = {unit: [name for name in defaults[unit] if _mostly_unseen(census, survey, unit, name)] for unit in UNITS}
+    rules += [Rule("column left out of the model", unit, detail=name) for unit in UNITS for name in unfit[unit]]
+    rules += _unsampled(labels_of(tables.authorities), survey)
+    covariates = {unit: [name for name in defaults[unit] if name not in unfit[unit]] for unit in UNITS}
+    return Sources(settings, links, store, wanted, census, survey, covariates, terms, (*rules, *gaps, *survey.rules))
+
+
+def _mostly_unseen(census: Census, survey: Survey, unit: str, name: str) -> bool:
+    if name in ("age_sex", "htc", GROUP_COLUMNS["household"][-1]):
+        return False
+    counts = census.units[unit].categories[name]
+    unseen = located(counts[name], labels_of(survey.listed[unit].frame[name].unique())) < 0
+    return counts[COUNT][unseen].sum() > _MOST_UNSEEN * counts[COUNT].sum()
+
+
+def _unsampled(authorities: pd.Index, survey: Survey) -> list[Rule]:
+    persons = survey.listed["person"]
+    listed = sums(located(persons.frame["local_authority"], authorities), persons.present, len(authorities))
+    return rules_by_area("authority with no sample", None, authorities, listed == 0)

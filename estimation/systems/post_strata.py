@@ -1,0 +1,132 @@
+"""Dual system, triple system and log-linear estimates for post-strata of the weighted sample."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from census_core.errors import InputError
+from census_core.frames import positions
+from estimation.grouping import group_count, indicator, located, pooled, quotient, sums
+from estimation.models import Fitted
+from estimation.rules import rules_by_area
+from estimation.sources.grid import FINEST
+from estimation.sources.study import Sources
+from estimation.systems.counts import triple_system
+from estimation.systems.log_linear import fit_poisson, list_design
+
+_LISTS = ("census", "ccs", "admin")
+_FEWEST_IN_PATTERN = 5
+
+# From those on all three lists, on each pair and on each list, to the seven patterns in `list_design`'s order.
+_TO_PATTERNS = np.array(
+    [
+        [1, 0, 0, 0, 0, 0, 0],
+        [-1, 1, 0, 0, 0, 0, 0],
+        [-1, 0, 1, 0, 0, 0, 0],
+        [1, -1, -1, 0, 1, 0, 0],
+        [-1, 0, 0, 1, 0, 0, 0],
+        [1, -1, 0, -1, 0, 1, 0],
+        [1, 0, -1, -1, 0, 0, 1],
+    ]
+)
+
+
+def post_stratified(sources: Sources, unit: str) -> Fitted:
+    """The survey's weighted total over its weighted matches (Chipperfield et al. 2017, eq. 2)."""
+    grid, records = sources.grids[unit], sources.survey.listed[unit]
+
+    def weights(areas: np.ndarray) -> np.ndarray:
+        stratum = grid.post_strata(areas, FINEST)
+        of_record, size = stratum[grid.listed], group_count(stratum)
+        return quotient(
+            records.totals(of_record, size, records.present), sources.survey.matches(unit, of_record, size)
+        )[stratum]
+
+    return Fitted(grid.models(grid.by_estimation_area(weights)), grid.rules)
+
+
+def three_independent_lists(sources: Sources, unit: str) -> Fitted:
+    """The triple system estimator (Brown et al. 1998, eq. 7). Households have no third list."""
+
+    def population(overlaps: np.ndarray) -> np.ndarray:
+        in_all, _, _, _, census, ccs, admin = np.moveaxis(overlaps, -1, 0)
+        return triple_system(census, ccs, admin, in_all.clip(1e-9))
+
+    return _three_lists(sources, population, 1) if unit == "person" else post_stratified(sources, unit)
+
+
+def three_dependent_lists(sources: Sources, unit: str) -> Fitted:
+    """A log-linear model of the three lists in each post-stratum. Households have no third list."""
+    design = list_design(_LISTS, sources.options.list_interactions)[1]
+
+    def population(overlaps: np.ndarray) -> np.ndarray:
+        counts = (overlaps @ _TO_PATTERNS.T).clip(0.5)
+        return counts.sum(axis=-1) + np.exp(fit_poisson(design, counts)[0][..., 0])
+
+    return _three_lists(sources, population, len(_TO_PATTERNS)) if unit == "person" else post_stratified(sources, unit)
+
+
+def _three_lists(sources: Sources, population: Callable[[np.ndarray], np.ndarray], patterns: int) -> Fitted:
+    """Post-strata are pooled until each of the first so many `patterns` has a few persons."""
+    grid, overlaps = sources.grids["person"], _overlaps(sources)
+    size = len(grid.census)
+    sizes = (np.column_stack([sums(cell, values, size) for cell, _, values in overlaps]) @ _TO_PATTERNS.T)[:, :patterns]
+    sizes = np.column_stack([sizes / _FEWEST_IN_PATTERN, grid.matches / grid.minimum])
+    if sizes[:, 0].sum() * _FEWEST_IN_PATTERN < 1:
+        raise InputError(
+            "admin_persons: nobody is on all three lists, so they give no estimate\n"
+            "  Check that the list covers the sampled postcodes, or choose another method."
+        )
+    correct = sources.correct["person"][grid.keys["category"]]
+
+    def weights(areas: np.ndarray) -> np.ndarray:
+        stratum = pooled(areas, [grid.keys[name] for name in ("broad", "htc")], sizes, 1)
+        count = group_count(stratum)
+        totals = [
+            sources.survey.design.rows(place).totals(indicator(stratum[at], count, v)) for at, place, v in overlaps
+        ]
+        totals[1] = sources.survey.matches("person", stratum[grid.listed], count)
+        totals[4] *= quotient(sums(stratum, grid.census[:, None] * correct), sums(stratum, grid.census)[:, None])
+        return quotient(population(np.stack(totals, axis=-1)), totals[4])[stratum]
+
+    area = grid.keys["area"]
+    thin, table = (sums(area, sizes) < 1).any(axis=1), weights(area)
+    if thin.any():
+        table[thin[area]] = weights(np.zeros_like(area))[thin[area]]
+    return Fitted(grid.models(table), tuple(rules_by_area("area with too few matches", "person", grid.areas, thin)))
+
+
+def _overlaps(sources: Sources) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """The cell, place and amount of the records on all three lists, on each pair and on each list."""
+    grid, listed, counted = sources.grids["person"], sources.survey.listed["person"], sources.survey.counted["person"]
+    cell, place, chances = _admin_persons(sources)
+    return [
+        (cell, place, chances["p_both"]),
+        (grid.listed, listed.place, listed.matched),
+        (cell, place, chances["p_census"]),
+        (cell, place, chances["p_ccs"]),
+        (grid.counted, counted.place, np.ones(len(counted.place))),
+        (grid.listed, listed.place, listed.present),
+        (cell, place, np.ones(len(place))),
+    ]
+
+
+def _admin_persons(sources: Sources) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    """The third list in the sampled postcodes. One whose age or sex is unknown takes that of another at random."""
+    status, grid, sample = sources.links.admin_status, sources.grids["person"], sources.survey.sample
+    if status is None:
+        raise InputError("admin_persons has not been linked\n  Run onenumber link again.")
+    status = status[positions(status["postcode"], sample["postcode"]) >= 0].sort_values("id")
+    place, category = positions(status["postcode"], sample["postcode"]), np.full(len(status), -1)
+    authority = located(sample["local_authority"], sources.authorities)[place]
+    for number in np.unique(authority):
+        persons = sources.tables.read("admin_persons", sources.authorities[number], ["person_id", "age_sex"])
+        rows = np.flatnonzero(authority == number)
+        found = positions(status["id"].iloc[rows], persons["person_id"])
+        category[rows] = located(persons["age_sex"], grid.labels["age_sex"])[found]
+    known = category[category >= 0] if (category >= 0).any() else grid.keys["category"][grid.listed]
+    category[category < 0] = sources.random("admin ages").choice(known, (category < 0).sum())
+    of_class = located(sample["htc"], grid.labels["htc"])[place]
+    cell = (authority * len(grid.labels["htc"]) + of_class) * len(grid.labels["age_sex"]) + category
+    kept = of_class >= 0
+    return cell[kept], place[kept], {name: status[name].to_numpy()[kept] for name in ("p_census", "p_ccs", "p_both")}

@@ -1,0 +1,1 @@
+"""Applying a method's weights to the census, an authority at a time."""

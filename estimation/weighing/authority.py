@@ -1,0 +1,134 @@
+"""The task for one authority: give each census cell its weight, step by step, and sum the weights into domains."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.dependence.calibrating import POST_STRATUM, comparison_rules
+from estimation.grouping import COUNT, collapse, quotient, sums
+from estimation.models import Lookup, cell_numbers
+from estimation.rules import Rule
+from estimation.sources.census import FIXED, CellStore
+from estimation.sources.variables import UNITS
+from estimation.weighing.cells import Cells, Tallier
+from estimation.weighing.database import write_weighted
+from estimation.weighing.donors import donor_tables
+from estimation.weighing.plans import Database, Domain, Plan, Weighed
+from estimation.weighing.sizes import size_moves
+
+_MOST_WEIGHTS = 4_000_000
+"""Replicates are taken a few at a time, so that no array has many more numbers than this."""
+
+
+@dataclass(frozen=True)
+class _Weights:
+    """Each unit's weights for a few draws, with the totals after each step."""
+
+    final: Mapping[str, np.ndarray]
+    correct: Mapping[str, np.ndarray]
+    steps: Mapping[str, np.ndarray]
+    rules: list[Rule]
+
+
+def weigh_authority(plan: Plan, store: CellStore, domains: Sequence[Domain], database: Database | None) -> Weighed:
+    """Carry out a plan. The tables for donors are made if it has a model `within` households."""
+    cells, targets, rules = _read_cells(plan, store)
+    talliers = {domain: Tallier(domain, cells[domain.unit]) for domain in domains}
+    at_once = max(1, _MOST_WEIGHTS // max(len(cells["person"].weighed), 1))
+    steps, correct = [], []
+    for start in range(0, plan.gains.shape[-1], at_once):
+        draws = slice(start, start + at_once)
+        weights = _weights(plan, cells, targets, draws)
+        steps.append(weights.steps)
+        correct.append({unit: cells[unit].count @ weights.correct[unit] for unit in UNITS})
+        moves = _moves(plan, cells, weights, draws)
+        for domain, tallier in talliers.items():
+            tallier.add(weights.final[domain.unit], moves)
+        if start == 0:
+            first_moves, rules = moves, rules + weights.rules
+            final, right = (
+                {unit: part[unit][:, 0].copy() for unit in UNITS} for part in (weights.final, weights.correct)
+            )
+    if database is not None:
+        write_weighted(plan.authority, store.tables, database, {u: cells[u].of_scanned(final[u]) for u in UNITS})
+    variance = {unit: (final[unit] * (final[unit] - right[unit])).clip(0) + 1 - right[unit] for unit in UNITS}
+    return Weighed(
+        steps={unit: np.hstack([part[unit] for part in steps]) for unit in UNITS},
+        correct={unit: np.hstack([part[unit] for part in correct]) for unit in UNITS},
+        fixed={unit: cells[unit].scanned[COUNT].sum() - cells[unit].count.sum() for unit in UNITS},
+        tallies={d: t.finish(variance[d.unit], _blocks(d.unit, cells), first_moves) for d, t in talliers.items()},
+        donors={} if plan.within is None else donor_tables(plan.authority, cells, final, right, plan.within),
+        rules=rules,
+    )
+
+
+def _read_cells(plan: Plan, store: CellStore) -> tuple[dict[str, Cells], np.ndarray, list[Rule]]:
+    scanned = store.read(plan.authority)
+    free = {unit: frame[~frame[FIXED]] for unit, frame in scanned.items()}
+    placed, targets, rules = (
+        (free, np.zeros(0), []) if plan.calibration is None else plan.calibration.post_stratify(free, plan.authority)
+    )
+    return {unit: Cells(scanned[unit], *collapse(placed[unit], plan.columns(unit))) for unit in UNITS}, targets, rules
+
+
+def _weights(plan: Plan, cells: Mapping[str, Cells], targets: np.ndarray, draws: slice) -> _Weights:
+    frames = {unit: cells[unit].weighed for unit in UNITS}
+    correct = {unit: plan.correct[unit].values(frames[unit], draws) for unit in UNITS}
+    weights, rules = _undercount(plan, cells, draws)
+    steps = {unit: [np.full(weights[unit].shape[1], cells[unit].count.sum())] for unit in UNITS}
+
+    def end_step() -> None:
+        for unit in UNITS:
+            steps[unit].append(cells[unit].count @ weights[unit])
+
+    end_step()
+    for unit in UNITS:
+        weights[unit] *= correct[unit]
+    end_step()
+    if plan.calibration is not None:
+        rules += comparison_rules(frames["household"], weights["household"][:, 0], targets, plan.authority)
+        for unit, factors in plan.calibration.adjust(frames, weights, correct, targets, draws).items():
+            weights[unit] *= factors
+    for unit, scale in (plan.missed_scale or {}).items():
+        weights[unit] = correct[unit] + scale[draws] * (weights[unit] - correct[unit])
+    end_step()
+    for unit, borrowed in (plan.borrowed or {}).items():
+        weights[unit] = _brought_to(borrowed, weights[unit], cells[unit], draws)
+    end_step()
+    return _Weights(weights, correct, {unit: np.array(steps[unit]) for unit in UNITS}, rules)
+
+
+def _undercount(plan: Plan, cells: Mapping[str, Cells], draws: slice) -> tuple[dict[str, np.ndarray], list[Rule]]:
+    weights, rules = {}, []
+    for unit in UNITS:
+        values = plan.undercount[unit].values(cells[unit].weighed, draws)
+        if unit in plan.local_error:
+            values = 1 + plan.local_error[unit][draws] * (values - 1)
+        capped = cells[unit].count[values[:, 0] > plan.maximum_weight].sum()
+        rules += [Rule("weight capped", unit, plan.authority, int(capped))] if capped else []
+        weights[unit] = np.clip(values, 0, plan.maximum_weight, out=values)
+    return weights, rules
+
+
+def _brought_to(borrowed: Lookup, weights: np.ndarray, cells: Cells, draws: slice) -> np.ndarray:
+    """The borrowed weights, varied within each of their cells as the authority's own weights are."""
+    group = cell_numbers(cells.weighed, borrowed.labels)
+    mean = quotient(sums(group, weights, counts=cells.count), sums(group, cells.count)[:, None])[group]
+    return borrowed.values(cells.weighed, draws) * quotient(weights, mean)
+
+
+def _moves(plan: Plan, cells: Mapping[str, Cells], weights: _Weights, draws: slice) -> np.ndarray:
+    homes, persons = cells["household"], cells["person"]
+    members, which = homes.members
+    households = sums(which, weights.final["household"], len(members), homes.count)
+    correct = {unit: quotient(cells[unit].count @ weights.correct[unit], cells[unit].count.sum()) for unit in UNITS}
+    share = quotient(correct["person"], correct["household"])
+    return size_moves(members, households, plan.gains[:, :, draws], persons.count @ weights.final["person"], share)
+
+
+def _blocks(unit: str, cells: Mapping[str, Cells]) -> np.ndarray:
+    """The totals that the method aims at directly: the authority's, or those of the post-strata of households."""
+    weighed = cells[unit].weighed
+    calibrated = unit == "household" and POST_STRATUM in weighed
+    return weighed[POST_STRATUM].to_numpy() + 1 if calibrated else np.zeros(len(weighed), dtype=int)

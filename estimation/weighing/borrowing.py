@@ -1,0 +1,62 @@
+"""Borrowing strength for an authority whose estimate the panel rejected (GROS 2007, paragraph 32)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from census_core.errors import InputError
+from estimation.grouping import COUNT, quotient, sums
+from estimation.models import Lookup, cell_numbers
+from estimation.similarity import nearest, standardised
+from estimation.sources.census import FIXED
+from estimation.sources.study import Sources
+from estimation.weighing.plans import Domain, Weighed
+
+_LEAST_DOUBT = 0.25
+"""However alike the lenders are, the borrowed number missed has at least this relative standard error."""
+
+
+def choose_lenders(sources: Sources) -> dict[str, list[str]]:
+    """For each rejected authority, the most similar ones that have a sample and are not rejected."""
+    rejected, grid = sorted(sources.settings.quality.rejected), sources.grids["person"]
+    profiles = sources.census.profiles.groupby(level="local_authority").sum().reindex(sources.authorities, fill_value=0)
+    able = (
+        (sums(grid.keys["authority"], grid.matches) > 0) & ~sources.authorities.isin(rejected) & (profiles[COUNT] > 0)
+    )
+    if not able.any():
+        raise InputError(
+            "study.toml: quality.rejected leaves no authority with a sample to borrow strength from\n"
+            "  Accept the estimate of at least one."
+        )
+    scores, names = standardised(profiles), sources.authorities[able]
+    rows = nearest(scores[sources.authorities.get_indexer(rejected)], scores[able], sources.options.similar_authorities)
+    return {name: list(names[found]) for name, found in zip(rejected, rows, strict=True)}
+
+
+def lent_domain(sources: Sources, unit: str) -> Domain:
+    """The cells whose coverage is lent. The last column keeps apart those that stand as counted."""
+    return Domain(unit, ("htc", sources.grids[unit].column, FIXED))
+
+
+def borrowed_weights(sources: Sources, unit: str, authority: str, lenders: Sequence[Weighed]) -> Lookup:
+    """The lenders' estimate over their census count, by class and group.
+
+    A cell that they lack takes the rate of its group. The replicates allow for how much the lenders differ.
+    """
+    grid, domain = sources.grids[unit], lent_domain(sources, unit)
+    labels = {name: grid.labels[name] for name in domain.columns[:2]}
+    shape = tuple(map(len, labels.values()))
+    counts, totals = np.zeros((*shape, 1)), np.zeros((*shape, 1 + sources.survey.design.replicates))
+    for tally in (lender.tallies[domain] for lender in lenders):
+        free = ~tally.keys[FIXED].to_numpy()
+        cell = np.unravel_index(cell_numbers(tally.keys[free], labels), shape)
+        counts[cell] += tally.count[free, None]
+        totals[cell] += tally.totals[free]
+    overall = totals.sum(axis=(0, 1)) / counts.sum()
+    rates = quotient(totals, counts, quotient(totals.sum(axis=0), counts.sum(axis=0), overall))
+    each = np.array([lender.steps[unit][-1, 0] / lender.steps[unit][0, 0] for lender in lenders])
+    between = np.sqrt(np.square(each - each.mean()).sum() / max(len(each) - 1, 1) * (1 + 1 / len(each)))
+    doubt = max(between, _LEAST_DOUBT * abs(overall[0] - 1))
+    return Lookup(
+        labels, rates * (1 + doubt * sources.survey.design.shocks(1, sources.random("borrowing", authority))[0])
+    )

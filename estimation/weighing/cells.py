@@ -1,0 +1,102 @@
+"""An authority's census cells, and their weights summed into domains."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from census_core.frames import TEXT
+from estimation.grouping import COUNT, distinct, group_count, indicator, quotient, sums
+from estimation.sources.census import FIXED
+from estimation.weighing.plans import Domain, Tally
+from estimation.weighing.sizes import SIZE_LABELS, size_class
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One unit's cells: as `scanned`, and as `weighed`, which is coarser and leaves out those that stand as counted.
+
+    `cell` is the weighed cell of each scanned one that is `free`.
+    """
+
+    scanned: pd.DataFrame
+    weighed: pd.DataFrame
+    cell: np.ndarray
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        """Which scanned cells get a weight."""
+        return ~self.scanned[FIXED].to_numpy()
+
+    @cached_property
+    def count(self) -> np.ndarray:
+        """The records in each weighed cell."""
+        return self.weighed[COUNT].to_numpy()
+
+    @cached_property
+    def members(self) -> tuple[np.ndarray, np.ndarray]:
+        """For households: the numbers of members that occur, and which of them each weighed cell has."""
+        return np.unique(self.weighed["members"].to_numpy(dtype=int), return_inverse=True)
+
+    def adder(self, row: np.ndarray, rows: int) -> sparse.csr_array:
+        """The matrix that sums weights into rows, given the row of each free scanned cell."""
+        counts = self.scanned[COUNT].to_numpy()[self.free]
+        return sparse.csr_array((counts, (row, self.cell)), shape=(rows, len(self.weighed)))
+
+    def of_scanned(self, weights: np.ndarray) -> np.ndarray:
+        """A weight for each scanned cell, from those of the weighed ones."""
+        spread = np.ones(len(self.scanned))
+        spread[self.free] = weights[self.cell]
+        return spread
+
+
+class Tallier:
+    """Sums weights into one domain. Households by `size` are summed by recorded members, and then moved."""
+
+    def __init__(self, domain: Domain, cells: Cells) -> None:
+        self._domain, self._cells = domain, cells
+        self._by_size = domain.unit == "household" and "size" in domain.columns
+        self._keys, key = distinct(cells.scanned, [n for n in domain.columns if n != "size" or not self._by_size])
+        row, rows, self._key_count = key[cells.free], len(self._keys), len(self._keys)
+        if self._by_size:
+            members, which = cells.members
+            row, rows = row * len(members) + which[cells.cell], rows * len(members)
+            key = key * len(SIZE_LABELS) + size_class(cells.scanned["members"].to_numpy(dtype=int))
+            sizes = pd.Categorical.from_codes(np.tile(np.arange(len(SIZE_LABELS)), len(self._keys)), _SIZE_INDEX)
+            self._keys = self._keys.iloc[np.repeat(np.arange(len(self._keys)), len(SIZE_LABELS))].assign(size=sizes)
+        counts = cells.scanned[COUNT].to_numpy()
+        self._count, self._fixed = (sums(key, values, len(self._keys)) for values in (counts, counts * ~cells.free))
+        self._adder = cells.adder(row, rows)
+        self._totals: list[np.ndarray] = []
+
+    def add(self, weights: np.ndarray, moves: np.ndarray) -> None:
+        """Take the weights of the next few draws."""
+        self._totals.append(self._moved(self._adder @ weights, moves) + self._fixed[:, None])
+
+    def _moved(self, totals: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        if not self._by_size:
+            return totals
+        by_members = totals.reshape(self._key_count, len(moves), totals.shape[1])
+        return np.einsum("kmd,msd->ksd", by_members, moves).reshape(len(self._keys), totals.shape[1])
+
+    def finish(self, variance: np.ndarray, block: np.ndarray, moves: np.ndarray) -> Tally:
+        """`variance` is that of each record's weight, and `block` numbers the cells whose sum is estimated apart."""
+        parts = (self._adder @ indicator(block, group_count(block), variance).T).tocoo()
+        whole = sums(block, variance * self._cells.count)[parts.col]
+        chance = sums(parts.row, parts.data * (1 - quotient(parts.data, whole)), parts.shape[0])
+        chance = self._moved(chance[:, None], moves[:, :, :1])[:, 0]
+        if self._by_size:
+            moved = self._adder.sum(axis=1)[:, None]
+            chance += self._moved(moved, moves[:, :, :1] * (1 - moves[:, :, :1]))[:, 0]
+        totals = np.hstack(self._totals)
+        return Tally(self._keys, self._count, _condensed(totals) if self._domain.is_local else totals, chance.clip(0))
+
+
+_SIZE_INDEX = pd.Index(SIZE_LABELS, dtype=TEXT)
+
+
+def _condensed(totals: np.ndarray) -> np.ndarray:
+    """One replicate that has the variance of them all."""
+    return np.column_stack([totals[:, 0], totals[:, 0] + np.linalg.norm(totals[:, 1:] - totals[:, :1], axis=1)])

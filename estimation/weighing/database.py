@@ -1,0 +1,24 @@
+"""The weighted database: the census as counted, with a weight on every record (Brown et al. 1998, section 5.5)."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from census_core.filling import read_filled
+from census_core.frames import write_parquet
+from census_core.tables import StudyTables
+from estimation.sources.census import count_cells, read_records
+from estimation.weighing.plans import Database
+
+
+def write_weighted(authority: str, tables: StudyTables, database: Database, weights: Mapping[str, np.ndarray]) -> None:
+    """Write an authority's part of each unit's table, given the weight of each cell of the scan."""
+    wanted, settings = database.wanted, database.settings
+    records = read_records(tables, authority, wanted, settings)
+    households, persons = read_filled(tables, authority, wanted.filled, settings)
+    for unit, frame, derived in (("household", households, ["size"]), ("person", persons, ["age", "age_sex"])):
+        flags = [name for name in frame if name.endswith("_filled")]
+        columns = dict.fromkeys([*tables.input_columns(f"census_{unit}s"), *derived, *flags, "local_authority"])
+        weight = weights[unit][count_cells(records[unit], wanted, unit)[1]]
+        part = database.folder / f"weighted_{unit}s.parquet" / tables.part(authority)
+        write_parquet(frame[list(columns)].assign(coverage_weight=weight), part)

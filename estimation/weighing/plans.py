@@ -1,0 +1,94 @@
+"""What one authority's task is told, and what it gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from census_core.settings import Settings
+from estimation.dependence.calibrating import HouseholdCalibration
+from estimation.models import Lookup, Model
+from estimation.rules import Rule
+from estimation.sources.census import Wanted
+
+STEPS = ("census", "undercount", "overcount", "dependence", "borrowing")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Every step from an authority's census count to its estimate, for each unit. Arrays are replicated.
+
+    The number missed is multiplied by `local_error`, for what a synthetic method cannot know of the authority, and
+    later by `missed_scale`, for dependence. `gains` is the chance that a household of each recorded size lacks each
+    number of members. `borrowed` holds the weights that a rejected authority is to have.
+    """
+
+    authority: str
+    undercount: Mapping[str, Model]
+    correct: Mapping[str, Lookup]
+    local_error: Mapping[str, np.ndarray]
+    maximum_weight: float
+    gains: np.ndarray
+    calibration: HouseholdCalibration | None = None
+    missed_scale: Mapping[str, np.ndarray] | None = None
+    borrowed: Mapping[str, Lookup] | None = None
+    within: Model | None = None
+
+    def columns(self, unit: str) -> list[str]:
+        """The columns on which a unit's weight depends."""
+        calibrated = () if self.calibration is None else self.calibration.columns(unit)
+        borrowed = () if self.borrowed is None else self.borrowed[unit].columns
+        sizes = ("members",) if unit == "household" else ()
+        return [*self.undercount[unit].columns, *self.correct[unit].columns, *calibrated, *borrowed, *sizes]
+
+
+@dataclass(frozen=True, order=True)
+class Domain:
+    """Totals of a unit by some columns, within each authority."""
+
+    unit: str
+    columns: tuple[str, ...]
+
+    @property
+    def is_local(self) -> bool:
+        """Whether its cells lie inside authorities, so that they are never added across them."""
+        return "output_area" in self.columns or "postcode" in self.columns
+
+
+@dataclass(frozen=True)
+class Database:
+    """Where the weighted census is to be written, and how to read it as the scan did."""
+
+    folder: Path
+    wanted: Wanted
+    settings: Settings
+
+
+@dataclass(frozen=True)
+class Tally:
+    """A domain's cells: their `keys`, census `count` and replicated `totals`.
+
+    `chance` is the variance of the number that happened to be missed from a cell, given the total of its authority.
+    """
+
+    keys: pd.DataFrame
+    count: np.ndarray
+    totals: np.ndarray
+    chance: np.ndarray
+
+
+@dataclass(frozen=True)
+class Weighed:
+    """An authority's result. `steps` has a replicated row for each of `STEPS`, and `correct` the correct records.
+
+    Neither includes the `fixed` records, which stand as counted.
+    """
+
+    steps: Mapping[str, np.ndarray]
+    correct: Mapping[str, np.ndarray]
+    fixed: Mapping[str, float]
+    tallies: Mapping[Domain, Tally]
+    donors: Mapping[str, pd.DataFrame]
+    rules: list[Rule]

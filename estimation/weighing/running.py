@@ -1,0 +1,142 @@
+"""Running a method over a study: fit it on the survey, plan each authority's steps, and weigh the census."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from census_core.tasks import Runner
+from estimation.coverage.logistic import within_household
+from estimation.dependence.areas import Independent, by_occupied_households, by_odds_ratio, by_two_to_one
+from estimation.dependence.calibrating import HouseholdCalibration
+from estimation.dependence.choosing import Adjustment, alternative_totals, choose_adjustment, household_calibrations
+from estimation.methods import fit_method
+from estimation.models import Fitted, Lookup
+from estimation.rules import Rule
+from estimation.sources.study import Sources
+from estimation.sources.variables import UNITS
+from estimation.weighing.authority import weigh_authority
+from estimation.weighing.borrowing import borrowed_weights, choose_lenders, lent_domain
+from estimation.weighing.errors import Unexplained
+from estimation.weighing.plans import STEPS, Database, Domain, Plan, Weighed
+from estimation.weighing.sizes import size_gains
+
+
+@dataclass(frozen=True)
+class Run:
+    """One method's results for each authority in order."""
+
+    method: str
+    dependence: str
+    fitted: Mapping[str, Fitted]
+    authorities: Sequence[Weighed]
+    rules: Sequence[Rule]
+
+    def totals(self, unit: str, step: str = STEPS[-1]) -> np.ndarray:
+        """Each authority's replicated total after a step."""
+        return np.array([part.steps[unit][STEPS.index(step)] + part.fixed[unit] for part in self.authorities])
+
+
+def under_independence(authorities: Sequence[Weighed]) -> Independent:
+    """The totals before any adjustment for dependence."""
+    correct = {unit: np.array([part.correct[unit] for part in authorities]) for unit in UNITS}
+    net = {unit: np.array([part.steps[unit][STEPS.index("overcount")] for part in authorities]) for unit in UNITS}
+    fixed = {unit: np.array([part.fixed[unit] for part in authorities]) for unit in UNITS}
+    return Independent(correct, {unit: net[unit] - correct[unit] for unit in UNITS}, fixed)
+
+
+class Weigher:
+    """Runs methods over one study, and keeps what they have in common."""
+
+    def __init__(self, sources: Sources, runner: Runner) -> None:
+        self.sources, self._runner = sources, runner
+        self.unexplained = {unit: Unexplained(sources, unit) for unit in UNITS}
+        self._calibrations: dict[Adjustment, tuple[list[HouseholdCalibration], tuple[Rule, ...]]] = {}
+
+    def run(
+        self, method: str, domains: Sequence[Domain], donors: bool = False, database: Database | None = None
+    ) -> Run:
+        """Estimate by one method. With `donors`, the tables that imputation needs are made too."""
+        adjustment = choose_adjustment(self.sources.tables, self.sources.settings, method)
+        fitted = {unit: fit_method(self.sources, method, unit) for unit in UNITS}
+        plans, of_dependence = self._adjusted(self._plans(fitted), adjustment, method)
+        plans, of_borrowing = self._borrowing(plans, method)
+        rules = [*fitted["person"].rules, *fitted["household"].rules, *of_dependence, *of_borrowing]
+        if donors:
+            within = fitted["person"].within or self._within.models
+            plans = [replace(plan, within=model) for plan, model in zip(plans, within, strict=True)]
+            rules += () if fitted["person"].within else self._within.rules
+        weighed = self._weigh(f"Estimating by {method}", plans, domains, database)
+        return Run(method, adjustment.name, fitted, weighed, rules + [rule for part in weighed for rule in part.rules])
+
+    def _weigh(
+        self, step: str, plans: Sequence[Plan], domains: Sequence[Domain] = (), database: Database | None = None
+    ) -> list[Weighed]:
+        return self._runner.map(step, weigh_authority, plans, self.sources.store, domains, database)
+
+    @cached_property
+    def _within(self) -> Fitted:
+        return within_household(self.sources)
+
+    @cached_property
+    def _gains(self) -> np.ndarray:
+        return size_gains(self.sources)
+
+    def _plans(self, fitted: Mapping[str, Fitted]) -> list[Plan]:
+        sources = self.sources
+        correct = {
+            unit: Lookup({grid.column: grid.labels[grid.column]}, sources.correct[unit])
+            for unit, grid in sources.grids.items()
+        }
+        local = {unit: np.broadcast_to(fitted[unit].local, len(sources.authorities)) for unit in UNITS}
+        return [
+            Plan(
+                authority=name,
+                undercount={unit: fitted[unit].models[at] for unit in UNITS},
+                correct=correct,
+                local_error={unit: self.unexplained[unit].local_errors[at] for unit in UNITS if not local[unit][at]},
+                maximum_weight=sources.options.maximum_weight,
+                gains=self._gains,
+            )
+            for at, name in enumerate(sources.authorities)
+        ]
+
+    def _adjusted(self, plans: list[Plan], adjustment: Adjustment, method: str) -> tuple[list[Plan], Sequence[Rule]]:
+        if adjustment.name == "none":
+            return plans, ()
+        if adjustment.calibrates:
+            calibrations, found = self._calibration(adjustment)
+            return [replace(plan, calibration=each) for plan, each in zip(plans, calibrations, strict=True)], found
+        totals = under_independence(self._weigh(f"Estimating by {method} without dependence", plans))
+        if adjustment.name == "odds_ratio":
+            scales, rules = by_odds_ratio(self.sources, totals, alternative_totals(self.sources, adjustment))
+        else:
+            adjust = by_two_to_one if adjustment.name == "two_to_one" else by_occupied_households
+            scales, rules = adjust(self.sources, totals)
+        return [replace(plan, missed_scale={u: scales[u][at] for u in UNITS}) for at, plan in enumerate(plans)], rules
+
+    def _calibration(self, adjustment: Adjustment) -> tuple[list[HouseholdCalibration], tuple[Rule, ...]]:
+        if adjustment not in self._calibrations:
+            within = self._within if adjustment.assisted else None
+            calibrations, rules = household_calibrations(self.sources, adjustment, within.models if within else None)
+            self._calibrations[adjustment] = calibrations, rules + (within.rules if within else ())
+        return self._calibrations[adjustment]
+
+    def _borrowing(self, plans: list[Plan], method: str) -> tuple[list[Plan], list[Rule]]:
+        sources, rejected = self.sources, self.sources.settings.quality.rejected
+        if not rejected:
+            return plans, []
+        lenders = choose_lenders(sources)
+        lending = [plan for plan in plans if any(plan.authority in names for names in lenders.values())]
+        results = self._weigh(f"Borrowing strength for {method}", lending, [lent_domain(sources, u) for u in UNITS])
+        lent = {plan.authority: result for plan, result in zip(lending, results, strict=True)}
+        borrowed = {
+            name: {unit: borrowed_weights(sources, unit, name, [lent[other] for other in others]) for unit in UNITS}
+            for name, others in lenders.items()
+        }
+        rules = [
+            Rule("estimate rejected", area=name, detail=f"Borrowed from {', '.join(others)}: {rejected[name]}")
+            for name, others in lenders.items()
+        ]
+        return [replace(plan, borrowed=borrowed.get(plan.authority)) for plan in plans], rules
