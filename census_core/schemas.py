@@ -1,6 +1,7 @@
 """The input tables: their columns, what each column holds, and the other names that it goes by."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 
@@ -90,6 +91,10 @@ class Schema:
     columns: tuple[str, ...]
     required: tuple[str, ...]
     key: tuple[str, ...] = ()
+
+    def waiving(self, columns: Collection[str]) -> "Schema":
+        """The same schema, with these columns optional."""
+        return replace(self, required=tuple(column for column in self.required if column not in columns))
 
 
 def _schema(name: str, columns: str, key: str) -> Schema:

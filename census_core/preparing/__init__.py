@@ -6,6 +6,6 @@ households; then dealt out again by authority, where each authority's tables are
 
 from census_core.preparing.locating import input_files
 from census_core.preparing.outcome import Findings
-from census_core.preparing.stage import prepare
+from census_core.preparing.stage import prepare, read_geography
 
-__all__ = ["Findings", "input_files", "prepare"]
+__all__ = ["Findings", "input_files", "prepare", "read_geography"]

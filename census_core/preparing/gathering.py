@@ -12,6 +12,7 @@ from census_core.preparing.outcome import Ledger
 from census_core.preparing.passes.scanning import DEALT_BY, Scan, scan_tables
 from census_core.reading.findings import Rule, Tally
 from census_core.reading.formats.parquet import ParquetTable
+from census_core.reading.headers import missing_columns
 from census_core.reading.rows import Sieve
 from census_core.reading.sources import Source
 from census_core.reading.values.profile import Profile, Reading, decide_reading
@@ -90,9 +91,9 @@ def _check_whole(source: Source, profile: Profile, tally: Tally) -> None:
         tally.refuse(
             source.request.message(cause, "export it again without a spreadsheet or, if it is whole, as Parquet")
         )
-    if source.name in ("census_persons", "ccs_persons"):
+    if source.name in ("census_persons", "ccs_persons") and not missing_columns(source.names, source.request):
         for fact, columns in {"sex": ["sex"], "age or birth date": ["age", "date_of_birth", "dob_year"]}.items():
-            if set(columns) & set(source.names) and not any(profile.filled[column] for column in columns):
+            if not any(profile.filled[column] for column in columns):
                 tally.refuse(source.request.message(f"no row gives a person's {fact}", "supply the values"))
 
 

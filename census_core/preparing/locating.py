@@ -47,17 +47,17 @@ def files_by_name(folder: Path) -> dict[str, list[Path]]:
 def input_files(study_folder: Path, settings: Settings) -> dict[str, Path]:
     """The file of each input that the study has. A flat file is listed under its persons."""
     tally = Tally()
-    files = locate(study_folder, settings, tally)
+    files = locate(study_folder, settings, tally, SCHEMAS)
     tally.require_clean()
     return files
 
 
-def locate(study_folder: Path, settings: Settings, tally: Tally) -> dict[str, Path]:
-    """The files that can be found, with a refusal for each that is not where it is said to be, or is there twice."""
+def locate(study_folder: Path, settings: Settings, tally: Tally, names: Collection[str]) -> dict[str, Path]:
+    """The files of these inputs, with a refusal for each that is not where it is said to be, or is there twice."""
     folder = Path(study_folder).absolute()
     by_name = files_by_name(folder)
     files = {}
-    for name in SCHEMAS:
+    for name in names:
         given = getattr(settings.inputs, name).path
         paths = by_name.get(name, []) if given is None else [folder / Path(given.replace("\\", "/")).expanduser()]
         if len(paths) > 1:

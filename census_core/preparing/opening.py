@@ -22,25 +22,29 @@ _DERIVED = (
 )
 
 
-def open_inputs(files: Mapping[str, Path], settings: Settings, runner: Runner, tally: Tally) -> dict[str, Source]:
-    """The inputs that can be opened."""
+def open_inputs(
+    files: Mapping[str, Path], settings: Settings, runner: Runner, tally: Tally, waived: Collection[str] = ()
+) -> dict[str, Source]:
+    """The inputs that can be opened. With `waived` columns, which need not be there, only part of a study is read."""
     sources = {}
-    for source, found in runner.map("Opening the files", open_input, list(files), files, settings):
+    for source, found in runner.map("Opening the files", open_input, list(files), files, settings, waived):
         tally.add(found)
         if source is not None:
             sources[source.name] = source
-    if not tally.refusals:
+    if not tally.refusals and not waived:
         _check_general_mappings(sources, settings, tally)
     return _with_census_names(sources)
 
 
-def open_input(name: str, files: Mapping[str, Path], settings: Settings) -> tuple[Source | None, Tally]:
+def open_input(
+    name: str, files: Mapping[str, Path], settings: Settings, waived: Collection[str]
+) -> tuple[Source | None, Tally]:
     """The task that opens one input. Persons with no file of households are taken to be a flat file."""
     tally, households = Tally(), name.replace("persons", "households")
     flat = name.removesuffix("_persons") in SOURCES and households not in files
     request = Request(
         files[name],
-        flat_schema(name) if flat else SCHEMAS[name],
+        (flat_schema(name) if flat else SCHEMAS[name]).waiving(waived),
         settings.inputs.for_table(name),
         f"inputs.{name}",
         settings.census_date,
@@ -50,7 +54,7 @@ def open_input(name: str, files: Mapping[str, Path], settings: Settings) -> tupl
         file = open_file(request)
         if flat and "postcode" not in locate_columns(file.header, request):
             tally.refuse(f"{no_such_table(households)}\n  Or add postcode and address to {request.path.name}.")
-            request = replace(request, schema=SCHEMAS[name])
+            request = replace(request, schema=SCHEMAS[name].waiving(waived))
         source = open_source(request, tally, file)
     except InputError as error:
         tally.refuse(str(error))
@@ -61,7 +65,7 @@ def open_input(name: str, files: Mapping[str, Path], settings: Settings) -> tupl
 
 def is_flat(source: Source) -> bool:
     """Whether a table of persons also holds their households."""
-    return source.request.schema != SCHEMAS[source.name]
+    return source.request.schema.columns != SCHEMAS[source.name].columns
 
 
 def _check_own_mappings(source: Source, settings: Settings, tally: Tally) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+import pandas as pd
 import pyarrow as pa
 
 from census_core import derived
@@ -12,7 +13,7 @@ from census_core.preparing.checks.coverage import check_ages_agree, count_gaps
 from census_core.preparing.checks.places import check_geography
 from census_core.preparing.checks.small_tables import check_counts, check_e_sample, check_sample
 from census_core.preparing.gathering import ESSENTIAL, Inputs, gather
-from census_core.preparing.locating import locate, require_tables
+from census_core.preparing.locating import locate, no_such_table, require_tables
 from census_core.preparing.opening import open_inputs
 from census_core.preparing.outcome import Findings, Ledger
 from census_core.preparing.passes.finishing import finish_tables
@@ -24,13 +25,20 @@ from census_core.settings import Settings
 from census_core.tables import SavedTables
 from census_core.tasks import Runner
 
+_DESIGN_TABLES = ("geography", "census_households", "census_persons")
+_NOT_FOR_DESIGN = ("htc", "address", "first_name", "last_name", "date_of_birth")
 
-def prepare(study_folder: Path, settings: Settings, runner: Runner, out: Path) -> Findings:
-    """Write the study's standard tables to `out`, or raise one error that lists every problem in its inputs."""
+
+def prepare(study_folder: Path, settings: Settings, runner: Runner, out: Path, for_design: bool = False) -> Findings:
+    """Write the study's standard tables to `out`, or raise one error that lists every problem in its inputs.
+
+    `for_design` reads only the geography and the census, and does without classes, names, addresses and birth dates.
+    """
     ledger, sieve, setting_aside = Ledger(), Sieve(), settings.inputs.unusable_rows == "set_aside"
-    files = locate(study_folder, settings, ledger.tally)
+    files = locate(study_folder, settings, ledger.tally, _DESIGN_TABLES if for_design else SCHEMAS)
     require_tables(files, ledger.tally)
-    inputs = gather(open_inputs(files, settings, runner, ledger.tally), settings, runner, ledger, sieve)
+    sources = open_inputs(files, settings, runner, ledger.tally, _NOT_FOR_DESIGN if for_design else ())
+    inputs = gather(sources, settings, runner, ledger, sieve)
     small = _checked_small_tables(inputs, settings, sieve)
     placed = place_tables(inputs, small, settings, runner, ledger)
     if "e_sample" in inputs.texts:
@@ -42,7 +50,9 @@ def prepare(study_folder: Path, settings: Settings, runner: Runner, out: Path) -
     _require_rows_left(rows, ledger.tally)
 
     finish_tables(inputs, placed.files, small["geography"], settings, runner, ledger.tally, out)
-    count_gaps(_write_small_tables(inputs, small, out), ledger.tally)
+    tables = _write_small_tables(inputs, small, out)
+    if not for_design:
+        count_gaps(tables, ledger.tally)
     check_ages_agree(inputs.sources, inputs.profiles, ledger.tally)
     ledger.require_usable(files, setting_aside)
     ledger.write_set_aside(out)
@@ -51,11 +61,28 @@ def prepare(study_folder: Path, settings: Settings, runner: Runner, out: Path) -
     return findings
 
 
+def read_geography(study_folder: Path, settings: Settings) -> pd.DataFrame:
+    """The checked geography alone, with or without `htc`."""
+    ledger, sieve, runner = Ledger(), Sieve(), Runner()
+    files = locate(study_folder, settings, ledger.tally, ["geography"])
+    if not files and not ledger.tally.refusals:
+        raise InputError(no_such_table("geography"))
+    inputs = gather(
+        open_inputs(files, settings, runner, ledger.tally, _NOT_FOR_DESIGN), settings, runner, ledger, sieve
+    )
+    small = _checked_small_tables(inputs, settings, sieve)
+    ledger.tally.add(sieve.tally)
+    ledger.require_usable(files, settings.inputs.unusable_rows == "set_aside")
+    return to_frame(small["geography"].drop_columns(ROW))
+
+
 def _checked_small_tables(inputs: Inputs, settings: Settings, sieve: Sieve) -> dict[str, pa.Table]:
     small, texts, readings = {}, inputs.texts, inputs.readings
     if "geography" in texts:
         reading = readings["geography"]
-        small["geography"] = check_geography(reading.values(reading.screen(texts["geography"], sieve)), sieve)
+        small["geography"] = check_geography(
+            reading.values(reading.tidied(texts["geography"])), inputs.sources["geography"].request.schema, sieve
+        )
     geography = small.get("geography")
     if "ccs_sample" in texts:
         small["ccs_sample"] = check_sample(texts["ccs_sample"], readings["ccs_sample"], geography, sieve)

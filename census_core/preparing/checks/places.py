@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from census_core.derived import LEVELS
+from census_core.derived import GEOGRAPHY_COLUMNS, LEVELS
 from census_core.reading.findings import MOST_EXAMPLES, Rule, Severity, Tally
 from census_core.reading.rows import ROW, Sieve, among, as_mask, repeated
 from census_core.reading.values.profile import replaced
+from census_core.schemas import Schema
 
 Column = pa.Array | pa.ChunkedArray
 
@@ -89,12 +90,13 @@ def in_geography(name: str, table: pa.Table, column: str, known: Codes, sieve: S
     return without_strays(name, table, stray, column, known.spelt, "the geography", rule, sieve)
 
 
-def check_geography(table: pa.Table, sieve: Sieve) -> pa.Table:
+def check_geography(table: pa.Table, schema: Schema, sieve: Sieve) -> pa.Table:
     """The geography in order of postcode, each postcode once and each area spelt one way."""
-    if "region" in table.column_names and table["region"].null_count == len(table):
-        table = table.drop_columns("region")
+    optional = [name for name in GEOGRAPHY_COLUMNS if name in table.column_names and name not in schema.required]
+    table = table.drop_columns([name for name in optional if table[name].null_count == len(table)])
     levels = [level for level in LEVELS if level in table.column_names]
-    table = sieve.without_blanks("geography", table, ["postcode", *levels, "htc"], "postcode")
+    needed = [name for name in schema.columns if name in table.column_names]
+    table = sieve.without_blanks("geography", table, needed, "postcode")
     for level in levels:
         table = _one_spelling(table, level, sieve)
     table = once_each("geography", table, "postcode", sieve)

@@ -105,7 +105,8 @@ def _with_personal_facts(persons: pd.DataFrame, name: str, settings: Settings, t
     persons = with_whole_births(persons, settings.census_date)
     persons = with_ages(persons, settings.census_date, settings.inputs.oldest_age, name, tally)
     tally.count_ids(name, NO_SEX, persons["person_id"][persons["sex"].isna()])
-    tally.count_ids(name, NO_NAME, persons["person_id"][persons["first_name"].isna() & persons["last_name"].isna()])
+    if "last_name" in persons and "first_name" in persons:
+        tally.count_ids(name, NO_NAME, persons["person_id"][persons["first_name"].isna() & persons["last_name"].isna()])
     return persons
 
 

@@ -4,7 +4,11 @@ import pandas as pd
 import pytest
 
 from census_core.errors import InputError
+from census_core.preparing import gathering, prepare, read_geography
 from census_core.reading import read_table
+from census_core.settings.loading import load_settings
+from census_core.tables import SavedTables
+from census_core.tasks import Runner
 from tests.census_core.small_study import FIRST_NAMES, LAST_NAMES, assert_same, prepared, save
 
 SET_ASIDE = '[inputs]\nunusable_rows = "set_aside"\n'
@@ -221,3 +225,32 @@ def test_the_optional_tables_are_checked_too(inputs, optional, refusal):
         "admin_persons.csv: 2 rows with a repeated person_id",
     ):
         assert expected in message
+
+
+def test_a_design_needs_only_the_places_ages_and_sexes_of_a_census(inputs, clean, tmp_path):
+    waived = ["htc", "address", "first_name", "last_name", "date_of_birth"]
+    del inputs["ccs_sample"]
+    study = save(tmp_path / "study", {name: it.drop(columns=waived, errors="ignore") for name, it in inputs.items()})
+    findings = prepare(study, load_settings(study), Runner(), tmp_path / "out", for_design=True)
+    assert (list(findings.rows), findings.lines()) == (["geography", "census_households", "census_persons"], [])
+    assert SavedTables(tmp_path / "out").read("census_persons")["age_sex"].equals(clean["census_persons"]["age_sex"])
+    assert read_geography(study, load_settings(study)).equals(clean["geography"].drop(columns="htc"))
+
+
+def test_a_fact_that_no_row_gives_is_refused(inputs, refusal):
+    inputs["ccs_persons"][["sex", "age", "date_of_birth"]] = None
+    message = refusal(inputs)
+    assert "no row gives a person's sex" in message and "no row gives a person's age or birth date" in message
+
+
+def test_a_table_as_long_as_a_full_sheet_is_taken_to_be_cut_short(inputs, refusal, monkeypatch):
+    monkeypatch.setattr(gathering, "SHEET_ROWS", 37)
+    assert "census_persons.csv: it has 36 rows, just as many as a spreadsheet holds" in refusal(inputs)
+
+
+def test_a_ragged_row_of_the_sample_cannot_be_set_aside(inputs, tmp_path):
+    study = save(tmp_path / "study", inputs, SET_ASIDE)
+    with (study / "ccs_sample.csv").open("a") as file:
+        file.write("AB1 2AA,03,s,2,5\n")
+    with pytest.raises(InputError, match="1 row with more or fewer fields"):
+        prepared(study)

@@ -1,6 +1,6 @@
 """Dates, numbers and labels."""
 
-from datetime import date
+from datetime import date, datetime
 
 import pandas as pd
 import pytest
@@ -157,7 +157,7 @@ def test_what_is_not_a_finite_number_is_refused_by_row(text, numbers):
 
 
 def test_ages_are_completed_years():
-    texts = ["12", "12.0", "12,9", "90+", "<1", "3 months", "18 months", "-1", "20-24"]
+    texts = ["12", "12.0", "1.2E+01", "90+", "<1", "3 months", "18 months", "-1", "20-24"]
     assert list(map(parse_age, texts)) == [12, 12, 12, 90, 0, 0, None, None, None]
 
 
@@ -211,3 +211,17 @@ def test_a_typed_frame_is_standardised_like_a_file():
     )
     persons = standard_persons(frame).persons[["person_id", "postcode", "date_of_birth", "last_name"]]
     assert persons.fillna("").to_numpy().tolist() == [["1", "800", "", "7"], ["2", "2000", "1980-03-04", ""]]
+
+
+def test_dates_that_a_foreign_spreadsheet_half_converted_are_refused():
+    days = pd.date_range("1980-03-01", "1980-03-31")
+    cells = [day.strftime("%d/%m/%Y") if day.day > 12 else datetime(day.year, day.day, day.month) for day in days]
+    with pytest.raises(InputError, match="a spreadsheet has swapped day and month"):
+        standard_persons(pd.DataFrame({"dob": cells}))
+
+
+def test_accents_are_composed_and_every_script_is_kept():
+    names = standard_persons(pd.DataFrame({"surname": ["Jose\u0301", "de\xa0Wit", "Иванов", "王芳"]})).persons[
+        "last_name"
+    ]
+    assert names.tolist() == ["Jos\xe9", "de Wit", "Иванов", "王芳"]

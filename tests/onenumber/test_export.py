@@ -1,0 +1,64 @@
+import shutil
+
+import pandas as pd
+import pytest
+
+from census_core.frames import read_parquet
+from onenumber import InputError, Study, export
+from tests.census_core import small_study
+
+
+@pytest.fixture(scope="module")
+def _imputed(tmp_path_factory):
+    inputs = small_study.inputs()
+    inputs["census_persons"].loc[0, "last_name"] = "=1+1"
+    study = small_study.save(tmp_path_factory.mktemp("imputed"), inputs)
+    totals = [
+        (unit, "local_authority", area, "total", "all", total)
+        for unit, total in (("person", 20), ("household", 10))
+        for area in ("North", "South")
+    ]
+    pd.DataFrame(totals, columns=["unit", "level", "area", "variable", "category", "total"]).to_csv(
+        study / "totals.csv", index=False
+    )
+    Study(study, workers=1).impute(study / "totals.csv")
+    return study
+
+
+@pytest.fixture
+def study(_imputed, tmp_path):
+    return Study(shutil.copytree(_imputed, tmp_path / "study"), workers=1)
+
+
+@pytest.mark.parametrize(("to", "read", "name"), [("csv", pd.read_csv, "'=1+1"), ("xlsx", pd.read_excel, "=1+1")])
+def test_an_export_holds_every_row_with_its_zeros_and_no_formula(to, read, name, study):
+    files = study.export(to)
+    path = study.folder / "results" / "export" / "imputation" / f"persons.{to}"
+    persons = read(path, dtype=str)
+    stored = read_parquet(study.folder / "results" / "imputation" / "persons.parquet")
+    assert path in files
+    assert persons["person_id"].tolist() == stored["person_id"].tolist() and len(persons) == 40
+    assert persons.set_index("person_id").loc["000000", "last_name"] == name
+
+
+def test_chosen_tables_go_to_a_chosen_folder_for_their_owner_only(study, tmp_path):
+    (path,) = study.export(out=tmp_path / "out", tables=["households"])
+    assert (path, path.stat().st_mode & 0o777) == (tmp_path / "out" / "imputation" / "households.csv", 0o600)
+    with pytest.raises(InputError, match="Did you mean persons"):
+        study.export(tables=["person"])
+
+
+def test_stale_or_missing_results_are_not_exported(study):
+    path = study.folder / "census_households.csv"
+    path.write_text(path.read_text().replace("Flat 1,", "Flat 99,"))
+    with pytest.raises(InputError, match="out of date"):
+        study.export()
+    shutil.rmtree(study.folder / "results")
+    with pytest.raises(InputError, match="not there yet"):
+        study.export()
+
+
+def test_a_table_too_long_for_a_workbook_is_refused(study, monkeypatch):
+    monkeypatch.setattr(export, "MOST_WORKBOOK_ROWS", 39)
+    with pytest.raises(InputError, match="persons: it has 40 rows"):
+        study.export("xlsx")
