@@ -94,12 +94,12 @@ def setting_paths(model: type[BaseModel], prefix: tuple[str, ...] = ()) -> Itera
     """The path of every setting and table in a model."""
     for name, field in model.model_fields.items():
         yield (*prefix, name)
-        for inner in tables_in(field.annotation):
+        for inner in _tables_in(field.annotation):
             yield from setting_paths(inner, (*prefix, name))
 
 
-def tables_in(annotation: Any) -> list[type[BaseModel]]:
+def _tables_in(annotation: Any) -> list[type[BaseModel]]:
     """The models that a setting of this type holds."""
     if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
         return [annotation]
-    return [model for argument in get_args(annotation) for model in tables_in(argument)]
+    return [model for argument in get_args(annotation) for model in _tables_in(argument)]

@@ -69,7 +69,8 @@ class Freshness:
         basis = {"the version of onenumber": __version__} | self.sources(stage, options)
         for name in stage.settings:
             basis[f"the setting {name}"] = hash_value(reduce(dict.__getitem__, name.split("."), settings))
-        for name in stage.tables:
+        compared = stage is ESTIMATION and self._settings.estimation.mid_year_source is not None
+        for name in (*stage.tables, *(["comparators"] if compared else [])):
             basis[f"the table {name}"] = self.table_hash(name)
         for earlier in self.built_on(stage, options):
             basis[f"results/{earlier.name}"] = hash_value(self._results.manifest.stages[earlier.name].results)
