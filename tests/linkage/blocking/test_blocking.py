@@ -1,0 +1,56 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from linkage.blocking.indexers import sorted_neighbourhood
+from linkage.blocking.joining import join
+from linkage.blocking.passes import Pass, remaining_members
+from linkage.pairs import Pairs
+from tests.linkage.people import records
+
+KEYS = st.lists(st.integers(0, 4), max_size=12)
+
+
+def found(proposal):
+    return sorted(zip(proposal.left_rows.tolist(), proposal.right_rows.tolist(), strict=True))
+
+
+def propose(columns, left, right):
+    return Pass("test", columns).propose(left, right, np.ones(len(left), bool), np.ones(len(right), bool))
+
+
+@given(KEYS, KEYS, st.integers(1, 20))
+def test_a_join_is_every_pair_with_one_key_in_a_block_that_is_small_enough(left, right, largest):
+    left_rows, right_rows, too_large = join(np.array(left, np.uint64), np.array(right, np.uint64), largest)
+    large = {key for key in left if key and left.count(key) * right.count(key) > largest}
+    expected = [(i, j) for i, a in enumerate(left) for j, b in enumerate(right) if a == b and a and a not in large]
+    assert sorted(zip(left_rows, right_rows, strict=True)) == expected
+    assert set(too_large) == large
+
+
+def test_blanks_and_placeholders_never_block_together():
+    people = records({"last_name": ["", "-", "Unknown", "Occupier", "Иванов", "Петров"]})
+    assert found(propose(("last_sound",), people, people)) == [(4, 4), (5, 5)]
+
+
+def test_a_large_block_is_refined_and_what_stays_large_is_skipped():
+    people = records({"last_name": ["Smith"] * 12, "first_name": ["Ann"] * 10 + ["Bob", "Cy"]}, largest_block=50)
+    proposal = propose(("last_name",), people, people)
+    assert found(proposal) == [(10, 10), (11, 11)]
+    assert (proposal.refined_blocks, proposal.skipped_blocks) == (1, 1)
+
+
+def test_one_link_proposes_the_rest_of_both_households():
+    left = records({"household_id": ["a", "a", "b"], "last_name": "Ho"})
+    right = records({"household_id": ["x", "y", "y", "y"], "last_name": "Ho"})
+    link = Pairs(left, right, np.array([0]), np.array([1]))
+    assert found(remaining_members(link, np.array([False, True, True]), np.array([True, False, True, True]))) == [
+        (1, 2),
+        (1, 3),
+    ]
+
+
+def test_the_sorted_neighbourhood_pairs_names_that_sort_together():
+    left = records({"last_name": ["Abernathy"]})
+    right = records({"last_name": ["Abernethie", "Baker", "Cole", "Dunn", "Zhou"]})
+    assert found(sorted_neighbourhood(left, right, np.ones(1, bool), np.ones(5, bool))) == [(0, 0), (0, 1)]
