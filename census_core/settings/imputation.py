@@ -68,6 +68,9 @@ class ImputationSettings(Section):
         1.0, ge=0, description="A postcode may take this many for each household counted there, if that is more."
     )
     max_added_persons: int = Field(3, ge=1, description="The most persons imputed into one counted household.")
+    largest_donor_household: int = Field(
+        20, ge=1, description="A household with more members is never copied whole, since one copy would be a spike."
+    )
     share_in_counted_households: float | None = Field(
         None,
         ge=0,

@@ -22,7 +22,13 @@ class Population:
     """Households and their members, who stand one after another in the households' order."""
 
     def __init__(
-        self, households: pd.DataFrame, persons: pd.DataFrame, places: Places, rules: EditRules, alike: Sequence[str]
+        self,
+        households: pd.DataFrame,
+        persons: pd.DataFrame,
+        places: Places,
+        rules: EditRules,
+        alike: Sequence[str],
+        largest_donor: int,
     ) -> None:
         self.households, self.persons, self.places, self.rules = households, persons, places, rules
         self._alike = [name for name in dict.fromkeys([*LIKENESS_COLUMNS, *alike]) if name not in ("age", "age_sex")]
@@ -34,7 +40,7 @@ class Population:
         self.private = ~households["communal"].to_numpy(dtype=bool) & (self.members > 0)
         self.person_makeup = rules.person_makeup(persons)
         self.makeup = household_makeup(self.person_makeup, self.members)
-        self.can_be_copied = self.private & rules.passed_by(self.makeup)
+        self.can_be_copied = self.private & rules.passed_by(self.makeup) & (self.members <= largest_donor)
         self.can_host = self.private & (self.cell >= 0)
         classes = places.sites["htc"].drop_duplicates()
         self.site_class = positions(places.sites["htc"], classes)

@@ -86,9 +86,8 @@ def _set_up(
     households, persons = with_donors(census, code, plan, [*by_survey.columns, *LIKENESS_COLUMNS], lender)
     named = {*order.rows["level"].unique(), *order.rows["variable"].unique()}
     places = lay_out(order.authority.geography, households, census.occupied_forms(code), named, settings)
-    population = Population(
-        households, persons, places, EditRules(settings.edits, order.by_relationship), census.variables
-    )
+    rules = EditRules(settings.edits, order.by_relationship)
+    population = Population(households, persons, places, rules, census.variables, settings.largest_donor_household)
     lent = sum((uses_in(other, population) for other in other_plans), np.zeros(len(persons), dtype=np.int64))
     ledger = Ledger(order.rows, population, int(population.members.max(initial=0)) + settings.max_added_persons)
     household_rates = by_survey.of_households(households)

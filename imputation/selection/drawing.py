@@ -7,7 +7,7 @@ from scipy import sparse
 
 from imputation.area.edits import HEADS, OLDEST
 from imputation.area.weights import with_dummy_forms
-from imputation.sampling import Urn, group_numbers
+from imputation.sampling import Urn
 from imputation.selection.actions import additions, copies, is_copy
 from imputation.selection.goal import Goal
 from imputation.selection.hosts import Hosts
@@ -19,6 +19,7 @@ _USED_BEFORE = 0.002
 """The factor on a donor's chance for each earlier use."""
 
 _HIGHEST_START = 0.9
+_FORM_ROUNDS, _FORM_SLACK, _LEAST_FORM_SLACK = 2, 0.1, 0.5
 _ATTEMPTS = 6
 
 
@@ -43,13 +44,14 @@ def draw(
     if not len(actions):
         return
     chances = _starting_chances(selection, actions, effects, shortfalls, rates, share)
-    balance, shortfalls[-1] = (
-        _share_balance(selection, actions, share),
-        -_share_balance(selection, selection.actions, share).sum(),
-    )
-    effects = sparse.vstack([effects[:-1], sparse.csc_array(balance[None])], format="csc")
+    shortfalls[-1] = -_share_balance(selection, selection.actions, share).sum()
+    balance = sparse.csc_array(_share_balance(selection, actions, share)[None])
+    effects = sparse.vstack([effects[:-1], balance], format="csc")
     slack = np.append(np.where(goal.is_firm & (goal.weights > 0), _HARD_SLACK, _SOFT_SLACK)[:-1], _SHARE_SLACK)
-    chosen = _balanced_draw(selection, actions, effects, rake(effects, chances, shortfalls, slack), max_uses, random)
+    by_kind, forms = _kinds(selection, actions)
+    chances = _filling_forms(effects, rake(effects, chances, shortfalls, slack), slack, by_kind, forms)
+    effects = sparse.vstack([effects, by_kind], format="csc")
+    chosen = _balanced_draw(selection, actions, effects, chances, max_uses, random)
     _admit_copies(selection, chosen[is_copy(chosen)], max_uses, random)
     _admit_additions(selection, chosen[~is_copy(chosen)], max_uses, random)
 
@@ -118,6 +120,40 @@ def _starting_chances(
     return np.minimum(chances, _HIGHEST_START)
 
 
+def _kinds(selection: Selection, actions: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+    """A row for the copies of each site and type, and how many dummy forms are waiting for them."""
+    places, (household_types, form_types) = selection.places, selection.population.types
+    span = household_types.max() + 1
+
+    def kinds_of(copied: np.ndarray) -> np.ndarray:
+        return places.cell_site[copied["cell"]] * span + household_types[copied["donor"]]
+
+    kinds, row = np.unique(kinds_of(actions[is_copy(actions)]), return_inverse=True)
+    form_kinds = places.cell_site[places.postcode_cell[places.form_postcode]] * span + form_types
+    forms = np.bincount(form_kinds, minlength=len(places.sites) * span)
+    forms -= np.bincount(kinds_of(selection.actions[is_copy(selection.actions)]), minlength=len(forms))
+    entries = (np.ones(len(row)), (row, np.flatnonzero(is_copy(actions))))
+    return sparse.csr_array(entries, shape=(len(kinds), len(actions))), forms[kinds]
+
+
+def _filling_forms(
+    effects: sparse.csc_array, chances: np.ndarray, slack: np.ndarray, by_kind: sparse.csr_array, forms: np.ndarray
+) -> np.ndarray:
+    """Rake again, with the same totals, so that kinds of household with forms to spare come nearer to filling them."""
+    totals, expected = effects @ chances, by_kind @ chances
+    wanted = forms * min(1, expected.sum() / max(forms.clip(min=0).sum(), 1))
+    short = np.zeros(len(forms), dtype=bool)
+    for _ in range(_FORM_ROUNDS):
+        newly_short = ~short & (by_kind @ chances < wanted - 0.25)
+        if not newly_short.any():
+            break
+        short |= newly_short
+        form_slack = np.maximum(_FORM_SLACK * wanted[short], _LEAST_FORM_SLACK)
+        rows = sparse.vstack([effects, by_kind[short]], format="csc")
+        chances = rake(rows, chances, np.append(totals, wanted[short]), np.append(slack / 10, form_slack), iterations=6)
+    return chances
+
+
 def _balanced_draw(
     selection: Selection,
     actions: np.ndarray,
@@ -126,15 +162,10 @@ def _balanced_draw(
     max_uses: int,
     random: np.random.Generator,
 ) -> np.ndarray:
-    """Draw households, then persons, keeping the controls and the households of each site and type as raked."""
-    population = selection.population
-    copied = np.flatnonzero(is_copy(actions))
-    sites = selection.places.cell_site[actions["cell"][copied]]
-    kinds = group_numbers(population.site_class[sites], population.types[0][actions["donor"][copied]])
-    totals = np.concatenate([effects @ chances, np.bincount(kinds, chances[copied])])
-    by_kind = sparse.csc_array((np.ones(len(copied)), (kinds, copied)), (kinds.max(initial=-1) + 1, len(actions)))
+    """Draw households, then persons, keeping each row of `effects` close to what the chances expect."""
+    population, totals = selection.population, effects @ chances
     kept, chances = thin(chances, random)
-    actions, effects = actions[kept], sparse.vstack([effects[:, kept], by_kind[:, kept]], format="csc")
+    actions, effects = actions[kept], effects[:, kept]
     chances = settle(effects, chances, totals, is_copy(actions), random)
     taken = is_copy(actions) & (chances > 0)
     uses = selection.uses.copy()

@@ -50,6 +50,10 @@ class Goal:
         """The same goal with a target for the persons added to counted households."""
         return replace(self, targets=np.append(self.targets[:-1], added_persons))
 
+    def following_guides(self) -> "Goal":
+        """The same goal with its guides rounded, and to be repaired too."""
+        return replace(self, targets=np.round(self.targets), weights=np.maximum(self.weights, SHARE_WEIGHT))
+
     def gaps(self, achieved: np.ndarray) -> np.ndarray:
         """What each row that is to be repaired still lacks."""
         return np.where(self.weights > 0, self.targets - achieved, 0)

@@ -6,6 +6,7 @@ from itertools import count, islice, repeat
 
 import numpy as np
 
+from imputation.selection.actions import is_copy
 from imputation.selection.candidates import Candidates, Offer, Scope
 from imputation.selection.drawing import Rates
 from imputation.selection.goal import SHARE_WEIGHT, Goal
@@ -13,7 +14,7 @@ from imputation.selection.solvers import Problem, descend, optimise
 from imputation.selection.state import Selection
 
 _ZONES_AT_ONCE = 10
-_MOST_ROUNDS = 200
+_MOST_ROUNDS, _MOST_SWEEPS = 200, 3
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,16 @@ class Effort:
     offered: int
     patience: int
     nodes: int | None
-    """The bound on the integer program, or None for the descent."""
+    """The bound on the branch and bound: 0 for a dive alone, None for the descent instead."""
+    near_miss: float = 1
+    minds_share: bool = False
+    """Whether to go on for the share alone, once the controls are met."""
 
 
-QUICK = Effort(sampled=3000, offered=900, patience=2, nodes=None)
-USUAL = Effort(sampled=4000, offered=450, patience=2, nodes=30)
+QUICK = Effort(sampled=3000, offered=900, patience=2, nodes=None, minds_share=True)
+POLISH = Effort(sampled=3000, offered=900, patience=1, nodes=0, minds_share=True)
+USUAL = Effort(sampled=4000, offered=900, patience=3, nodes=0, near_miss=0.25)
+THOROUGH = Effort(sampled=8000, offered=400, patience=2, nodes=20)
 UTMOST = Effort(sampled=24_000, offered=1800, patience=3, nodes=300)
 
 
@@ -43,6 +49,12 @@ class Repair:
 
     def run(self, goal: Goal, effort: Effort, same_class: bool, max_uses: int) -> None:
         """Mend what can be mended with this effort and these donors."""
+        for _ in range(_MOST_SWEEPS):
+            if not self._sweep(goal, effort, same_class, max_uses):
+                return
+
+    def _sweep(self, goal: Goal, effort: Effort, same_class: bool, max_uses: int) -> bool:
+        """Say whether mending the whole authority's rows has broken a zone that was whole."""
         is_local, is_quick = self._ledger.is_local, effort.nodes is None
 
         def scope_of(zones: np.ndarray, rows: np.ndarray) -> Scope:
@@ -55,9 +67,11 @@ class Repair:
         for start in range(0, len(broken), at_once):
             scope = scope_of(broken[start : start + at_once], repaired if is_quick else repaired & is_local)
             self._mend(goal, effort, repeat(scope), scope.rows[is_local[scope.rows]], effort.patience)
+        broken = self._broken_zones(goal)
         scopes = (scope_of(self._some_zones(), repaired) for _ in count())
-        shared = np.flatnonzero(~is_local if is_quick else ~is_local[:-1])
+        shared = np.flatnonzero(~is_local if effort.minds_share else ~is_local[:-1])
         self._mend(goal, effort, scopes, shared, effort.patience * (3 if is_local.any() else 1))
+        return not np.isin(self._broken_zones(goal), broken).all()
 
     def _broken_zones(self, goal: Goal) -> np.ndarray:
         broken = (goal.gaps(self._selection.achieved) != 0) & self._ledger.is_local
@@ -72,44 +86,49 @@ class Repair:
     def _mend(self, goal: Goal, effort: Effort, scopes: Iterator[Scope], watched: np.ndarray, patience: int) -> None:
         """Go round until the watched rows are met, or the rounds stop helping."""
         prices = goal.weights * np.sign(goal.gaps(self._selection.achieved))
-        fruitless = 0
+        setbacks = 0.0
         for scope in islice(scopes, _MOST_ROUNDS):
             gaps = goal.gaps(self._selection.achieved)
-            if fruitless == patience or not gaps[watched].any():
+            if setbacks >= patience or not gaps[watched].any():
                 return
             if effort.nodes is None:
-                helped = self._descend(goal, scope, gaps[scope.rows], effort)
+                setback = self._descend(goal, scope, gaps[scope.rows], effort)
             else:
-                helped, prices[scope.rows] = self._optimise(goal, scope, gaps[scope.rows], prices[scope.rows], effort)
-            fruitless = 0 if helped else fruitless + 1
+                setback, prices[scope.rows] = self._optimise(goal, scope, gaps[scope.rows], prices[scope.rows], effort)
+            setbacks = setbacks + setback if setback else 0
 
-    def _descend(self, goal: Goal, scope: Scope, gaps: np.ndarray, effort: Effort) -> bool:
+    def _descend(self, goal: Goal, scope: Scope, gaps: np.ndarray, effort: Effort) -> float:
         """Household rows count for more than person rows, which swaps of single persons can mend afterwards."""
         ledger, firm = self._ledger, goal.is_firm[scope.rows]
-        weights = (np.where(ledger.is_household, 12.0, 1.0) * np.where(ledger.is_local, 8, 1))[scope.rows]
+        weights = np.where(ledger.is_household, 12.0, 1.0) * np.where(ledger.is_local, 8, 1)
+        weights = (weights * np.where(goal.weights > SHARE_WEIGHT, 1, 0.25))[scope.rows]
         weights, gaps = np.where(firm, weights, 0.1), np.where(firm, gaps, gaps.clip(-3, 3))
         offer = self._candidates.offer(scope, gaps, weights * gaps, effort.sampled, effort.offered)
-        problem = self._problem(offer, scope, gaps, weights)
-        chosen = descend(problem)
+        chosen = descend(self._problem(offer, scope, gaps, weights))
         self._take(offer, chosen)
-        return bool((offer.effects @ chosen.astype(float))[firm].any())
+        return 0 if (offer.effects @ chosen.astype(float))[firm].any() else 1
 
     def _optimise(
         self, goal: Goal, scope: Scope, gaps: np.ndarray, prices: np.ndarray, effort: Effort
-    ) -> tuple[bool, np.ndarray]:
-        weights = goal.weights[scope.rows]
-        firm = goal.is_firm[scope.rows]
-        at_stake = firm if gaps[firm].any() else weights > SHARE_WEIGHT
-        tolerance = 0.6 * weights[at_stake].min(initial=weights.max())
+    ) -> tuple[float, np.ndarray]:
+        """A dive that misses what fractional changes could do is cheap to try again, so it is a small setback."""
+        weights, firm = goal.weights[scope.rows], goal.is_firm[scope.rows]
+        at_stake = firm if gaps[firm].any() else (weights > SHARE_WEIGHT) | (not gaps[:-1].any())
+        tolerance = 0.6 * weights[at_stake].min()
         offer = self._candidates.offer(scope, gaps, prices, effort.sampled, effort.offered)
         problem = self._problem(offer, scope, gaps, weights)
-        chosen, prices = optimise(problem, tolerance, effort.nodes or 0)
-        self._take(offer, chosen)
-        return problem.cost(np.zeros_like(chosen)) - problem.cost(chosen) > tolerance, prices
+        solution = optimise(problem, tolerance, effort.nodes or 0)
+        self._take(offer, solution.chosen)
+        if problem.gain(solution.chosen) > tolerance:
+            return 0, solution.prices
+        return (effort.near_miss if solution.was_promising else 1), solution.prices
 
     def _problem(self, offer: Offer, scope: Scope, gaps: np.ndarray, weights: np.ndarray) -> Problem:
-        claims = self._selection.claims(offer.new, self._selection.actions[offer.undone], scope.max_uses)
-        return Problem(offer.effects, len(offer.new), gaps, weights, claims)
+        undone = self._selection.actions[offer.undone]
+        claims = self._selection.claims(offer.new, undone, scope.max_uses)
+        return Problem(
+            offer.effects, len(offer.new), gaps, weights, claims, is_copy(np.concatenate([offer.new, undone]))
+        )
 
     def _take(self, offer: Offer, chosen: np.ndarray) -> None:
         if chosen.any():

@@ -9,7 +9,7 @@ from census_core.settings.imputation import ImputationSettings
 from imputation.selection.drawing import Rates, draw
 from imputation.selection.goal import Goal
 from imputation.selection.ledger import persons_copied
-from imputation.selection.repair import QUICK, USUAL, UTMOST, Repair
+from imputation.selection.repair import POLISH, QUICK, THOROUGH, USUAL, UTMOST, Repair
 from imputation.selection.state import Selection
 from imputation.totals.rows import AUTHORITY
 
@@ -30,8 +30,11 @@ def select(
         lacking = (goal.targets - selection.achieved)[goal.is_firm & ~selection.ledger.can_fall]
         if lacking.max(initial=0) < _WORTH_A_DRAW or not _is_exhausted(selection, max_uses):
             break
-    Repair(selection, rates, random).run(_goal(selection, share), QUICK, same_class=True, max_uses=max_uses)
+    repair = Repair(selection, rates, random)
+    repair.run(_goal(selection, share).following_guides(), QUICK, same_class=True, max_uses=max_uses)
     mend(selection, rates, share, settings, random)
+    if goal.is_met(selection.achieved):
+        repair.run(_goal(selection, share), POLISH, same_class=True, max_uses=max_uses)
 
 
 def mend(
@@ -42,9 +45,10 @@ def mend(
     pools = [True] if settings.widest_pool == "class" else [True, False]
     for same_class in pools:
         for max_uses in _rising_uses(selection, settings):
-            if goal.is_met(selection.achieved):
-                return
-            repair.run(goal, USUAL, same_class, max_uses)
+            for effort in (USUAL, THOROUGH):
+                if goal.is_met(selection.achieved):
+                    return
+                repair.run(goal, effort, same_class, max_uses)
     if goal.gaps(selection.achieved)[goal.is_firm].any():
         repair.run(goal, UTMOST, pools[-1], settings.max_donor_uses)
 

@@ -1,6 +1,6 @@
-"""Two ways to choose among changes so as to close gaps: a quick descent, and an integer program."""
+"""Ways to choose among changes so as to close gaps: a quick descent, and an integer program."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -9,8 +9,8 @@ from scipy import sparse
 from imputation.selection.state import Claims
 
 _MOST_STEPS = 400
-_ALL_CHANGES = 0.4
-"""The cost of making every change on offer. It is below the weight of any gap, and only keeps the changes few."""
+_DEEPEST_DIVE = 60
+_COST_OF_A_CHANGE = 0.002
 
 
 @dataclass(frozen=True)
@@ -22,14 +22,35 @@ class Problem:
     gaps: np.ndarray
     weights: np.ndarray
     claims: Claims
+    is_household: np.ndarray
+    """Which changes are to whole households. They upset more rows than changes to single persons."""
 
     def cost(self, chosen: np.ndarray) -> float:
         """The weighted gaps that a choice leaves."""
         return float(self.weights @ np.abs(self.gaps - self.effects @ chosen.astype(float)))
 
+    def gain(self, chosen: np.ndarray) -> float:
+        """How much a choice lowers the weighted gaps."""
+        return float(self.weights @ np.abs(self.gaps)) - self.cost(chosen)
+
+    def among(self, columns: np.ndarray) -> "Problem":
+        """The same problem with only some of its columns, given as a mask."""
+        claims = Claims(self.claims.amounts[:, columns], self.claims.room)
+        new = int(columns[: self.new].sum())
+        return Problem(self.effects[:, columns], new, self.gaps, self.weights, claims, self.is_household[columns])
+
     def allows(self, chosen: np.ndarray) -> bool:
         """Whether a choice keeps within the claims."""
         return bool((self.claims.amounts @ chosen.astype(float) <= self.claims.room).all())
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The chosen columns, the rows' prices in the linear program, and whether fractional changes would have helped."""
+
+    chosen: np.ndarray
+    prices: np.ndarray
+    was_promising: bool
 
 
 def descend(problem: Problem) -> np.ndarray:
@@ -59,35 +80,46 @@ def descend(problem: Problem) -> np.ndarray:
     return chosen
 
 
-def optimise(problem: Problem, tolerance: float, nodes: int) -> tuple[np.ndarray, np.ndarray]:
-    """The choice with the least weighted gaps, to within `tolerance`, and the rows' prices in the linear program.
+def optimise(problem: Problem, tolerance: float, nodes: int) -> Solution:
+    """A choice that lowers the weighted gaps by more than `tolerance`: of single persons if they can do it alone."""
+    persons = ~problem.is_household
+    if persons.any():
+        chosen = np.zeros(len(persons), dtype=bool)
+        solution = _search(problem.among(persons), tolerance, nodes=0)
+        chosen[persons] = solution.chosen
+        if problem.gain(chosen) > tolerance:
+            return replace(solution, chosen=chosen)
+    return _search(problem, tolerance, nodes)
 
-    The search is skipped if even fractional changes gain too little, and it is bounded by `nodes`.
+
+def _search(problem: Problem, tolerance: float, nodes: int) -> Solution:
+    """Nothing is chosen if even fractional changes gain too little.
+
+    Otherwise a dive is tried and, if it falls short, a branch and bound of at most `nodes` nodes.
     """
     count = problem.effects.shape[1]
     nothing = np.zeros(count, dtype=bool)
     solver = _linear_program(problem)
-    solver.run()
-    relaxed = solver.getSolution()
-    prices = np.array(relaxed.row_dual)[: len(problem.gaps)]
-    fractions = np.array(relaxed.col_value)[:count]
-    if not relaxed.value_valid or problem.cost(nothing) - problem.cost(fractions) < tolerance:
-        return nothing, prices
-    chosen = fractions > 0.5
-    if not problem.allows(chosen) or problem.cost(chosen) - problem.cost(fractions) > tolerance:
-        chosen = _search(solver, count, tolerance, nodes)
-    return (chosen if problem.allows(chosen) and problem.cost(chosen) < problem.cost(nothing) else nothing), prices
+    fractions = _solved(solver, count)
+    prices = np.array(solver.getSolution().row_dual)[: len(problem.gaps)]
+    if fractions is None or problem.gain(fractions) < tolerance:
+        return Solution(nothing, np.resize(prices, len(problem.gaps)), was_promising=False)
+    enough = problem.cost(fractions) + tolerance
+    choices = [nothing, _dive(solver, problem, fractions, enough)]
+    if nodes and problem.gain(choices[-1]) <= tolerance:
+        choices.append(_branch_and_bound(_linear_program(problem), count, tolerance, nodes))
+    return Solution(min(filter(problem.allows, choices), key=problem.cost), prices, was_promising=True)
 
 
 def _linear_program(problem: Problem) -> highspy.Highs:
+    """Each gap is split into a shortfall and an excess. Changes cost a trifle, so that few are made."""
     rows, count = problem.effects.shape
     identity = sparse.eye_array(rows)
     matrix = sparse.block_array([[problem.effects, identity, -identity], [problem.claims.amounts, None, None]]).tocsc()
+    trifles = np.where(problem.is_household, 10, 1) * np.linspace(1, 1.5, count) * _COST_OF_A_CHANGE
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_ = np.concatenate(
-        [np.linspace(1, 2, count) * _ALL_CHANGES / max(count, 1), problem.weights, problem.weights]
-    )
+    model.col_cost_ = np.concatenate([trifles, problem.weights, problem.weights])
     model.col_lower_ = np.zeros(matrix.shape[1])
     model.col_upper_ = np.concatenate([np.ones(count), np.full(2 * rows, np.inf)])
     model.row_lower_ = np.concatenate([problem.gaps, np.full(len(problem.claims.room), -np.inf)])
@@ -100,11 +132,40 @@ def _linear_program(problem: Problem) -> highspy.Highs:
     return solver
 
 
-def _search(solver: highspy.Highs, count: int, tolerance: float, nodes: int) -> np.ndarray:
+def _solved(solver: highspy.Highs, count: int) -> np.ndarray | None:
+    solver.run()
+    is_feasible = solver.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+    return np.array(solver.getSolution().col_value[:count]) if is_feasible else None
+
+
+def _dive(solver: highspy.Highs, problem: Problem, fractions: np.ndarray, enough: float) -> np.ndarray:
+    """Make fractional changes whole one at a time, households first, and solve again for the rest."""
+    best = np.zeros(len(fractions), dtype=bool)
+    for _ in range(_DEEPEST_DIVE):
+        best = min(filter(problem.allows, (best, fractions > 0.5)), key=problem.cost)
+        undecided = np.minimum(fractions, 1 - fractions) > 1e-6
+        if problem.cost(best) <= enough or not undecided.any():
+            break
+        column = int(np.argmax(undecided * (problem.is_household + fractions)))
+        outcomes = []
+        for value in (1, 0):
+            solver.changeColBounds(column, value, value)
+            if (solution := _solved(solver, len(fractions))) is not None:
+                outcomes.append((problem.cost(solution), value, solution))
+                if outcomes[-1][0] <= max(enough, problem.cost(fractions) + 1e-3):
+                    break
+        if not outcomes:
+            break
+        _, value, fractions = min(outcomes, key=lambda outcome: outcome[0])
+        solver.changeColBounds(column, value, value)
+    return best
+
+
+def _branch_and_bound(solver: highspy.Highs, count: int, tolerance: float, nodes: int) -> np.ndarray:
     integer = np.full(count, highspy.HighsVarType.kInteger, dtype=np.uint8)
     solver.changeColsIntegrality(count, np.arange(count, dtype=np.int32), integer)
-    for name, value in (("mip_abs_gap", tolerance), ("mip_rel_gap", 0.0), ("mip_max_nodes", nodes)):
+    options = {"mip_abs_gap": tolerance, "mip_rel_gap": 0.0, "mip_max_nodes": nodes, "mip_pscost_minreliable": 0}
+    for name, value in options.items():
         solver.setOptionValue(name, value)
-    solver.run()
-    solution = solver.getSolution()
-    return np.array(solution.col_value)[:count] > 0.5 if solution.value_valid else np.zeros(count, dtype=bool)
+    solution = _solved(solver, count)
+    return np.zeros(count, dtype=bool) if solution is None else solution > 0.5
