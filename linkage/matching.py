@@ -89,7 +89,7 @@ def match_in_full(
     """As `match`, but the pairs come with their model, their explanations and the report on blocking."""
     tables = {"left": left} if right is None else {"left": left, "right": right}
     options = validated(FileSettings, {"columns": columns or {}}, "match")
-    read = {name: standard_persons(_with_index(table, options), name, options) for name, table in tables.items()}
+    read = {name: standard_persons(_with_index(table, name, options), name, options) for name, table in tables.items()}
     return match_persons(
         {name: file.persons for name, file in read.items()},
         validated(LinkageSettings, settings, "match"),
@@ -131,11 +131,15 @@ def _find(left: Records, right: Records, saved: Model | None, indexers: Sequence
     return link_persons(left, right, model, learn, indexers=indexers)
 
 
-def _with_index(table: pd.DataFrame, options: FileSettings) -> pd.DataFrame:
+def _with_index(table: pd.DataFrame, name: str, options: FileSettings) -> pd.DataFrame:
     """A table with no column of ids is known by its index."""
-    id_names = {header_key(name) for name in ("person_id", "id", "unique_id", *SYNONYMS.get("person_id", ()))}
-    if "person_id" in options.columns or id_names & {header_key(str(name)) for name in table.columns}:
+    id_names = {header_key(each) for each in ("person_id", "id", "unique_id", *SYNONYMS.get("person_id", ()))}
+    if "person_id" in options.columns or id_names & {header_key(str(each)) for each in table.columns}:
         return table
+    if not table.index.is_unique:
+        raise InputError(
+            f"{name}: it has no person_id, and its index repeats\n  Add a column of ids, or call reset_index(drop=True)."
+        )
     return table.assign(person_id=table.index.to_flat_index().astype(str))
 
 

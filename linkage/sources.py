@@ -23,7 +23,7 @@ _LEAST_TO_DATE_AGES = 5
 def one_person(record: Mapping[str, Any]) -> pd.DataFrame:
     """A record as a table of one row. One that has not been through the reader goes through it now."""
     known = {name: value for name, value in dict(record).items() if not pd.isna(value)}
-    standard = known.get("sex", "M") in ("M", "F") and ("date_of_birth" not in known or "dob_year" in known)
+    standard = known.get("sex", "M") in ("M", "F") and ("date_of_birth" not in known or "dob_year" in record)
     if standard and not any(isinstance(known.get(name), str) for name in NUMBERS):
         return pd.DataFrame(known, index=[0])
     return standard_persons(pd.DataFrame(known, index=[0]), "the record").persons
@@ -53,7 +53,9 @@ def with_ages(left: Records, right: Records) -> tuple[Records, Records]:
         return with_ages(right, left)[::-1]
     if right.has("age") or left.has("dob_year") or not (left.has("age") and right.has("dob_year")):
         return left, right
-    left_rows, right_rows, _ = join(*(side.key("first_name", "last_name") for side in (left, right)), largest=1)
+    left_rows, right_rows, _ = join(
+        left.key("first_name", "last_name"), right.key("first_name", "last_name"), largest=1
+    )
     age, year = left.numbers["age"][left_rows], right.numbers["dob_year"]
     taken = (age + year[right_rows])[(age >= 0) & (year[right_rows] > 0)]
     if len(taken) < _LEAST_TO_DATE_AGES:

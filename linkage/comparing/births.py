@@ -45,10 +45,7 @@ SAME_BIRTH = ("same date", "day and month swapped", "year and one other part agr
 
 def compare_births(pairs: Pairs, frequencies: Frequencies) -> Outcome:
     """Grade the parts that both records have. 1 January against another birthday is taken as a year alone."""
-    day, month, year, age = (
-        pairs.both(lambda records, name=name: records.numbers[name])
-        for name in ("dob_day", "dob_month", "dob_year", "age")
-    )
+    day, month, year, age = (_numbers(pairs, name) for name in ("dob_day", "dob_month", "dob_year", "age"))
     heaped = np.not_equal(*pairs.both(lambda records: records.birthday == NEW_YEAR))
     has_day, has_month = _both_known(day) & ~heaped, _both_known(month) & ~heaped
     same_day, same_month = has_day & np.equal(*day), has_month & np.equal(*month)
@@ -85,6 +82,10 @@ def compare_births(pairs: Pairs, frequencies: Frequencies) -> Outcome:
         "ages far apart": True,
     }
     return Outcome(grade(BIRTH, has_gap | (has_day & has_month), conditions), _date_frequency(pairs, frequencies))
+
+
+def _numbers(pairs: Pairs, name: str) -> tuple[np.ndarray, np.ndarray]:
+    return pairs.both(lambda records: records.numbers[name])
 
 
 def _both_known(values: tuple[np.ndarray, np.ndarray]) -> np.ndarray:

@@ -25,7 +25,7 @@ def explain(model: Model, left: Mapping[str, Any], right: Mapping[str, Any], pla
     if place not in PLACES:
         raise InputError(f"There is no level of place called {place!r}\n  {suggestion(place, PLACES)}")
     outcomes = compare(pair, model.frequencies)
-    weights = model.field_weights(outcomes, at_home(first + PLACES.index(place)))
+    weights = dict(model.field_weights(outcomes, at_home(first + PLACES.index(place))))
     rows = [("place", place, np.log2(model.places.get(place, np.nan)))]
     for name, chances in model.comparisons.items():
         level = outcomes[name].level[0]

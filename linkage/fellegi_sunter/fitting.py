@@ -98,10 +98,8 @@ def _improved(joint: Joint, model: Model, belief: Belief, place: np.ndarray, lea
     links, home = np.flatnonzero(probability > 1e-4), np.flatnonzero(at_home(place))
     two_persons = joint.ruled_out(probability)[home]
     comparisons = {}
-    for (name, chances), context in zip(
-        model.comparisons.items(), model.contexts(outcomes, at_home(place)), strict=True
-    ):
-        comparisons[name] = chances.with_links(outcomes[name][links], probability[links])
+    for name, context in model.contexts(outcomes, at_home(place)).items():
+        comparisons[name] = model.comparisons[name].with_links(outcomes[name][links], probability[links])
         if name != "birth" or not model.finds_duplicates:
             comparisons[name] = comparisons[name].with_housemates(outcomes[name][home], two_persons, context[home])
     return replace(model, comparisons=comparisons)

@@ -1,6 +1,6 @@
 """A fitted model, and the weights that it gives to pairs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -69,29 +69,23 @@ class Model:
     def __repr__(self) -> str:
         return f"Model(comparisons={list(self.comparisons)}, converged={self.converged}, rounds={self.rounds})"
 
-    def __deepcopy__(self, _: object) -> "Model":
-        """pandas copies a frame's `attrs` at every step, and a model never changes."""
-        return self
-
-    def field_weights(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> dict[str, np.ndarray]:
-        """The weight of each comparison for each pair, with a deduction where namesakes are commoner than chance."""
-        weights = {
-            name: chances.weights(outcomes[name], context)
-            for (name, chances), context in zip(self.comparisons.items(), self.contexts(outcomes, at_home), strict=True)
-        }
+    def field_weights(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+        """Each comparison with its weight for each pair, and a deduction where namesakes are commoner than chance."""
+        for name, context in self.contexts(outcomes, at_home).items():
+            yield name, self.comparisons[name].weights(outcomes[name], context)
         namesakes = outcomes["first_name"].among(names.FIRST_NAME, names.ALIKE) & ~at_home
         namesakes &= outcomes["last_name"].among(names.LAST_NAME, names.ALIKE)
-        return weights | {NAMESAKES: namesakes * -np.log2(self.frequencies.namesake_excess)}
+        yield NAMESAKES, namesakes * -np.log2(self.frequencies.namesake_excess)
 
     def evidence(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> np.ndarray:
         """The total weight of the fields for each pair."""
-        return np.asarray(sum(self.field_weights(outcomes, at_home).values()))
+        return np.asarray(sum(weights for _, weights in self.field_weights(outcomes, at_home)))
 
-    def contexts(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> list[np.ndarray]:
+    def contexts(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> dict[str, np.ndarray]:
         """For each comparison, which u applies to each pair. Being twins cannot be a condition of the birth date."""
         by_place = np.where(at_home, HOME, APART)
         by_birth = np.where(at_home & outcomes["birth"].among(births.BIRTH, births.SAME_BIRTH), TWINS, by_place)
-        return [by_place if name == "birth" else by_birth for name in self.comparisons]
+        return {name: by_place if name == "birth" else by_birth for name in self.comparisons}
 
     def prior_odds(self) -> np.ndarray:
         """The prior odds at each of `PLACES`: not a number at those that the fit never met."""

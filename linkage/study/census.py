@@ -17,6 +17,7 @@ from linkage.fellegi_sunter.free_pairs import Unseen
 from linkage.records import STANDARD_COLUMNS, Records
 
 _PLACES = ("postcode", "alternative_postcode", "output_area")
+_ALREADY_SHARED = ("household_id", "postcode", "output_area")
 _AUTHORITIES_AT_ONCE = 16
 
 
@@ -61,7 +62,7 @@ class Source:
         """The persons, with the columns that linkage uses. Their household fills in what they lack."""
         wanted = columns_used(settings)
         persons = self.persons[[name for name in wanted if name in self.persons]]
-        shared = [name for name in wanted if name in self.households and name not in ("household_id", *_PLACES[::2])]
+        shared = [name for name in wanted if name in self.households and name not in _ALREADY_SHARED]
         homes = with_household(persons[["household_id"]], self.households, shared)
         filled = {name: persons[name].fillna(homes[name]) if name in persons else homes[name] for name in shared}
         return Records(persons.assign(**filled), settings)

@@ -5,6 +5,7 @@ so pays for its own authority and for the persons who meet somebody there, not f
 """
 
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,8 @@ MOST_EXPECTED = 10
 # reach a probability of 1 / reach even if the person were sure to be somewhere.
 _REACH = 64
 _REACH_IF_LONELY = 1024
-_NO_FAMILY = (passes.Pass("", ("postcode", "date_of_birth")), passes.Pass("", ("postcode", "names")))
+_PARTS = {"names": ("first_sound", "last_sound")}
+_SIGNS_OF_A_PARTNER = (("postcode", "date_of_birth"), ("postcode", "names"))
 
 
 @dataclass(frozen=True)
@@ -72,16 +74,13 @@ def search_census(
 
 def _lonely(survey: Records, local: Records) -> np.ndarray:
     """The survey persons who share neither name nor birth date with anybody in their postcode."""
-    met = [among(each.left_key(survey), each.right_key(local)) for each in _NO_FAMILY]
-    return ~np.logical_or(*met)
+    return ~np.logical_or(*(among(survey.key(*sign), local.key(*sign)) for sign in _SIGNS_OF_A_PARTNER))
 
 
 def _expected(each: passes.Pass, sought: Records, persons: int) -> np.ndarray:
     """How many of the census's persons would share each record's key by chance."""
     expected = np.full(len(sought), float(persons))
-    for column in (
-        part for name in each.columns for part in (("first_sound", "last_sound") if name == "names" else (name,))
-    ):
+    for column in chain.from_iterable(_PARTS.get(name, (name,)) for name in each.columns):
         (groups,), count = group_numbers([sought.key(column)])
         expected *= sums(groups, None, count)[groups] / max(len(sought), 1000)
     return expected

@@ -71,7 +71,7 @@ def match(
     given = {
         "comparisons": compare
         and {name: kind or "text" for name, _, kind in (item.partition("=") for item in compare)},
-        "exact_keys": key and [[name.strip() for name in item.split("+")] for item in key],
+        "exact_keys": [[name.strip() for name in item.split("+")] for item in key] if key else None,
         "ignore": ignore or None,
         "placeholders": placeholder or None,
         "accept": accept,

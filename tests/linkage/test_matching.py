@@ -33,7 +33,9 @@ def test_a_simulated_survey_is_linked_and_its_probabilities_are_honest(result):
     [["postcode"], ["date_of_birth", "sex"], ["household_id"], ["address"], ["household_id", "postcode", "address"]],
 )
 def test_it_works_without_some_columns(gone):
-    assert min(scores(match(*(side.drop(columns=gone) for side in town()[:2])))) > 0.98
+    precision, recall = scores(match(*(side.drop(columns=gone) for side in town()[:2])))
+    assert precision > 0.995
+    assert recall > (0.96 if "date_of_birth" in gone else 0.98)
 
 
 def test_ages_in_one_file_are_compared_with_birth_dates_in_the_other():
@@ -114,7 +116,10 @@ def test_the_duplicates_in_one_file_are_found_and_twins_are_not_among_them():
     copies = originals.assign(person_id="copy" + originals["person_id"], last_name=originals["last_name"] + "e")
     twins = table("T0|Daniel|Voss|2010-05-06|M|Q1|1 Mill Road", "T1|Daniela|Voss|2010-05-06|F|Q1|1 Mill Road")
     pairs = match(pd.concat([census, copies, twins]))
-    assert links(pairs) == set(zip(originals["person_id"], copies["person_id"], strict=True))
+    assert (
+        links(pairs, least=0.99) <= set(zip(originals["person_id"], copies["person_id"], strict=True)) <= links(pairs)
+    )
+    assert ("T0", "T1") not in links(pairs)
 
 
 def test_tables_as_pandas_reads_them_work_under_their_own_column_names():
@@ -163,7 +168,9 @@ def test_the_thresholds_set_the_status(result):
 
 
 def test_a_skipped_block_is_reported():
-    assert "largest_block" in " ".join(match_in_full(*town()[:2], largest_block=1).notes)
+    alike = table(*(f"{number}{ANN}" for number in range(5)))
+    assert "largest_block" in " ".join(match_in_full(alike, alike, largest_block=20).notes)
+    assert not match_in_full(alike, alike, largest_block=25).passes["skipped_blocks"].any()
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def level(field, left, right, **settings):
         ("J", "John", "initial agrees"),
         ("J", "J", "initial agrees"),
         ("K", "John", "initial differs"),
-        ("芳", "明", "different"),
+        ("芳", "伟", "different"),
         ("Unknown", "Unknown", None),
         ("", "", None),
     ],

@@ -1,0 +1,81 @@
+"""Linking the survey to the census records that the scans brought back."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from census_core.frames import positions
+from census_core.settings.linkage import LinkageSettings
+from linkage.engine.duplicates import find_duplicates, fold_copies, with_second_records
+from linkage.engine.households import Households, link_households
+from linkage.engine.persons import best_candidates, link_persons
+from linkage.engine.results import PAIR_COLUMNS, with_ids, with_status
+from linkage.fellegi_sunter.fitting import Learn
+from linkage.fellegi_sunter.model import Model
+from linkage.records import Records
+from linkage.study.census import CensusCounts, Source
+
+_WORTH_A_SEARCH = 0.01
+_HOUSEHOLD_COLUMNS = ["stage", "match_weight", "probability", "status", "shared_members", "relation"]
+_CANDIDATE_COLUMNS = ["rank", "match_weight", "probability", "place"]
+_DUPLICATE_COLUMNS = ["match_weight", "probability", "status", "place"]
+
+
+@dataclass(frozen=True)
+class Side:
+    """A source's prepared rows, and its persons as records in the same order."""
+
+    source: Source
+    records: Records
+
+    @classmethod
+    def of(cls, source: Source, settings: LinkageSettings) -> "Side":
+        """Clean a source for linkage."""
+        return cls(source, source.records(settings))
+
+    def households(self) -> Households:
+        """The households with their members."""
+        home = positions(self.source.persons["household_id"], self.source.households["household_id"])
+        return Households(Records(self.source.households, self.records.settings), self.records, home)
+
+
+def link_sides(
+    survey: Side, census: Side, sampled: pd.Series, counts: CensusCounts, model: Model, learn: Learn
+) -> tuple[dict[str, pd.DataFrame], Model]:
+    """The tables of pairs, duplicates, candidates and passes, by name, and the fitted model."""
+    settings = survey.records.settings
+    linked = link_persons(survey.records, census.records, model, learn, counts.unseen(survey.records, census.records))
+    searched = positions(census.source.persons["postcode"], sampled) >= 0
+    searched[linked.pairs.loc[linked.pairs["probability"] > _WORTH_A_SEARCH, "right"]] = True
+    unseen = counts.unseen(census.records, census.records)
+    in_census = find_duplicates(census.records, linked.model, Learn.PLACES, searched=searched, unseen=unseen)
+    in_survey = find_duplicates(survey.records, linked.model, Learn.PLACES)
+    duplicates = with_second_records(in_census.pairs, linked.pairs, linked.second_records)
+    pairs = with_status(fold_copies(fold_copies(linked.pairs, duplicates, "right"), in_survey.pairs, "left"), settings)
+
+    unlinked = np.ones(len(survey.records), dtype=bool)
+    unlinked[pairs.loc[pairs["status"] == "linked", "left"]] = False
+    candidates = _named(best_candidates(linked, unlinked, settings.candidates), _CANDIDATE_COLUMNS, survey, census)
+    households = with_status(link_households(survey.households(), census.households(), pairs), settings)
+    tables = {
+        "person_pairs": _named(pairs, PAIR_COLUMNS, survey, census),
+        "household_pairs": _named(households, _HOUSEHOLD_COLUMNS, survey, census, "household"),
+        "duplicates": _named_duplicates(duplicates, census),
+        "ccs_duplicates": _named_duplicates(in_survey.pairs, survey),
+        "candidates": candidates.sort_values(["ccs_id", "rank"], ignore_index=True),
+        "passes": linked.passes,
+    }
+    searches = {"census": in_census, "survey": in_survey}
+    notes = [f"Duplicates in the {name}: {note}" for name, found in searches.items() for note in found.model.notes]
+    return tables, replace(linked.model, notes=(*linked.model.notes, *notes))
+
+
+def _named(pairs: pd.DataFrame, columns: list[str], survey: Side, census: Side, unit: str = "person") -> pd.DataFrame:
+    ccs_ids, census_ids = (getattr(side.source, f"{unit}s")[f"{unit}_id"] for side in (survey, census))
+    return with_ids(pairs, columns, census_id=("right", census_ids), ccs_id=("left", ccs_ids))
+
+
+def _named_duplicates(duplicates: pd.DataFrame, side: Side) -> pd.DataFrame:
+    ids, judged = side.source.persons["person_id"], with_status(duplicates, side.records.settings)
+    return with_ids(judged, _DUPLICATE_COLUMNS, left_id=("left", ids), right_id=("right", ids))
