@@ -1,6 +1,6 @@
 """A simulated team works a study's whole review queue at once, through the HTTP routes of the real server.
 
-    python benchmarks/review_team.py STUDY [--matchers 50] [--thinking 2]
+    python benchmarks/review_team.py STUDY [--matchers 50] [--thinking 5]
 
 STUDY needs a truth/ folder. It is copied and linked afresh. `--thinking` is a matcher's mean seconds a case.
 """
@@ -45,7 +45,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", type=Path)
     parser.add_argument("--matchers", type=int, default=50)
-    parser.add_argument("--thinking", type=float, default=2.0)
+    parser.add_argument("--thinking", type=float, default=5.0)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         leave_out = shutil.ignore_patterns("results", "review.sqlite*")

@@ -8,7 +8,8 @@ from jinja2 import StrictUndefined
 from werkzeug.exceptions import HTTPException
 
 from census_core.errors import InputError
-from clerical_ui import access, differences, wording
+from clerical_ui import access, wording
+from clerical_ui.differences import cells, likenesses
 from clerical_ui.routes import auditing, matching, signing_in, supervising
 from linkage.review.office import Office
 
@@ -42,14 +43,13 @@ def create_app(office: Office) -> Flask:
         SESSION_COOKIE_SECURE=office.settings.review.https,
         WTF_CSRF_TIME_LIMIT=None,
         MAX_CONTENT_LENGTH=LARGEST_FORM,
+        SEND_FILE_MAX_AGE_DEFAULT=600,
     )
     app.extensions["office"] = office
     app.jinja_env.undefined = StrictUndefined
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.jinja_env.filters.update(wording.FILTERS)
-    app.jinja_env.globals.update(
-        study=office.folder.resolve().name, person_cells=differences.person_cells, home_cells=differences.home_cells
-    )
+    app.jinja_env.globals.update(study=office.folder.resolve().name, cells=cells, likenesses=likenesses)
     app.before_request(access.identify)
     app.before_request(_allow_upload)
     CSRFProtect(app)

@@ -1,6 +1,7 @@
 """A record's fields for the screen, with the letters in which they differ from another record's."""
 
 import unicodedata
+from collections.abc import Callable
 from itertools import groupby
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from linkage.review.decisions.verdicts import Row
 
 LEAST_LIKENESS = 0.4
 """Texts less alike than this are marked whole, since their common letters are chance."""
+NEARLY = 0.7
+"""Names as alike as this count as agreeing in a list."""
 
 _OWN_PLACE = {
     *("person_id", "household_id", "first_name", "middle_name", "last_name", "sex", "age", "relationship"),
@@ -31,32 +34,40 @@ class Cells(NamedTuple):
     further: dict[str, list[Run]]
 
 
-def person_cells(row: Row, other: Row | None) -> Cells:
-    """A person's fields, marked against `other` if there is one."""
-    other = other or {}
-    main = {
-        "given": by_letter(_given_names(row), _given_names(other)),
-        "last": by_letter(_text(row, "last_name"), _text(other, "last_name")),
-        "born": _by_position(_born(row), _born(other)),
-        **{name: _whole(row, other, name) for name in ("age", "sex", "relationship")},
-    }
-    return Cells(main, _further(row, other))
+class Likeness(NamedTuple):
+    """A field, and whether the other record has the same or nearly."""
+
+    text: str
+    agrees: bool
 
 
-def home_cells(row: Row, other: Row | None) -> Cells:
-    """A household's fields, marked against `other` if there is one."""
+def cells(row: Row, other: Row | None) -> Cells:
+    """A person's or a household's fields, marked against `other` if there is one."""
     other = other or {}
-    main = {name: by_letter(_text(row, name), _text(other, name)) for name in ("address", "postcode")}
-    return Cells(main, _further(row, other))
+    theirs = _main_fields(other)
+    main = {name: _MARKERS.get(name, _whole)(text, theirs.get(name, "")) for name, text in _main_fields(row).items()}
+    further = {name: _whole(_text(row, name), _text(other, name)) for name in row if name not in _OWN_PLACE}
+    return Cells(main, {name: runs for name, runs in further.items() if runs})
+
+
+def likenesses(row: Row, sought: Row) -> dict[str, Likeness]:
+    """The main fields of a record in a list. A name agrees despite a slip; any other field only exactly."""
+    theirs, found = _main_fields(sought), {}
+    for name, text in _main_fields(row).items():
+        one, other = text.casefold(), theirs[name].casefold()
+        nearly = name in ("given", "last") and _alike(one, other, NEARLY)
+        found[name] = Likeness(text, bool(text) and (one == other or nearly))
+    return found
 
 
 def by_letter(text: str, other: str) -> list[Run]:
     """The text in runs. Case is no difference, and nor is anything if the other is missing."""
-    if not other or not text:
-        return _runs(text, [False] * len(text))
-    letters, others = ([letter.casefold() for letter in side] for side in (text, other))
+    one, another = text.casefold(), other.casefold()
+    if not one or not another or one == another:
+        return _whole(text, other)
     marks = [True] * len(text)
-    if OSA.normalized_similarity(letters, others) >= LEAST_LIKENESS or _holds(text.casefold(), other.casefold()):
+    if _alike(one, another, LEAST_LIKENESS) or one.startswith(another) or another.startswith(one):
+        letters, others = ([letter.casefold() for letter in side] for side in (text, other))
         # Both sides must mark from one alignment, or swapped letters would be marked on neither or on both.
         first = letters <= others
         for block in Indel.opcodes(*((letters, others) if first else (others, letters))).as_matching_blocks():
@@ -65,23 +76,24 @@ def by_letter(text: str, other: str) -> list[Run]:
     return _runs(text, marks)
 
 
-def _holds(text: str, other: str) -> bool:
-    return text.startswith(other) or other.startswith(text) or bool({*text.split()} & {*other.split()})
+def _alike(text: str, other: str, least: float) -> bool:
+    return OSA.normalized_similarity(text, other) >= least or not set(text.split()).isdisjoint(other.split())
 
 
 def _by_position(text: str, other: str) -> list[Run]:
-    if len(text) != len(other):
+    if len(text) != len(other) or text == other:
         return by_letter(text, other)
     return _runs(text, [mine != theirs and "?" not in (mine, theirs) for mine, theirs in zip(text, other, strict=True)])
 
 
-def _whole(row: Row, other: Row, name: str) -> list[Run]:
-    text, theirs = _text(row, name), _text(other, name)
-    return [Run(text, bool(theirs) and text.casefold() != theirs.casefold())] if text else []
+def _whole(text: str, other: str) -> list[Run]:
+    return [Run(text, bool(other) and text.casefold() != other.casefold())] if text else []
 
 
-def _further(row: Row, other: Row) -> dict[str, list[Run]]:
-    return {name: _whole(row, other, name) for name in row if name not in _OWN_PLACE and _text(row, name)}
+_MARKERS: dict[str, Callable[[str, str], list[Run]]] = {
+    **dict.fromkeys(("given", "last", "address", "postcode"), by_letter),
+    "born": _by_position,
+}
 
 
 def _runs(text: str, marks: list[bool]) -> list[Run]:
@@ -89,15 +101,22 @@ def _runs(text: str, marks: list[bool]) -> list[Run]:
     return [Run("".join(letter for letter, _ in letters), differs) for differs, letters in together]
 
 
+def _main_fields(row: Row) -> dict[str, str]:
+    if "dob_year" not in row:
+        return {name: _text(row, name) for name in ("address", "postcode")}
+    return {
+        "given": f"{_text(row, 'first_name')} {_text(row, 'middle_name')}".strip(),
+        "last": _text(row, "last_name"),
+        "born": _born(row),
+        **{name: _text(row, name) for name in ("age", "sex", "relationship")},
+    }
+
+
 def _text(row: Row, name: str) -> str:
     value = row.get(name)
     if isinstance(value, bool):
         return name if value else ""
     return "" if value is None else unicodedata.normalize("NFC", str(value))
-
-
-def _given_names(row: Row) -> str:
-    return f"{_text(row, 'first_name')} {_text(row, 'middle_name')}".strip()
 
 
 def _born(row: Row) -> str:

@@ -6,6 +6,7 @@ import socket
 import sys
 import threading
 import webbrowser
+from contextlib import closing
 from typing import Any
 
 import waitress
@@ -44,6 +45,11 @@ class Server:
         """Answer requests until interrupted."""
         self._server.run()
 
+    def close(self) -> None:
+        """Let the requests in hand finish, and give up the port."""
+        self._server.task_dispatcher.shutdown()
+        self._server.close()
+
 
 def serve(office: Office, host: str, port: int | None, *, browser: bool = True, invite: bool = False) -> None:
     """Say where the application is, open it, and answer until interrupted.
@@ -63,7 +69,8 @@ def serve(office: Office, host: str, port: int | None, *, browser: bool = True, 
     print("Press Ctrl-C to stop. Each decision is saved as it is made.", file=sys.stderr, flush=True)
     if browser:
         threading.Thread(target=webbrowser.open, args=(first_page,), daemon=True).start()
-    server.run()
+    with closing(server):
+        server.run()
 
 
 def _listen(host: str, port: int | None) -> socket.socket:

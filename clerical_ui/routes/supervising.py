@@ -21,7 +21,13 @@ pages = guarded("supervising", SUPERVISING)
 def progress() -> ResponseReturnValue:
     """How far the team has come, and how good the links are."""
     state, flagged = oversight.state(office()), oversight.flagged(office())
-    return render_template("progress.html", state=state, flagged=flagged, checks_to_show=checks_to_show)
+    return render_template(
+        "progress.html",
+        state=state,
+        flagged=flagged,
+        standard_error=oversight.standard_error(office()),
+        checks_to_show=checks_to_show,
+    )
 
 
 @pages.get("/referrals")

@@ -1,6 +1,6 @@
 // The panel in which a survey person is looked for in the census.
 
-import { leave } from "./keys.js";
+import { leave, pause } from "./keys.js";
 
 const form = document.getElementById("case");
 export const panel = document.getElementById("finder");
@@ -15,6 +15,7 @@ export async function find(id, way, { query = null, enter = false } = {}) {
   request = new AbortController();
   person = id;
   const body = new URLSearchParams([...new FormData(form), ...(query ?? []), ["person", id], ["way", way]]);
+  pause(enter);
   panel.hidden = false;
   panel.setAttribute("aria-busy", "true");
   try {
@@ -26,6 +27,7 @@ export async function find(id, way, { query = null, enter = false } = {}) {
     panel.innerHTML = `<p class="notice problem" role="alert">The search did not work. You may have been signed out,
       or the case may have gone back to the queue. Load the page again to see.</p>`;
   }
+  pause(false);
   panel.setAttribute("aria-busy", "false");
   if (enter) focusInside(way === "search" && !query);
 }
@@ -37,6 +39,7 @@ export function follow(id, needed) {
 
 export function close() {
   request?.abort();
+  pause(false);
   panel.hidden = true;
   person = null;
 }
@@ -44,6 +47,7 @@ export function close() {
 function focusInside(onQuery) {
   const field = panel.querySelector("input");
   ((onQuery ? field : hits()[0]) ?? field ?? panel.querySelector("[aria-pressed=true]"))?.focus();
+  if (onQuery) field?.select();
 }
 
 export function compare(button) {

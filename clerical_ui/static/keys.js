@@ -4,6 +4,12 @@ export const shortcuts = new Map();
 
 const isTyping = (element) => element.matches("input:not([type=radio]), select, textarea");
 let leaving = false;
+let paused = false;
+
+/** While the focus is on its way to a text field, letters typed early must not act as shortcuts. */
+export function pause(on) {
+  paused = on;
+}
 
 /** Ignore keys and forms from now on, so that a second press cannot repeat a step on its way to the server. */
 export function leave() {
@@ -11,7 +17,7 @@ export function leave() {
 }
 
 document.addEventListener("keydown", (event) => {
-  if (leaving || event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]")) return;
+  if (leaving || paused || event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]")) return;
   if (isTyping(event.target) && !["Escape", "ArrowDown"].includes(event.key)) return;
   if (event.key === "Enter" && event.target.matches("a, button") && !event.repeat) return;
   const key = event.key.toLowerCase();

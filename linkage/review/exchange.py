@@ -49,7 +49,7 @@ class Imported:
     known: int
 
     def __str__(self) -> str:
-        return f"Imported {self.added:,} verdicts; {self.known:,} were in force already."
+        return f"Imported {self.added:,} verdict{'s' * (self.added != 1)}; {self.known:,} were in force already."
 
 
 def decisions_table(review_path: Path) -> pd.DataFrame:
@@ -81,7 +81,7 @@ def import_decisions(office: Office, path: Path, who: str) -> Imported:
     if "in_force" in table:
         raise InputError(f"{path}: this is the whole log, with what was undone\n  Import the export of the decisions.")
     rows = to_arrow(table).to_pylist()
-    faults, added = [], 0
+    faults, added = [], []
     with office.changing() as (connection, queue):
         for row in rows:
             try:
@@ -95,7 +95,8 @@ def import_decisions(office: Office, path: Path, who: str) -> Imported:
                 f"{path}: nothing was imported, because {len(faults):,} of its rows cannot be used"
                 f"{''.join(faults[:_MOST_FAULTS])}\n  Correct or remove those rows."
             )
-    return Imported(added, len(rows) - added)
+        queue.follow(added)
+    return Imported(len(added), len(rows) - len(added))
 
 
 def _cells(verdict: Verdict) -> dict[str, Any]:
@@ -109,8 +110,10 @@ def _as_typed(cell: str | None) -> str:
     return re.sub(r"^'(?=\s*[=+\-@])", "", cell or "")
 
 
-def _import_row(office: Office, connection: Connection, queue: Queue, row: Mapping[str, str], who: str) -> bool:
-    """Each row becomes a decision on a case of its own, which a supervisor can correct like any other."""
+def _import_row(
+    office: Office, connection: Connection, queue: Queue, row: Mapping[str, str], who: str
+) -> list[Verdict]:
+    """Give the row's verdict, if it is new. It becomes a case of its own, which a supervisor can correct."""
     verdict = _verdict(row)
     present_digest = office.linked.digest(verdict.pair)
     if present_digest is None:
@@ -121,7 +124,7 @@ def _import_row(office: Office, connection: Connection, queue: Queue, row: Mappi
         other = against[0]
         raise Refusal(f"({verdict}) contradicts ({other.verdict}), decided by {other.decided_by}")
     if any(ruling.verdict == verdict for ruling in standing.rulings_on(verdict.pair.records[0])):
-        return False
+        return []
     case = Case(IMPORTED, (verdict.pair,), office.linked.records.required(verdict.pair.records[0])["local_authority"])
     queue.add([case], current=False)
     log.append(
@@ -136,8 +139,7 @@ def _import_row(office: Office, connection: Connection, queue: Queue, row: Mappi
         decided_at=row["decided_at"],
     )
     queue.restate(case.key)
-    queue.follow([verdict])
-    return True
+    return [verdict]
 
 
 def _verdict(row: Mapping[str, str]) -> Verdict:

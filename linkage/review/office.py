@@ -35,6 +35,7 @@ class Linked:
     def __init__(self, results: Path, progress: Progress) -> None:
         tables = SavedTables(results / "prepared")
         self.automatic = Automatic(tables, results / "matching")
+        self.automatic.make_lookups()
         self.records = open_records(tables, results / INDEX_FOLDER, progress)
         self.search = Search(self.records)
         self._digests: dict[Pair, str | None] = {}

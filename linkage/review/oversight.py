@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from census_core.frames import read_parquet
 from linkage.review import options
 from linkage.review.decisions import log
+from linkage.review.decisions.verdicts import HOUSEHOLD, Row
 from linkage.review.office import Office
 from linkage.review.progress import ReviewState, state_of
 from linkage.review.work.queue import Entry
@@ -30,9 +32,10 @@ class Flagged:
 
 @dataclass(frozen=True)
 class LogPage:
-    """Events, newest first; the flags on any of them; and where the next page starts, if there is one."""
+    """Events, newest first; a person of each one's case; the flags on any; and where the next page starts."""
 
     events: Sequence[log.Event]
+    persons: dict[str, Row | None]
     flags: dict[int, str]
     older: int | None
 
@@ -40,6 +43,19 @@ class LogPage:
 def state(office: Office) -> ReviewState:
     """Progress and quality."""
     return state_of(office.store.connection, office.linked.automatic, office.settings)
+
+
+def standard_error(office: Office) -> float | None:
+    """That of the latest estimate of all persons, if there is one: the yardstick for the doubt that is left."""
+    try:
+        estimates = read_parquet(
+            office.results / "estimation" / "estimates.parquet", ["unit", "level", "variable", "se"]
+        )
+    except FileNotFoundError:
+        return None
+    return next(
+        iter(estimates.query("unit == 'person' and level == 'nation' and variable == 'total'")["se"].dropna()), None
+    )
 
 
 def referrals(office: Office) -> list[Referral]:
@@ -64,7 +80,16 @@ def log_page(office: Office, *, who: str = "", record_id: str = "", before: int 
     events = log.latest_events(connection, who=who, record_id=record_id, before=before, most=PAGE + 1)
     rulings = [ruling for event in events for ruling in log.rulings_of(connection, event.id)]
     flags = {item.ruling.event: item.flag for item in flagged(office, rulings)}
-    return LogPage(events[:PAGE], flags, events[PAGE - 1].id if len(events) > PAGE else None)
+    persons = {event.case_key: _first_person(office, event.case_key) for event in events}
+    return LogPage(events[:PAGE], persons, flags, events[PAGE - 1].id if len(events) > PAGE else None)
+
+
+def _first_person(office: Office, case_key: str) -> Row | None:
+    entry, records = office.queue().entry(case_key), office.linked.records
+    for pair in sorted(entry.case.pairs if entry else (), key=lambda pair: pair.subject == HOUSEHOLD):
+        if row := records.row(pair.records[0]):
+            return next(iter(records.members(pair.records[0])), None) if pair.subject == HOUSEHOLD else row
+    return None
 
 
 def set_options(office: Office, *, second_share: float, show_scores: bool) -> None:

@@ -83,15 +83,14 @@ class Search:
         return [census.rows(part, np.array([row]))[0] for _, part, row in sorted(best)[:MOST]]
 
     def neighbours(self, home: Row) -> list[Row]:
-        """The census households of the same output area that lie nearest by address, in the order of the street."""
+        """The census households of the same output area, the nearest by address first."""
         rows = self._records.tables["census_households"].find("output_area", home["output_area"])
         numbers, words = spellings.split_addresses(pd.Series([row.get("address") for row in [home, *rows]]))
         own, *streets = (spellings.street(text) for text in words.fillna(""))
         apart = np.abs(numbers[1:].astype(int) - numbers[0])
         same_street = np.array([OSA.normalized_similarity(own, street) >= 0.7 for street in streets], dtype=int)
         same_postcode = np.array([row["postcode"] == home["postcode"] for row in rows], dtype=int)
-        nearest = np.lexsort((apart, -same_street - same_postcode))[:MOST]
-        return [rows[at] for at in sorted(nearest, key=lambda at: (-same_street[at], numbers[1 + at]))]
+        return [rows[at] for at in np.lexsort((apart, -same_street - same_postcode))[:MOST]]
 
     def _scorer(self, query: Query, near_postcode: str) -> Callable[[_Codes], np.ndarray]:
         first, last = self._name_likeness(query.first_name), self._name_likeness(query.last_name)

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from census_core.derived import looked_up
-from census_core.frames import read_parquet
+from census_core.frames import positions, read_parquet
 from census_core.tables import StudyTables
 from linkage.review.decisions.applying import PAIR_FILES, id_columns
-from linkage.review.decisions.verdicts import PERSON, TABLES, Pair, Record
+from linkage.review.decisions.verdicts import HOUSEHOLD, PERSON, TABLES, Pair, Record
 from linkage.review.records.lookup import Lookup, keyed
 
 LINKED, REVIEW, REJECTED = "linked", "review", "rejected"
@@ -44,6 +44,9 @@ class Automatic:
             tables.read("ccs_persons", columns=["person_id", *place]), sample, "postcode", ["weight"]
         )
         self.households = looked_up(tables.read("ccs_households", columns=place), sample, "postcode", ["weight"])
+        # While a new link is being made, the tables may already have lost records that the old pairs name.
+        for subject, ids in ((PERSON, self.persons["person_id"]), (HOUSEHOLD, self.households["household_id"])):
+            self.pairs[subject] = self.pairs[subject][positions(self.pairs[subject]["ccs_id"], ids) >= 0]
         self.proposals_on = lru_cache(maxsize=20_000)(self._proposals_on)
 
     def _proposals_on(self, record: Record) -> tuple[Proposal, ...]:
@@ -70,6 +73,10 @@ class Automatic:
     def survey_person(self, ccs_id: str) -> dict[str, Any] | None:
         """A survey person's household, place and weight."""
         return next(iter(self._persons.find("person_id", ccs_id)), None)
+
+    def make_lookups(self) -> None:
+        """Make now what the first matcher would otherwise wait for."""
+        _ = self._pairs, self._candidates, self._persons
 
     @cached_property
     def _pairs(self) -> dict[str, Lookup]:

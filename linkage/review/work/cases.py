@@ -94,7 +94,8 @@ def _contests(automatic: Automatic) -> pd.DataFrame:
         wrong = 1 - np.maximum(chances.transform("max"), 1 - chances.transform("sum"))
         doubt = pairs["weight"] * wrong / chances.transform("size")
         contest = 2 * _groups(pairs["left"], pairs["right"]) + (subject == HOUSEHOLD)
-        parts.append(pairs.assign(subject=subject, contest=contest, doubt=doubt))
+        kept = pairs[["left", "right", "status", "household_id", "local_authority"]]
+        parts.append(kept.assign(subject=subject, contest=contest, doubt=doubt))
     return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
 

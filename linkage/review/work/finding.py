@@ -51,8 +51,8 @@ class Finder:
 
     def first_query(self) -> Query:
         """The person's own names and birth date, as a search to start from."""
-        parts = [self.person.get(f"dob_{part}") for part in ("year", "month", "day")]
-        born = "-".join(f"{part:02d}" for part in parts) if all(parts) else str(parts[0] or "")
+        parts = [self.person.get(f"dob_{part}") for part in ("day", "month", "year")]
+        born = "/".join(f"{part:02d}" for part in parts) if all(parts) else str(parts[-1] or "")
         return Query(self.person.get("first_name") or "", self.person.get("last_name") or "", born)
 
     def _hits(self, rows: Iterable[Row | None]) -> list[Hit]:

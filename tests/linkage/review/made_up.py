@@ -174,3 +174,25 @@ def answer(desk, sheet, *matches, added=()):
     questions = asked(desk.sheet(sheet.case.key, added)) | set(matches)
     questions -= {person(pair.left) for pair in matches}
     return desk.decide(sheet.case.key, sheet.version, {pair: pair in matches for pair in questions}, added).id
+
+
+def write_imputation(folder):
+    """Results of imputation in which c1 and her household were copied twice."""
+    copied = {"origin": ["counted", "imputed_household", "imputed_household"]}
+    tables = {
+        "persons": {
+            "person_id": ["c1", "i1", "i2"],
+            "household_id": ["ch1", "ih1", "ih2"],
+            "donor_id": [None, "c1", "c1"],
+        }
+        | {"first_name": ["Maria", None, None], "age": 41},
+        "households": {"household_id": ["ch1", "ih1", "ih2"], "donor_id": [None, "ch1", "ch1"], "postcode": "P1"},
+    }
+    results = folder / "results"
+    for name, columns in tables.items():
+        frame = pd.DataFrame(columns | copied)
+        write_parquet(frame[:2], results / "imputation" / f"{name}.parquet" / "part-00000.parquet")
+        write_parquet(frame[2:], results / "imputation" / f"{name}.parquet" / "part-00001.parquet")
+    usage = pd.DataFrame({"unit": ["person", "household"], "donor_id": ["c1", "ch1"], "uses": 2})
+    write_parquet(usage, results / "imputation" / "donor_usage.parquet")
+    (results / "audit.html").write_text("<!doctype html><title>Audit</title><h1>The audit passed</h1>")

@@ -283,6 +283,7 @@ def test_whatever_the_team_does_no_record_is_linked_twice_and_states_follow_from
         for pairs in (decided(study).person_pairs, decided(study).household_pairs):
             assert pairs.groupby(column)["probability"].sum().max() <= 1 + 1e-9
     before = oversight.state(office).total
+    assert oversight.log_page(office).events
     office.close()
     reopened = Office(study, office.settings)
     after = oversight.state(reopened).total

@@ -1,0 +1,230 @@
+"""Access, and what the routes do with good and bad requests."""
+
+import io
+import json
+import re
+
+import pandas as pd
+import pytest
+
+from census_core.frames import write_parquet
+from clerical_ui.app import create_app
+from linkage.review import oversight
+from tests.linkage.review import made_up
+
+PASSWORD = "a long password"
+DOUBTFUL = 'answer:["person", "s4", "=c4"]'
+BOTH = {DOUBTFUL: "yes", 'answer:["household", "sh2", "ch2"]': "yes"}
+ROLES_BY_PAGES = {
+    "matching": {"matcher", "supervisor"},
+    "supervising": {"supervisor"},
+    "auditing": {"auditor", "supervisor"},
+}
+
+
+class User:
+    """A browser's cookie and form token."""
+
+    def __init__(self, app, role=None):
+        self.client = app.test_client()
+        self._read_token("/login")
+        if role:
+            app.extensions["office"].accounts.add(role, role, PASSWORD)
+            self.post("/login", name=role, password=PASSWORD)
+            self._read_token("/password")
+
+    def _read_token(self, path):
+        self.token = re.search(r'name="csrf_token" value="([^"]*)"', self.get(path).text)[1]
+
+    def get(self, path):
+        return self.client.get(path)
+
+    def post(self, path, fields=None, **more):
+        return self.client.post(path, data={"csrf_token": self.token, **(fields or {}), **more})
+
+    def take_case(self):
+        page = self.get("/work").text
+        return re.search(r'action="(/cases/\w+)"', page)[1], re.search(r'name="version" value="(\w+)"', page)[1]
+
+
+@pytest.fixture
+def app(office):
+    return create_app(office)
+
+
+def test_every_page_with_data_needs_a_login_and_the_right_role(app):
+    users = {role: User(app, role) for role in (None, "matcher", "supervisor", "auditor")}
+    rules = [rule for rule in app.url_map.iter_rules() if not rule.endpoint.startswith(("static", "signing_in"))]
+    assert len(rules) > 20
+    for rule in rules:
+        path = rule.build({"key": "h1", "number": 1, "name": "log"}, append_unknown=False)[1]
+        for role, user in users.items():
+            response = user.post(path) if "POST" in rule.methods else user.get(path)
+            if role is None:
+                assert (response.status_code, response.location) == (303, "/login"), path
+            else:
+                allowed = role in ROLES_BY_PAGES[rule.endpoint.partition(".")[0]]
+                assert (response.status_code != 403) == allowed, (role, path)
+                assert response.status_code < 500, (role, path)
+
+
+def test_an_auditor_has_no_page_that_changes_anything(app):
+    methods = {method for rule in app.url_map.iter_rules() if "auditing" in rule.endpoint for method in rule.methods}
+    assert methods == {"GET", "HEAD", "OPTIONS"}
+
+
+def test_a_form_without_its_token_changes_nothing(app, office):
+    matcher = User(app, "matcher")
+    path, version = matcher.take_case()
+    assert matcher.client.post(path, data={"version": version, **BOTH}).status_code == 400
+    assert not oversight.log_page(office).events
+    assert matcher.post(path, BOTH, version=version).status_code == 303
+
+
+def test_pages_forbid_outside_assets_and_caching_and_the_cookie_is_guarded(app):
+    response = app.test_client().get("/login")
+    policy = response.headers["Content-Security-Policy"]
+    assert "default-src 'none'" in policy
+    assert set(re.findall(r"(?<= )['h*][^ ;]*", policy)) == {"'none'", "'self'"}
+    assert response.headers["Cache-Control"] == "no-store"
+    assert response.headers["Set-Cookie"].split("; ")[1:] == ["HttpOnly", "Path=/", "SameSite=Lax"]
+
+
+def test_behind_tls_the_cookie_is_secure(open_office):
+    response = create_app(open_office(https=True)).test_client().get("/login")
+    assert "Secure" in response.headers["Set-Cookie"]
+    assert "Strict-Transport-Security" in response.headers
+
+
+def test_repeated_wrong_passwords_are_slowed(app):
+    stranger = User(app)
+    assert [stranger.post("/login", name="x", password="y").status_code for _ in range(4)] == [401, 401, 401, 429]
+
+
+def test_the_setup_link_works_once(app, office):
+    path = f"/setup/{office.accounts.invite_supervisor()}"
+    assert User(app).post(path, name="sue", password="short").status_code == 422
+    assert User(app).post(path, name="sue", password=PASSWORD).location == "/work"
+    assert User(app).post(path, name="eve", password=PASSWORD).status_code == 410
+
+
+def test_signing_out_ends_the_session_on_the_server_and_frees_the_case(app):
+    matcher = User(app, "matcher")
+    path, _ = matcher.take_case()
+    cookie = matcher.client.get_cookie(app.config["SESSION_COOKIE_NAME"])
+    matcher.post("/logout")
+    matcher.client.set_cookie(cookie.key, cookie.value)
+    assert matcher.get("/work").location == "/login"
+    assert User(app, "supervisor").take_case()[0] == path
+
+
+def test_an_answer_after_the_session_ends_is_said_not_to_be_saved(app, clock):
+    matcher = User(app, "matcher")
+    path, version = matcher.take_case()
+    clock.now += 3601
+    assert "was not saved" in matcher.get(matcher.post(path, BOTH, version=version).location).text
+
+
+def test_a_user_can_change_their_own_password(app, office):
+    matcher = User(app, "matcher")
+    assert matcher.post("/password", old="not the old one", password="a new password").status_code == 422
+    matcher.post("/password", old=PASSWORD, password="a new password")
+    assert office.accounts.authenticate("matcher", "a new password").name == "matcher"
+    assert matcher.get("/history").status_code == 200
+
+
+def test_a_refused_answer_comes_back_with_the_reason_and_the_answers_kept(app):
+    matcher = User(app, "matcher")
+    path, version = matcher.take_case()
+    response = matcher.post(path, {DOUBTFUL: "yes"}, version=version)
+    assert (response.status_code, response.text.count('value="yes" checked')) == (409, 1)
+    assert "1 question has no answer" in response.text
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {DOUBTFUL: "perhaps"},
+        {"answer:[": "yes"},
+        {'answer:["person", 1, 2]': "yes"},
+        {'answer:["planet", "a", "b"]': "yes"},
+        {"added": '["person", "\\ud800", "c1"]'},
+        {"added": "[" * 5000},
+    ],
+)
+def test_a_malformed_answer_is_a_bad_request(app, fields):
+    matcher = User(app, "matcher")
+    path, version = matcher.take_case()
+    assert matcher.post(path, fields, version=version).status_code == 400
+
+
+def test_a_matcher_cannot_bring_in_pairs_that_have_nothing_to_do_with_the_case(app):
+    matcher, foreign = User(app, "matcher"), json.dumps(["person", "s1", "c9"])
+    path, version = matcher.take_case()
+    response = matcher.post(path, BOTH | {f"answer:{foreign}": "yes"}, version=version, added=foreign)
+    assert (response.status_code, "Maria" in response.text) == (409, False)
+
+
+def test_a_request_that_is_too_large_is_refused_but_a_supervisor_may_import_more(app):
+    supervisor = User(app, "supervisor")
+    assert supervisor.post("/options", second_percent="1" * 2**20).status_code == 413
+    content = b"ccs_id,census_id,verdict\ns5,c9,match\n" + b"\n" * 2**20
+    assert supervisor.post("/import", file=(io.BytesIO(content), "mine.csv")).status_code == 303
+    response = supervisor.post("/import", file=(io.BytesIO(b"ccs_id,census_id,verdict\ns6,c9,match\n"), "mine.csv"))
+    assert (response.status_code, ">mine.csv: nothing was imported" in response.text) == (422, True)
+
+
+def test_the_score_is_hidden_unless_the_setting_shows_it(open_office):
+    def page(role, **review):
+        office = open_office(**review)
+        office.linked.explain = lambda _: pd.DataFrame({"field": ["last_name"], "level": ["close"], "weight": [2.5]})
+        user = User(create_app(office), role)
+        text = user.get("/work").text
+        user.post("/logout")
+        return text
+
+    assert not re.search(r"Model|60\.0|0\.6\b", page("matcher"))
+    assert re.search(r"Model: 60\.0%.*last name: close <b>\+2\.5", page("supervisor", show_scores=True), re.DOTALL)
+
+
+def test_names_and_comments_stay_text_on_pages_and_in_exports(app):
+    supervisor = User(app, "supervisor")
+    path, _ = supervisor.take_case()
+    pages = [supervisor.get(path).text, supervisor.post(f"{path}/find", person="s4", way="search").text]
+    supervisor.post(f"{path}/refer", comment=f"=1+1{made_up.MARKUP}")
+    pages += [supervisor.get(page).text for page in ("/history", "/log", "/referrals", path)]
+    assert all("&lt;script&gt;" in page and made_up.MARKUP not in page for page in pages)
+    assert "\"'=1+1<script>" in supervisor.get("/log.csv").text
+
+
+def test_a_new_link_is_noticed_while_serving(app, study):
+    matcher = User(app, "matcher")
+    path, version = matcher.take_case()
+    settled = {
+        name: made_up.matching()[name].query("status == 'linked'") for name in ("person_pairs", "household_pairs")
+    }
+    made_up.write_study(study, pairs=settled)
+    assert "linked again" in matcher.post(path, BOTH, version=version).text
+
+
+def test_the_log_is_paged_and_filtered(app, office, monkeypatch):
+    monkeypatch.setattr(oversight, "PAGE", 2)
+    ann, auditor = made_up.desk(office, "ann"), User(app, "auditor")
+    made_up.answer(ann, made_up.reach(ann, made_up.person("s5")))
+
+    def numbers(query):
+        return re.findall(r'<td class="n">(\d+)', auditor.get(f"/log?{query}").text)
+
+    assert "before=4" in auditor.get("/log").text
+    assert [numbers(query) for query in ("", "before=4", "record_id=s5", "who=bob")] == [
+        ["5", "4"],
+        ["3", "2"],
+        ["5"],
+        [],
+    ]
+
+
+def test_the_doubt_is_set_beside_the_standard_error_of_the_latest_estimate(app, study):
+    estimates = {"unit": ["household", "person"], "level": "nation", "variable": "total", "se": [5.0, 1234.0]}
+    write_parquet(pd.DataFrame(estimates), study / "results" / "estimation" / "estimates.parquet")
+    assert "standard error 1,234" in User(app, "supervisor").get("/progress").text

@@ -1,0 +1,105 @@
+"""Finding records: by id, by a tolerant search, and next door."""
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from census_core.frames import TEXT
+from census_core.tasks import Progress
+from linkage.review.decisions.verdicts import Record
+from linkage.review.office import Linked
+from linkage.review.records.lookup import Lookup, keyed
+from linkage.review.records.search import Query
+from linkage.review.records.spellings import date_parts
+from linkage.review.refusal import Refusal
+from linkage.review.work.finding import Finder
+from tests.linkage.review import made_up
+from tests.linkage.review.made_up import desk, person, reach
+
+
+@pytest.fixture(scope="module")
+def linked(tmp_path_factory):
+    return Linked(made_up.write_study(tmp_path_factory.mktemp("study")) / "results", Progress())
+
+
+@given(
+    st.lists(st.lists(st.text("ab王0 ", min_size=1, max_size=2)), min_size=1, max_size=3), st.text("ab王0 ", max_size=2)
+)
+def test_a_lookup_finds_what_a_scan_finds(parts, wanted):
+    frames = [pd.DataFrame({"key": pd.Series(keys, dtype=TEXT), "at": range(len(keys))}) for keys in parts]
+    scanned = [row for frame in frames for row in frame.to_dict("records") if row["key"] == wanted]
+    assert Lookup([keyed(frame, ["key"]) for frame in frames]).find("key", wanted) == scanned
+
+
+@pytest.mark.parametrize(
+    ("query", "first"),
+    [
+        (Query("Liz", "Okafor"), "c9"),
+        (Query("okafur", "ELIZABETH"), "c9"),
+        (Query(last_name="Oka"), "c9"),
+        (Query(born="7/2/1999"), "c9"),
+        (Query(born="1998"), "c10"),
+        (Query("Ada", address="77 orchad ave"), "c10"),
+        (Query(address="2/30 Mill Rd"), "c6"),
+        (Query(last_name="иванов", postcode="p 3"), "c8"),
+        (Query("Lukasz", postcode="P1"), "007"),
+    ],
+)
+def test_a_search_bears_with_slips_nicknames_swaps_and_other_scripts(linked, query, first):
+    assert linked.search.persons(query)[0]["person_id"] == first
+
+
+@pytest.mark.parametrize(
+    "query", [Query(), Query("Unknown", "-"), Query("Xqzvw", "Jjjjj"), Query("'; DROP TABLE", "%")]
+)
+def test_blanks_placeholders_and_strangers_find_nobody(linked, query):
+    assert linked.search.persons(query, "P1") == []
+
+
+@given(st.builds(Query, *[st.text(max_size=12)] * 5))
+def test_any_text_is_searched_or_refused(linked, query):
+    try:
+        assert len(linked.search.persons(query)) <= 9
+    except Refusal as refusal:
+        assert "birth date" in str(refusal)
+
+
+@pytest.mark.parametrize("text", ["1980-03-04", "4/3/1980", "04.03.1980", "19800304", "4 March 1980", "Mar 4, 1980"])
+def test_a_birth_date_can_be_typed_in_the_usual_ways(text):
+    assert date_parts(text) == (1980, 3, 4)
+
+
+def test_a_year_of_two_digits_is_not_guessed():
+    with pytest.raises(Refusal, match="four digits"):
+        date_parts("4/3/80")
+
+
+def test_neighbours_are_those_of_the_output_area_nearest_first(linked):
+    home = linked.records.required(Record("ccs_households", "sh3"))
+    assert [row["household_id"] for row in linked.search.neighbours(home)] == ["ch5", "ch1", "ch6", "ch2"]
+
+
+def test_the_same_id_in_both_sources_names_two_records(linked):
+    homes = [
+        linked.records.required(Record(table, "007"))["household_id"] for table in ("ccs_persons", "census_persons")
+    ]
+    assert homes == ["sh5", "ch5"]
+
+
+def test_candidates_come_in_rank_order_and_say_who_is_taken(office):
+    sheet = reach(desk(office, "ann"), person("s6"))
+    hits = Finder(office.linked, sheet, "s6").candidates()
+    assert [(hit.pair.right, hit.partner) for hit in hits] == [("c6", None), ("c1", "s1")]
+    with pytest.raises(Refusal, match="not in this case"):
+        Finder(office.linked, sheet, "s1")
+
+
+def test_the_index_is_made_once_and_again_when_the_census_changes(study, open_office):
+    first = open_office().linked.records.folder
+    assert open_office().linked.records.folder == first
+    frames = made_up.inputs()
+    frames["census_persons"] = frames["census_persons"].replace("Bell", "Quill")
+    made_up.write_study(study, frames)
+    assert open_office().linked.search.persons(Query(last_name="Quill"))[0]["person_id"] == "c10"
+    assert not first.exists()
