@@ -24,7 +24,7 @@ class QualitySettings(Section):
         "again by borrowing strength from similar authorities.",
     )
     range_tolerance: float = Field(
-        0.02,
+        0.03,
         ge=0,
         lt=1,
         description="A diagnostic range runs from the lowest comparator less this share to the highest plus this "

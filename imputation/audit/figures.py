@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from census_core.frames import TEXT
+from census_core.frames import TEXT, to_arrow, to_frame
 from census_core.margins import DEFAULT_VARIABLES, NATION, Margin
 from imputation.audit.area import Area
 from imputation.audit.checks.donors import POOLS
@@ -90,9 +90,10 @@ def heaviest_donors(authority: str, uses: pd.DataFrame) -> pd.DataFrame:
 
 def most_used(uses: pd.DataFrame) -> pd.DataFrame:
     """The copies of the heaviest donors of each unit, heaviest first and then by id."""
-    ordered = uses.sort_values(["unit", "uses", "donor_id", "copy_id"], ascending=[True, False, True, True])
-    rank = (~ordered.duplicated(["unit", "donor_id"])).groupby(ordered["unit"].to_numpy()).cumsum()
-    return ordered[rank.to_numpy() <= HEAVIEST].reset_index(drop=True)
+    order = [("unit", "ascending"), ("uses", "descending"), ("donor_id", "ascending"), ("copy_id", "ascending")]
+    ordered = to_frame(to_arrow(uses).sort_by(order))
+    rank = (~ordered.duplicated(["unit", "donor_id"])).groupby(ordered["unit"]).cumsum()
+    return ordered[rank <= HEAVIEST].reset_index(drop=True)
 
 
 def named_pools(table: pd.DataFrame) -> pd.DataFrame:

@@ -57,7 +57,7 @@ def _conformed(table: pa.Table, schema: pa.Schema, name: str) -> tuple[pd.DataFr
             lost.append(field.name)
         columns.append(column.fill_null(False) if field.type == pa.bool_() else column)
     found = breaches("columns", "", f"{name} lacks columns, or has them in another type", lost)
-    return to_frame(pa.table(columns, names=schema.names)), found
+    return to_frame(pa.table(columns, names=schema.names).combine_chunks()), found
 
 
 def layout_breaches(folder: Path, tables: StudyTables) -> list[Breach]:

@@ -1,10 +1,9 @@
-"""The audit of a study: two passes over the authorities, then the checks that span the nation."""
+"""The audit of a study: each authority, then the donors that they lent, then the checks that span the nation."""
 
 from dataclasses import fields, replace
 from pathlib import Path
 
 import duckdb
-import numpy as np
 import pandas as pd
 
 from census_core.frames import TEXT, write_parquet
@@ -18,7 +17,7 @@ from imputation.audit.checks import records
 from imputation.audit.checks.controls import check_controls, margins_of, national_counts, read_controls
 from imputation.audit.checks.donors import Copies
 from imputation.audit.result import Audit
-from imputation.audit.tasks import AreaFindings, DonorFindings, Job, audit_area, audit_donors
+from imputation.audit.tasks import AreaFindings, DonorFindings, Job, audit_area, audit_lender
 from imputation.audit.terms import LIMITS, UNITS, read_terms
 
 
@@ -36,16 +35,15 @@ def audit_study(
 
     profile = figures.profile_margins(terms)
     job, areas, faults = _audit_areas(job, sorted(margins_of(controls) | profile), runner)
-    borrowed = {unit: Copies.joined([area.borrowed[unit] for area in areas]) for unit in UNITS}
-    donors = runner.map("Auditing donors", audit_donors, tables.authorities, job, borrowed)
-    found += faults + [breach for area in areas for breach in area.breaches]
+    donors, unclaimed = _audit_loans(job, areas, runner)
+    found += faults + unclaimed + [breach for area in areas for breach in area.breaches]
     found += [breach for lender in donors for breach in lender.breaches]
 
     counts = national_counts([area.counts for area in areas])
     controls, faults = check_controls(controls, counts)
     authorities = _authority_table(tables.authorities, areas)
     changed = hashes["file"][hashes["recorded"] != hashes["actual"]]
-    found += faults + records.check_areas(folder, authorities) + _unknown_donors(borrowed, donors)
+    found += faults + records.check_areas(folder, authorities)
     found += _repeated_ids(job) + breaches("hashes", "file", "is not as the manifest recorded it", changed)
 
     output_areas = pd.concat([area.output_areas for area in areas], ignore_index=True)
@@ -74,12 +72,19 @@ def _audit_areas(job: Job, margins: list[Margin], runner: Runner) -> tuple[Job, 
     return regrouped, runner.map("Auditing the regrouped records", audit_area, authorities, regrouped, margins), found
 
 
-def _unknown_donors(borrowed: dict[str, Copies], donors: list[DonorFindings]) -> list[Breach]:
+def _audit_loans(job: Job, areas: list[AreaFindings], runner: Runner) -> tuple[list[DonorFindings], list[Breach]]:
+    """The findings on each authority's donors, once copies made elsewhere are counted in, and the unclaimed copies."""
+    borrowed = {unit: Copies.joined([area.borrowed[unit] for area in areas]) for unit in UNITS}
+    if not any(len(copies.records) for copies in borrowed.values()):
+        return [area.donors for area in areas], []
+    loans = runner.map("Auditing borrowed donors", audit_lender, job.tables.authorities, job, borrowed)
     found = []
     for unit, copies in borrowed.items():
-        unclaimed = copies.records[f"{unit}_id"].drop(np.concatenate([lender.lent[unit] for lender in donors]))
-        found += breaches("donors", unit, "has no donor among the counted records", unclaimed)
-    return found
+        lent = [row for loan in loans if loan for row in loan[0][unit]]
+        found += breaches(
+            "donors", unit, "has no donor among the counted records", copies.records[f"{unit}_id"].drop(lent)
+        )
+    return [loan[1] if loan else area.donors for loan, area in zip(loans, areas, strict=True)], found
 
 
 def _repeated_ids(job: Job) -> list[Breach]:
@@ -87,7 +92,7 @@ def _repeated_ids(job: Job) -> list[Breach]:
     found = []
     with duckdb.connect(config={"threads": 1, "temp_directory": str(job.scratch / "spill")}) as database:
         for unit in UNITS:
-            lists = [str(job.scratch / f"{unit}_ids" / job.tables.part(code)) for code in job.tables.authorities]
+            lists = [str(job.ids(unit, code)) for code in job.tables.authorities]
             repeated = database.execute(
                 "SELECT id FROM read_parquet($lists) WHERE id IN (SELECT id FROM read_parquet($lists) WHERE is_new) "
                 "GROUP BY id HAVING count(*) > 1",

@@ -1,12 +1,14 @@
-"""The audit's two passes over the authorities: first as the place where copies went, then as the home of donors."""
+"""The audit's area tasks: each authority by itself, and then again if it lent donors to another."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
-from census_core.frames import read_parquet, write_parquet
+from census_core.frames import positions, read_parquet, replacing
 from census_core.margins import Margin
 from census_core.tables import StudyTables
 from imputation.audit import figures
@@ -29,6 +31,10 @@ class Job:
     database: Path
     scratch: Path
 
+    def ids(self, unit: str, authority: str) -> Path:
+        """The list of an authority's ids."""
+        return self.scratch / f"{unit}_ids" / self.tables.part(authority)
+
     def open(self, authority: str) -> tuple[Area, list[Breach]]:
         """An authority's part of the database."""
         part = self.tables.part(authority)
@@ -36,8 +42,21 @@ class Job:
 
 
 @dataclass(frozen=True)
+class DonorFindings:
+    """What was found about the copies of an authority's records."""
+
+    breaches: list[Breach]
+    donor_use: pd.DataFrame
+    heaviest: pd.DataFrame
+    pools: pd.DataFrame
+
+
+@dataclass(frozen=True)
 class AreaFindings:
-    """What the first pass found. `borrowed` has, for each unit, the copies whose donor is not in the authority."""
+    """What the first pass found. `borrowed` has, for each unit, the copies whose donor is not in the authority.
+
+    `donors` knows only of the copies made at home, and is replaced if the authority turns out to have lent any.
+    """
 
     breaches: list[Breach]
     has_strays: bool
@@ -45,23 +64,13 @@ class AreaFindings:
     totals: dict[str, int]
     output_areas: pd.DataFrame
     borrowed: dict[str, Copies]
-
-
-@dataclass(frozen=True)
-class DonorFindings:
-    """What the second pass found. `lent` has, for each unit, the rows of the borrowed copies whose donor is here."""
-
-    breaches: list[Breach]
-    lent: dict[str, np.ndarray]
-    donor_use: pd.DataFrame
-    heaviest: pd.DataFrame
-    pools: pd.DataFrame
+    donors: DonorFindings
 
 
 def audit_area(authority: str, job: Job, margins: list[Margin]) -> AreaFindings:
     """Check and recount everything that can be judged from an authority's own records."""
     area, found = job.open(authority)
-    tables, borrowed = job.tables, {}
+    tables, borrowed, local = job.tables, {}, {}
     forms = placement.occupied_forms(tables.read("dummy_forms", authority) if tables.has("dummy_forms") else None)
     found += counted.check_structure(area) + check_edit_rules(area) + placement.check_hosts(area)
     found += placement.check_postcode_caps(area, forms) + placement.check_dummy_forms(area, forms)
@@ -69,10 +78,10 @@ def audit_area(authority: str, job: Job, margins: list[Margin]) -> AreaFindings:
         name, records = f"census_{unit}s", area.records(unit)
         census = tables.read(name, authority, [column for column in tables.columns(name) if column in records])
         faults, is_new = counted.check_census(area, unit, census)
-        ids = pd.DataFrame({"id": records[f"{unit}_id"], "is_new": is_new})
-        write_parquet(ids, job.scratch / f"{unit}_ids" / tables.part(authority))
+        _list_ids(records[f"{unit}_id"], is_new, job.ids(unit, authority))
         copies = donors.copies_in(area, unit)
-        borrowed[unit] = copies[donors.donor_rows(area, unit, copies) < 0]
+        rows = donors.donor_rows(area, unit, copies)
+        borrowed[unit], local[unit] = copies[rows < 0], (copies[rows >= 0], rows[rows >= 0])
         found += faults + donors.check_withheld(area, unit, copies)
     return AreaFindings(
         _located(found, authority),
@@ -81,28 +90,46 @@ def audit_area(authority: str, job: Job, margins: list[Margin]) -> AreaFindings:
         figures.authority_totals(area, forms),
         figures.output_area_totals(area),
         borrowed,
+        _audit_donors(area, job, local),
     )
 
 
-def audit_donors(authority: str, job: Job, borrowed: dict[str, Copies]) -> DonorFindings:
-    """Check every copy of the authority's records, its own and those that other authorities borrowed."""
+def _list_ids(ids: pd.Series, is_new: np.ndarray, path: Path) -> None:
+    with replacing(path) as draft:
+        pq.write_table(pa.table({"id": pa.array(ids), "is_new": is_new}), draft, use_dictionary=False)
+
+
+def audit_lender(
+    authority: str, job: Job, borrowed: dict[str, Copies]
+) -> tuple[dict[str, np.ndarray], DonorFindings] | None:
+    """If the authority lent any of the borrowed copies: their rows, and the findings on all copies of its records."""
+    listed = {unit: read_parquet(job.ids(unit, authority), ["id"])["id"] for unit in UNITS}
+    if not any((positions(listed[unit], borrowed[unit].records["donor_id"]) >= 0).any() for unit in UNITS):
+        return None
     area, _ = job.open(authority)
-    usage = read_parquet(job.scratch / "donor_usage" / job.tables.part(authority))
-    found, lent, uses = [], {}, {}
+    lent, claimed = {}, {}
     for unit in UNITS:
-        candidates = Copies.joined([borrowed[unit], donors.copies_in(area, unit)])
-        rows = donors.donor_rows(area, unit, candidates)
+        copies = Copies.joined([borrowed[unit], donors.copies_in(area, unit)])
+        rows = donors.donor_rows(area, unit, copies)
         lent[unit] = np.flatnonzero(rows[: len(borrowed[unit].records)] >= 0)
-        copies, rows = candidates[rows >= 0], rows[rows >= 0]
+        claimed[unit] = copies[rows >= 0], rows[rows >= 0]
+    return lent, _audit_donors(area, job, claimed)
+
+
+def _audit_donors(area: Area, job: Job, claimed: dict[str, tuple[Copies, np.ndarray]]) -> DonorFindings:
+    """Check copies against their donors, who are at the given rows of the area."""
+    usage = read_parquet(job.scratch / "donor_usage" / job.tables.part(area.authority))
+    found, uses = [], {}
+    for unit, (copies, rows) in claimed.items():
         uses[unit] = donors.list_uses(area, unit, copies, rows)
         found += donors.check_copies(area, unit, copies, rows) + donors.check_limits(area, unit, uses[unit])
         found += check_donor_usage(unit, usage, uses[unit])
+    every_use = pd.concat(uses.values(), ignore_index=True)
     return DonorFindings(
-        _located(found, authority),
-        lent,
+        _located(found, area.authority),
         pd.concat([figures.donor_use(area, unit, uses[unit]) for unit in UNITS]),
-        pd.concat([figures.heaviest_donors(authority, uses[unit]) for unit in UNITS]),
-        pd.concat(uses.values()).groupby(["local_authority", "unit", "pool"], as_index=False).size(),
+        figures.heaviest_donors(area.authority, every_use),
+        every_use.groupby(["local_authority", "unit", "pool"], as_index=False).size(),
     )
 
 

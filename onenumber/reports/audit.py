@@ -6,8 +6,9 @@ from typing import Any
 import pandas as pd
 
 from census_core.frames import read_json, read_parquet
-from onenumber.reports.pages.blocks import Block, Chart, Headline, Pair, Section, Table, Tiles, badge, code
+from onenumber.reports.pages.blocks import Block, Chart, Fold, Headline, Pair, Section, Table, Tiles, badge, digest
 from onenumber.reports.pages.charts import Scale, Series, bar_chart, column_chart
+from onenumber.reports.pages.drawing import PURPLE, TEAL
 from onenumber.reports.pages.formats import count, each, heading, percent, plural, ratio, table_name, words
 from onenumber.reports.pages.population import area_chart, in_order, pyramid, spread_chart
 from onenumber.reports.pages.writing import write_page
@@ -107,13 +108,16 @@ def _donors(use: pd.DataFrame, heaviest: pd.DataFrame, limits: dict[str, Any]) -
     times = range(1, min(max(records.index.max(), limits["max_donor_uses"]) + 1, _MOST_USES_DRAWN) + 1)
     records = records.reindex([0, *times], fill_value=0)
     labels = [f"{number}+" if number == _MOST_USES_DRAWN else str(number) for number in records.index]
-    series = [Series(f"{unit.capitalize()}s", records[unit].iloc[1:]) for unit in records]
+    colours = {"household": TEAL, "person": PURPLE}
+    if limits["max_donor_uses"] < _MOST_USES_DRAWN:
+        labels[limits["max_donor_uses"]] += " (the limit)"
+    series = [Series(f"{unit.capitalize()}s", records[unit].iloc[1:], colour=colours[unit]) for unit in records]
     columns: dict[str, Any] = {"Copies": labels}
     for unit in records:
         columns[f"{unit.capitalize()}s"] = each(count, records[unit])
-        columns[f"Share of {unit}s"] = each(percent, records[unit] / max(records[unit].sum(), 1))
+        columns[f"Of {unit}s"] = each(percent, records[unit] / max(records[unit].sum(), 1))
     went = heaviest.assign(place=heaviest["output_area"].fillna("?") + " as " + heaviest["copy_id"].fillna("?"))
-    donors = went.groupby(["unit", "donor_id", "donor_authority", "uses"], as_index=False)["place"].agg(_listed)
+    donors = went.groupby(["unit", "donor_id", "donor_authority", "uses"], as_index=False).agg(place=("place", _listed))
     donors = donors.sort_values(["uses", "unit", "donor_id"], ascending=[False, True, True])
     listed = {
         "Donor": donors["donor_id"],
@@ -140,7 +144,7 @@ def _listed(places: pd.Series) -> str:
 
 
 def _rates(authorities: pd.DataFrame, output_areas: pd.DataFrame) -> list[Block]:
-    scale = Scale("Share of persons who are imputed", shares=True)
+    scale = Scale("Share of persons who are imputed", shares=True, reference=0)
     rates = Series("Authority", authorities["rate"])
     by_authority = area_chart(authorities["local_authority"].tolist(), rates, authorities["outlier"], scale, "Outlier")
     classes = "Class " + output_areas["htc"].fillna("unknown")
@@ -155,8 +159,8 @@ def _rates(authorities: pd.DataFrame, output_areas: pd.DataFrame) -> list[Block]
         Chart(
             "Output areas, by hard-to-count class",
             spread,
-            f"Outliers, {count(len(outliers))} of {count(len(output_areas))}, are 3 interquartile ranges beyond a "
-            "quartile of their class. The line spans the others; the white mark is the median.",
+            "The box is the middle half, split at the median, and the line spans all but the outliers. Those lie 3 "
+            f"interquartile ranges beyond the box: {count(len(outliers))} of {count(len(output_areas))} output areas.",
         ),
     ]
     if len(outliers):
@@ -208,7 +212,9 @@ def _pools(pools: pd.DataFrame, limits: dict[str, Any]) -> list[Block]:
     text = (
         "Each copy is listed by where its donor lives, seen from the place that it went to. The widest pool allowed "
         f"is the {words(limits['widest_pool']).replace('class', 'hard-to-count class')}. "
-        f"Copies came from beyond their own class in {plural(widened, 'authority', 'authorities')}."
+    )
+    text += (
+        f"The pool was widened in {plural(widened, 'authority', 'authorities')}." if widened else "No pool was widened."
     )
     if pools.empty:
         return ["Nothing was imputed, so no pool was drawn on."]
@@ -238,10 +244,17 @@ def _populations(populations: pd.DataFrame) -> list[Block]:
         cut = variable != "age_sex" and len(counts) > _MOST_CATEGORIES
         note = f"The {_MOST_CATEGORIES} largest of {len(counts)} categories." if cut else ""
         charts.append(Chart(table_name(unit, variable), figure, note))
+    columns = {
+        "Table": list(map(table_name, populations["unit"], populations["variable"])),
+        "Category": populations["category"].fillna("not stated"),
+        "Counted": each(count, populations["counted"]),
+        "Imputed": each(count, populations["imputed"]),
+    }
     return [
         "The missed are not like the counted, so the two should differ, and in the ways that the survey found. "
         "Each population adds up to 100%.",
         Pair(charts),
+        Fold("The figures", [Table("", columns, rest="audit/populations.csv")]),
     ]
 
 
@@ -251,7 +264,7 @@ def _files(hashes: pd.DataFrame, names: list[str]) -> list[Block]:
     columns = {
         "Result": [badge("Changed", "serious") if wrong else badge("Same", "good") for wrong in files["changed"]],
         "File": files["file"],
-        "SHA-256 now": [code(digest) for digest in files["actual"]],
+        "SHA-256 now": list(map(digest, files["actual"])),
     }
     return [
         "Every table behind this page is in the folder audit/ beside it, as a sheet of audit.xlsx and as a CSV file: "

@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from census_core.settings import Settings
 from census_core.tables import StudyTables
-from onenumber.reports.pages.blocks import Block, Headline, Notice, Section, Tiles
+from onenumber.reports.pages.blocks import Block, Headline, Notice, Section, Tiles, code
 from onenumber.reports.pages.formats import count, percent, plural, ratio, span
 from onenumber.reports.pages.writing import write_page
 from onenumber.reports.sections import (
@@ -19,6 +21,7 @@ from onenumber.reports.sections import (
 )
 from onenumber.reports.sources import Sources
 
+_OWN_CONTROLS = "persons, imputed to control totals that were supplied"
 _GRAVITY = ("serious", "warning", "note")
 
 
@@ -47,7 +50,7 @@ def write_report(study_folder: Path, tables: StudyTables, settings: Settings, pa
 
 def _opening(sources: Sources) -> list[Block]:
     if not (sources.has("estimation") or sources.has("imputation")):
-        return [Headline("The one number", "Not yet estimated", "Run `onenumber estimate` for the population.")]
+        return [Headline("The one number", "Not yet estimated", code("onenumber estimate", "Run {}."))]
     number, counted = sources.one_numbers.sum(), sources.population["counted"].sum()
     if sources.has("imputation"):
         counted_households, added = (sources.areas[name].sum() for name in ("counted_households", "imputed_households"))
@@ -56,7 +59,7 @@ def _opening(sources: Sources) -> list[Block]:
         counted_households, households = sources.national("household")[["census_count", "estimate"]]
     figures = [
         ("Counted by the census", count(counted), "persons"),
-        ("Added", count(number - counted), "persons, net of overcount" if not sources.has_own_controls else "persons"),
+        ("Added", count(number - counted), "persons"),
         ("Census coverage", percent(ratio(counted, number)), "of the one number"),
         ("Households", count(households), f"{count(counted_households)} counted"),
     ]
@@ -66,12 +69,13 @@ def _opening(sources: Sources) -> list[Block]:
 def _standing(sources: Sources, number: int) -> str:
     """What the one number rests on, and how sure it is."""
     if not sources.has("estimation"):
-        return "persons, imputed to the user's own control totals"
+        return _OWN_CONTROLS
     nation = sources.national("person")
     margin = percent(ratio(nation["upper"] - nation["lower"], 2 * nation["estimate"]), 2)
     interval = f"a 95% interval of {span(nation['lower'], nation['upper'])} (±{margin})"
+    interval = "no interval" if pd.isna(nation["se"]) else interval
     if sources.has_own_controls:
-        return f"persons, imputed to the user's own control totals. The survey estimates {count(nation['estimate'])}, with {interval}."
+        return f"{_OWN_CONTROLS}. The survey estimates {count(nation['estimate'])}, with {interval}."
     if abs(number - nation["estimate"]) > 1:
         return f"persons. The estimate behind it is {count(nation['estimate'])}, with {interval}."
     return f"persons, with {interval}"

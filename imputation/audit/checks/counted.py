@@ -37,6 +37,10 @@ def check_structure(area: Area) -> list[Breach]:
 def check_census(area: Area, unit: str, census: pd.DataFrame) -> tuple[list[Breach], np.ndarray]:
     """Compare the counted records with the census. Also says which records are not a census record's first row."""
     key, records = f"{unit}_id", area.records(unit)
+    first = records.iloc[: len(census)]
+    if np.array_equal(area.is_counted(unit), np.arange(len(records)) < len(census)) and first[key].equals(census[key]):
+        # The census comes first and in order, as the imputer writes it, so nothing need be looked up.
+        return _changes(unit, first, census), ~area.is_counted(unit)
     counted = np.flatnonzero(area.is_counted(unit))
     matches = positions(census[key], records[key].iloc[counted])
     rows = counted[matches[matches >= 0]]

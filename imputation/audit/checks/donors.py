@@ -49,8 +49,10 @@ def copies_in(area: Area, unit: str) -> Copies:
 
 def donor_rows(area: Area, unit: str, copies: Copies) -> np.ndarray:
     """The row of each copy's donor among the authority's counted records, or -1."""
-    counted_ids = area.records(unit)[f"{unit}_id"].where(area.is_counted(unit))
-    return positions(copies.records["donor_id"], counted_ids)
+    # The many records are looked up among the few donors, which is far quicker than the other way round.
+    ids, wanted = area.records(unit)[f"{unit}_id"], copies.records["donor_id"]
+    named = np.flatnonzero((positions(ids, wanted) >= 0) & area.is_counted(unit))
+    return np.append(named, -1)[positions(wanted, ids.iloc[named])]
 
 
 def check_withheld(area: Area, unit: str, copies: Copies) -> list[Breach]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 import pandas as pd
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 from onenumber.reports.pages.drawing import inline_svg
@@ -86,6 +86,13 @@ class Pair:
 
 
 @dataclass(frozen=True)
+class Stack:
+    """Blocks one above the other, as one side of a pair."""
+
+    blocks: Sequence["Block"]
+
+
+@dataclass(frozen=True)
 class Fold:
     """Blocks that are shown on request."""
 
@@ -103,7 +110,7 @@ class Finder:
     folds: Sequence[Fold]
 
 
-Block: TypeAlias = str | Table | Chart | Tiles | Headline | Notice | Pair | Fold | Finder
+Block: TypeAlias = str | Table | Chart | Tiles | Headline | Notice | Pair | Stack | Fold | Finder
 
 
 @dataclass(frozen=True)
@@ -126,6 +133,11 @@ def link(text: str, anchor: str) -> Markup:
     return Markup('<a href="#{}">{}</a>').format(anchor, text)
 
 
-def code(text: str) -> Markup:
-    """A hash, a path or a command."""
-    return Markup("<code>{}</code>").format(text)
+def code(text: str, sentence: str = "{}") -> Markup:
+    """A value or a command, alone or in its place in a sentence."""
+    return escape(sentence).format(Markup("<code>{}</code>").format(text))
+
+
+def digest(text: str) -> Markup:
+    """A hash, kept on one line."""
+    return Markup("<samp>{}</samp>").format(text)

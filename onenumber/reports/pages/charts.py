@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import cycle, pairwise
 from typing import Any
 
 import numpy as np
@@ -54,16 +54,24 @@ def dot_chart(labels: Sequence[str], series: Sequence[Series], scale: Scale, wid
 
 @styled()
 def line_chart(
-    across: Sequence[Any], series: Sequence[Series], scale: Scale, across_title: str = "", width: float = HALF_WIDTH
+    across: Sequence[Any],
+    series: Sequence[Series],
+    scale: Scale,
+    across_title: str = "",
+    width: float = HALF_WIDTH,
+    to_scale: bool = False,
 ) -> Figure:
-    """A line for each series, with its interval as a band. The values of `across` are set at equal steps."""
+    """A line for each series, with its interval as a band. `across` is set at equal steps, unless `to_scale`."""
     figure, axes = new_chart(3.3, width)
-    places = np.arange(len(across))
+    places = _floats(across) if to_scale else np.arange(len(across))
     for one, colour, marker in _dressed(series):
         if one.lower is not None and one.upper is not None:
             axes.fill_between(places, _floats(one.lower), _floats(one.upper), color=colour, alpha=0.15, linewidth=0)
         axes.plot(places, _floats(one.values), marker=marker, markersize=4, color=colour, label=one.name)
-    _name_columns(axes, across, across_title, width)
+    if to_scale:
+        axes.set_xlabel(across_title)
+    else:
+        _name_columns(axes, across, across_title, width)
     return finished(figure, axes, axes.yaxis, scale)
 
 
@@ -148,7 +156,9 @@ def finished(figure: Figure, axes: Axes, values: Axis, scale: Scale) -> Figure:
         line = axes.axvline if values is axes.xaxis else axes.axhline
         line(scale.reference, color=MUTED, linewidth=0.9, linestyle=(0, (4, 3)))
     axes.autoscale_view()
-    values.set_major_locator(MaxNLocator(4 if values is axes.xaxis else 5, steps=[1, 2, 5, 10]))
+    values.set_major_locator(
+        MaxNLocator(round(0.85 * figure.get_figwidth()) if values is axes.xaxis else 5, steps=[1, 2, 5, 10])
+    )
     values.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, scale.shares)))
     values.set_label_text(scale.title)
     values.grid(True)
@@ -170,7 +180,8 @@ def _tick(value: float, shares: bool) -> str:
 def _name_columns(axes: Axes, across: Sequence[Any], title: str, width: float) -> None:
     """Label as many columns as there is room for."""
     labels = [_shortened(value) for value in across]
-    needed = len(labels) * (max(map(len, labels), default=0) + 1) * 0.075
+    widest_pair = max((len(left + right) for left, right in pairwise(labels)), default=0)
+    needed = len(labels) * (widest_pair / 2 + 1) * 0.074
     step = max(1, int(np.ceil(needed / (width - 0.8))))
     axes.set_xticks(range(0, len(labels), step), labels[::step])
     axes.set_xlim(-0.6, len(labels) - 0.4)

@@ -18,16 +18,13 @@ _MOST_NAMED_POINTS = 6
 
 
 def in_order(labels: Iterable[str]) -> list[str]:
-    """Labels as a reader would sort them: `2` before `10`, and `under 1` before any other age."""
+    """Labels as a reader would sort them: `2` before `10`, and of age-sex groups the infants, males, females."""
 
-    def key(label: str) -> tuple[bool, list[str]]:
-        return not label.startswith("under "), [part.zfill(20) if part.isdigit() else part for part in _parts(label)]
+    def key(label: str) -> tuple[bool, bool, list[str]]:
+        parts = [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", label)]
+        return not label.startswith("under "), label.startswith("F "), parts
 
     return sorted(set(labels), key=key)
-
-
-def _parts(label: str) -> list[str]:
-    return re.split(r"(\d+)", label)
 
 
 def by_band(values: pd.Series, infants: float = 1.0) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The chart in each authority's section. It is written as a few SVG paths, since matplotlib is too slow for hundreds."""
+"""The chart in each authority's section. It is a few SVG paths, since matplotlib is too slow for hundreds."""
 
 from itertools import pairwise
 

@@ -7,7 +7,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from census_core.margins import TOTAL
-from onenumber.reports.pages.blocks import Block, Chart, Finder, Fold, Table, Tiles, link
+from onenumber.reports.pages.blocks import Block, Chart, Finder, Fold, Pair, Table, Tiles, link
 from onenumber.reports.pages.formats import change, count, each, percent, plural, ratio, span
 from onenumber.reports.pages.population import in_order
 from onenumber.reports.pages.sketch import age_profile
@@ -28,9 +28,7 @@ def blocks(sources: Sources) -> list[Block]:
         _fold(sources, code, total, by_authority.get(code), flags.get(code))
         for code, total in totals.to_dict("index").items()
     ]
-    text = (
-        "Open an authority for its population by age and sex. A printed report of many authorities has the open ones."
-    )
+    text = "Open an authority for its population by age and sex. Of many authorities, only the open ones are printed."
     return [_overview(sources, totals), text, Finder("Find an authority", folds)]
 
 
@@ -127,13 +125,16 @@ def _remarks(sources: Sources, code: str, total: dict[str, Any]) -> list[str]:
     return remarks
 
 
-def _by_group(sources: Sources, cells: pd.DataFrame) -> Table:
-    columns: dict[str, Any] = {"Group": cells["age_sex"], "Counted": each(count, cells["counted"])}
-    if sources.has("imputation"):
-        columns["In the database"] = each(count, cells["adjusted"])
+def _by_group(sources: Sources, cells: pd.DataFrame) -> Pair:
+    """Males and females side by side. The youngest group is of both: it comes last, so that the rows line up."""
+    if cells["age_sex"].iloc[0].startswith("under "):
+        cells = cells.iloc[np.roll(np.arange(len(cells)), -1)]
+    columns: dict[str, list[str]] = {"Group": cells["age_sex"].tolist(), "Counted": each(count, cells["counted"])}
+    columns["Database" if sources.has("imputation") else "Estimate"] = each(count, cells["adjusted"])
     if "estimate" in cells:
-        columns["Estimate"] = each(count, cells["estimate"])
         columns["95% interval"] = each(span, cells["lower"], cells["upper"])
         if cells["low"].notna().any():
             columns["Diagnostic range"] = each(span, cells["low"], cells["high"])
-    return Table("", columns)
+    first_female = sum(label.startswith("M ") for label in columns["Group"])
+    halves = (slice(first_female), slice(first_female, None))
+    return Pair([Table("", {name: type(column)(column[half]) for name, column in columns.items()}) for half in halves])

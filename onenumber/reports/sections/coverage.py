@@ -6,16 +6,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from census_core.margins import NATION, TOTAL
-from onenumber.reports.pages.blocks import Block, Chart, Fold, Pair, Table
+from onenumber.reports.pages.blocks import Block, Chart, Fold, Pair, Stack, Table
 from onenumber.reports.pages.charts import Scale, Series, dot_chart, line_chart
 from onenumber.reports.pages.drawing import FULL_WIDTH, PURPLE, TEAL
 from onenumber.reports.pages.formats import count, each, percent, span, table_name
 from onenumber.reports.pages.population import SEXES, area_chart, by_band, in_order, pyramid
 from onenumber.reports.sources import AUTHORITY, Sources
 
-_SCALE = Scale("Counted, as a share of the estimate", shares=True, reference=1)
+_SCALE = Scale("Coverage", shares=True, reference=1)
 _MOST_CATEGORIES = 14
-_MOST_BREAKDOWNS = 3
+_MOST_BREAKDOWNS = 2
 
 
 def blocks(sources: Sources) -> list[Block]:
@@ -25,17 +25,21 @@ def blocks(sources: Sources) -> list[Block]:
     cells = sources.estimated("person", NATION, "age_sex")
     known = _coverage(cells[cells["census_count"] > 0])["value"]
     return [
-        "Coverage is the census count as a share of the estimated population. "
-        f"It is lowest for the group {known.idxmin()}, at {percent(known.min())}.",
+        "Coverage is the census count as a share of the estimate; lines and bands are 95% intervals. "
+        f"It is lowest for {_spoken(known.idxmin())}, at {percent(known.min())}.",
         Chart(
             "Coverage by age and sex",
             coverage_by_age(cells),
-            "The bands are 95% intervals. The youngest group is not split by sex.",
+            "The youngest group is not split by sex.",
         ),
-        Pair([_pyramid(sources), *_breakdowns(sources)]),
+        Pair([_pyramid(sources), Stack(_breakdowns(sources))]),
         _by_authority(sources),
         Fold("The figures by age and sex", [_table("Group", cells.loc[in_order(cells.index)])]),
     ]
+
+
+def _spoken(group: str) -> str:
+    return f"{SEXES[group[0]].lower()} aged {group[2:]}" if group[0] in SEXES else f"those {group}"
 
 
 def coverage_by_age(cells: pd.DataFrame) -> Figure:
@@ -70,14 +74,16 @@ def _added_by_band(sources: Sources) -> Chart:
     totals = sources.population.groupby("age_sex")[["counted", "adjusted"]].sum()
     shares = by_band(totals["counted"] / totals["adjusted"])
     series = [Series(SEXES[sex], shares[sex], colour=colour) for sex, colour in zip(SEXES, (TEAL, PURPLE), strict=True)]
-    scale = Scale("Counted, as a share of the database", shares=True, reference=1)
+    scale = Scale("Coverage", shares=True, reference=1)
     return Chart(
-        "Coverage by age and sex", line_chart(shares.index, series, scale, "Age"), "As the given controls imply it."
+        "Coverage by age and sex",
+        line_chart(shares.index, series, scale, "Age"),
+        "The census count as a share of the database.",
     )
 
 
 def _breakdowns(sources: Sources) -> list[Block]:
-    """Coverage by hard-to-count class, and by the first few other variables. Recorded size is not true size."""
+    """Coverage by hard-to-count class, and by tenure or another variable. Recorded size is not true size."""
     national = sources.estimates[sources.estimates["level"].eq(NATION)]
     margins = national.loc[~national["variable"].isin([TOTAL, "age_sex", "size"]), ["variable", "unit"]]
     margins = margins.sort_values("unit", ascending=False).drop_duplicates("variable")
@@ -89,8 +95,8 @@ def _breakdowns(sources: Sources) -> list[Block]:
         cells = sources.estimated(unit, NATION, variable)
         labels = in_order(cells["estimate"].nlargest(_MOST_CATEGORIES).index)
         figure = dot_chart(labels, [_series("Coverage", cells.loc[labels])], _SCALE)
-        cut = f" The {len(labels)} largest of {len(cells)} categories." if len(labels) < len(cells) else ""
-        charts.append(Chart(f"Coverage of {table_name(unit, variable).lower()}", figure, f"With 95% intervals.{cut}"))
+        cut = f"The {len(labels)} largest of {len(cells)} categories." if len(labels) < len(cells) else ""
+        charts.append(Chart(f"Coverage of {table_name(unit, variable).lower()}", figure, cut))
     return charts
 
 
@@ -98,7 +104,7 @@ def _by_authority(sources: Sources) -> Chart:
     totals = sources.estimated("person", AUTHORITY, TOTAL)
     flagged = totals.index.isin(sources.quality.flags[AUTHORITY])
     figure = area_chart(totals.index.tolist(), _series("Authority", totals), flagged, _SCALE, "Flagged for the panel")
-    return Chart("Coverage by authority", figure, "With 95% intervals.")
+    return Chart("Coverage by authority", figure)
 
 
 def _table(title: str, cells: pd.DataFrame) -> Table:

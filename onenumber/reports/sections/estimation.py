@@ -16,11 +16,12 @@ from onenumber.reports.sources import Sources
 
 _STEPS = {
     "census": ("Census count", ""),
-    "undercount": ("Undercount", "those whom the survey shows that the census missed"),
-    "overcount": ("Overcount", "those counted twice or in the wrong place"),
-    "dependence": ("Dependence", "those missed by both census and survey, beyond chance"),
-    "borrowing": ("Borrowed strength", "the change in the authorities that the panel rejected"),
+    "undercount": ("Undercount", "adds those whom the census missed"),
+    "overcount": ("Overcount", "takes away those counted twice or in the wrong place"),
+    "dependence": ("Dependence", "allows for the census and the survey tending to miss the same people"),
+    "borrowing": ("Borrowed strength", "replaces the estimates that the panel rejected"),
 }
+_NO_ERROR = 0.01
 _METHODS = {"greg": "GREG", "preg": "PREG", "log_linear": "Log-linear"}
 
 
@@ -34,12 +35,15 @@ def notices(sources: Sources) -> list[Notice]:
         found.append(Notice("serious", "The coverage model did not converge", text, "methods"))
     found += [Notice("warning", "Estimation", text, "methods") for text in summary["warnings"]]
     if len(rules):
-        text = f"A stated rule stood in for: {examples(map(words, rules['rule'].unique()))}."
+        text = f"Each of these was met by a stated rule: {examples(map(words, rules['rule'].unique()))}."
         found.append(
             Notice("warning" if rules["warning"].any() else "note", "Fallback rules were used", text, "methods")
         )
+    if pd.isna(sources.national("person")["se"]):
+        text = "No replicates were drawn, so nothing here says how sure the estimates are."
+        found.append(Notice("warning", "There are no intervals", text, "methods"))
     if summary["dependence"] == "none":
-        text = "If those missed by the census also avoid the survey, the estimate is too low by more than its interval says."
+        text = "If those missed by the census also avoid the survey, the estimate is too low."
         found.append(Notice("note", "Census and survey are assumed independent", text, "methods"))
     return found
 
@@ -68,14 +72,15 @@ def step_blocks(sources: Sources) -> list[Block]:
     for title, steps in (("Persons", persons), ("Households", households)):
         last, changes = steps.iloc[-1], steps["change"].reindex(persons.index[1:], fill_value=0)
         cells = [count(steps["estimate"].iloc[0]), *map(change, changes), count(last["estimate"])]
-        columns[title] = each(str, [*cells, span(last["lower"], last["upper"])])
+        columns[title] = each(str, [*cells, "fixed" if last["se"] < _NO_ERROR else span(last["lower"], last["upper"])])
     sample = sources.summary("estimation")["sample"]
     text = (
-        f"The coverage survey found {plural(sample['persons'], 'person')} in {plural(sample['households'], 'household')}"
+        f"The survey found {plural(sample['persons'], 'person')} in {plural(sample['households'], 'household')}"
         f", in {plural(sample['postcodes'], 'sampled postcode')}. "
-    ) + " ".join(f"{name} is {meaning}." for name, meaning in zip(names, meanings, strict=True) if meaning)
+    ) + " ".join(f"{name} {meaning}." for name, meaning in zip(names, meanings, strict=True) if meaning)
     chart = Chart("Persons added to the count", _waterfall(persons, names), "The black line is the 95% interval.")
-    return [text, Pair([chart, Table("The steps", columns)])]
+    note = "A fixed total is taken from an outside count, whose own error is not known."
+    return [text, Pair([chart, Table("The steps", columns, note if "fixed" in columns["Households"] else "")])]
 
 
 @styled()
@@ -103,12 +108,8 @@ def method_blocks(sources: Sources) -> list[Block]:
     if not sources.has("estimation"):
         return []
     summary = sources.summary("estimation")
-    dependence = (
-        "not adjusted for" if summary["dependence"] == "none" else f"adjusted for ({words(summary['dependence'])})"
-    )
-    text = (
-        f"The chosen method is {_method_name(summary['method'])}. Dependence between census and survey is {dependence}."
-    )
+    method, dependence = words(summary["method"]), words(summary["dependence"])
+    text = f"The chosen method is “{method}”, and the adjustment for dependence is “{dependence}”."
     if summary["implied_odds_ratio"] is not None:
         text += f" The adjustment implies an odds ratio of {decimal(summary['implied_odds_ratio'], 1)} for households."
     found: list[Block] = [text, *_methods(sources), *_sensitivity(sources)]
@@ -147,7 +148,10 @@ def _sensitivity(sources: Sources) -> list[Block]:
         [f"{ratio:g}" for ratio in rows["odds_ratio"]],
         Series("", rows["estimate"], rows["lower"], rows["upper"]),
     )
-    figure = line_chart(ratios, [series], Scale("Persons", reference=chosen), "Assumed odds ratio for households")
+    across = "Assumed odds ratio for households"
+    figure = line_chart(
+        rows["odds_ratio"].tolist(), [series], Scale("Persons", reference=chosen), across, to_scale=True
+    )
     columns = {
         "Odds ratio": ratios,
         "For persons": each(decimal, rows["person_odds_ratio"]),
@@ -165,10 +169,11 @@ def _rule_table(rules: pd.DataFrame) -> Table:
         count=("count", "sum"), areas=("area", lambda areas: examples(areas.dropna().unique()))
     )
     columns = {
-        "Met with": [heading(rule) for rule in grouped["rule"]],
+        "Situation": [heading(rule) for rule in grouped["rule"]],
         "Where": grouped["areas"],
         "Count": each(count, grouped["count"]),
         "Treatment": grouped["treatment"],
-        "Attention": [badge("Check", "warning") if warning else "" for warning in grouped["warning"]],
     }
+    if grouped["warning"].any():
+        columns["Attention"] = [badge("Check", "warning") if warning else "" for warning in grouped["warning"]]
     return Table("Fallback rules that were used", columns, "estimation/rules.parquet has the detail of each use.")

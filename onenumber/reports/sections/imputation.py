@@ -6,7 +6,7 @@ import pandas as pd
 
 from census_core.errors import examples
 from census_core.margins import TOTAL
-from onenumber.reports.pages.blocks import Block, Fold, Notice, Table, Tiles
+from onenumber.reports.pages.blocks import Block, Fold, Notice, Table, Tiles, code
 from onenumber.reports.pages.formats import (
     change,
     count,
@@ -22,19 +22,19 @@ from onenumber.reports.pages.formats import (
 from onenumber.reports.sources import AUTHORITY, Sources
 
 _BELOW_COUNT = "below the census count"
-_SOURCES_OF_SHARE = {"setting": "a setting", "survey": "the survey", "default": "the default"}
+_SOURCES_OF_SHARE = {"setting": "the settings ask for", "survey": "the survey suggests", "default": "the default is"}
 
 
 def notices(sources: Sources) -> list[Notice]:
     """Changes to the controls, soft gaps, communal establishments, wide pools and the audit's verdict."""
     found = _control_notices(sources) if _has_estimated_controls(sources) else []
     if not sources.has("imputation"):
-        text = "No database has been made yet. Run `onenumber impute`."
+        text = code("onenumber impute", "No database has been made yet. Run {}.")
         return [*found, Notice("note", "Not yet imputed", text)] if sources.has("estimation") else found
     areas, gaps = sources.areas, _soft_gaps(sources)
     if sources.has_own_controls:
-        text = "The database meets totals that were supplied. It has no interval, and is only as good as they are."
-        found.append(Notice("warning", "The controls are the user's own", text, "imputation"))
+        text = "The database is only as good as those totals."
+        found.append(Notice("warning", "The controls were supplied, not estimated", text, "imputation"))
     if len(gaps):
         text = f"{plural(len(gaps), 'soft control')} not met; the largest gap is {count(gaps['gap'].abs().max())}."
         found.append(Notice("warning", "Soft controls have gaps", text, "imputation"))
@@ -78,7 +78,9 @@ def _control_notices(sources: Sources) -> list[Notice]:
 
 def _audit_notices(sources: Sources) -> list[Notice]:
     if sources.audit is None:
-        return [Notice("warning", "This database has not been audited", "Run `onenumber audit`.", "imputation")]
+        return [
+            Notice("warning", "This database has not been audited", code("onenumber audit", "Run {}."), "imputation")
+        ]
     if sources.audit["passed"]:
         return []
     text = f"It found {plural(sources.audit['breaches'], 'breach', 'breaches')}. Do not publish; see audit.html."
@@ -114,10 +116,10 @@ def _database(sources: Sources) -> list[Block]:
             count(total["imputed_households"]),
             f"with {plural(total['persons_in_imputed_households'], 'person')}",
         ),
-        ("Added to counted households", count(total["persons_in_counted_households"]), f"{held} of imputed persons"),
+        ("Persons added", count(total["persons_in_counted_households"]), "to counted households"),
         ("Dummy forms used", count(total["dummy_forms_used"]), f"of {count(total['occupied_dummy_forms'])} occupied"),
         (
-            "Most copies of one record",
+            "Heaviest donor use",
             count(areas["most_uses"].max()),
             f"the limit is {summary['limits']['max_donor_uses']}",
         ),
@@ -134,8 +136,8 @@ def _database(sources: Sources) -> list[Block]:
     }
     found: list[Block] = [
         "Missed households and persons are added as copies of counted ones, without names or birth dates, until the "
-        f"controls are met. The aim was to put {wanted} of the missed into counted households, a share taken from "
-        f"{_SOURCES_OF_SHARE[summary['share_source']]}.",
+        f"controls are met. Of the imputed persons, {held} joined counted households; "
+        f"{_SOURCES_OF_SHARE[summary['share_source']]} {wanted}.",
         Tiles(figures),
         *summary["notes"],
         Table("Imputation by authority", columns),

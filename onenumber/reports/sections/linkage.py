@@ -13,8 +13,9 @@ from onenumber.reports.pages.drawing import AMBER, BLUE, FULL_WIDTH, GREY, new_c
 from onenumber.reports.pages.formats import NOTHING, count, decimal, each, heading, percent, plural, ratio, span
 from onenumber.reports.sources import Sources
 
-_STATUSES = {"rejected": ("Rejected", GREY), "linked": ("Linked", BLUE), "review": ("In doubt", AMBER)}
-_STAGES = ("exact", "probabilistic", "clerical")
+_STATUSES = {"linked": ("Linked", BLUE), "rejected": ("Rejected", GREY), "review": ("In doubt", AMBER)}
+_AUTOMATIC = ("exact", "probabilistic")
+_STAGE_NAMES = {"members": "Through their members"}
 _OUTCOMES = ("both", "census only", "CCS only", "counted elsewhere", "unresolved")
 _FINDINGS: dict[str, Tone] = {"met": "good", "missed": "serious", "not yet known": "note"}
 
@@ -32,9 +33,9 @@ def notices(sources: Sources) -> list[Notice]:
     if waiting:
         text = (
             f"{plural(waiting, 'case')} undecided, with {plural(review.total.open_doubt, 'person')} of doubt. "
-            "Until then each pair counts by its probability."
+            "Each doubtful pair counts by its probability."
         )
-        found.append(Notice("warning", "Clerical review is not finished", text, "linkage"))
+        found.append(Notice("warning", "Clerical review is open", text, "linkage"))
     for name, measure in _measures(sources).items():
         if measure.finding == "missed":
             text = f"The matchers' checks put it at {_share(measure.estimate)}, against {_share(measure.target)}."
@@ -50,28 +51,32 @@ def blocks(sources: Sources) -> list[Block]:
     pairs = {unit: sources.table(f"linkage/{unit}_pairs", columns) for unit in ("person", "household")}
     statuses = {unit: sources.table(f"linkage/{unit}_status", ["source", "status"]) for unit in pairs}
     found: list[Block] = [
-        "Survey records are linked to the census, to find who was in both. Each link that is lost adds to the estimate.",
+        "Survey records are linked to the census, to find who was in both. Each lost link adds to the estimate.",
         Pair([_by_stage(pairs), _by_outcome(statuses)]),
     ]
     weighed = pairs["person"][np.isfinite(pairs["person"]["match_weight"].astype(float))]
     if len(weighed):
-        note = "The higher its weight, the more alike a pair is. Each step up the scale of pairs is ten times the last."
+        note = "The higher its weight, the more alike a pair is. The scale of pairs is logarithmic."
         found.append(Chart("Match weights of pairs of persons", _weights(weighed), note))
     return [*found, *_review(sources), Fold("The linkage model and the blocking passes", _model(sources))]
 
 
 def _by_stage(pairs: dict[str, pd.DataFrame]) -> Table:
-    columns: dict[str, Any] = {"Stage": [*map(heading, _STAGES), "All links", "Pairs in doubt"]}
+    used = {stage for table in pairs.values() for stage in table["stage"].unique()}
+    stages = [*_AUTOMATIC, *sorted(used - {*_AUTOMATIC, "clerical"}), "clerical"]
+    columns: dict[str, Any] = {
+        "Stage": [*(_STAGE_NAMES.get(stage, heading(stage)) for stage in stages), "All links", "Pairs in doubt"]
+    }
     for unit, table in pairs.items():
         links = table.loc[table["status"] == "linked", "stage"]
-        numbers = [*links.value_counts().reindex(_STAGES, fill_value=0), len(links), table["status"].eq("review").sum()]
+        numbers = [*links.value_counts().reindex(stages, fill_value=0), len(links), table["status"].eq("review").sum()]
         columns[f"{heading(unit)}s"] = each(count, numbers)
     return Table("Links by stage", columns)
 
 
 def _by_outcome(statuses: dict[str, pd.DataFrame]) -> Table:
     columns: dict[str, Any] = {
-        "Found in": ["Both", "The census only", "The survey only", "Another place", "Unresolved"]
+        "Found in": ["Both", "The census only", "The survey only", "Both, but counted elsewhere", "Not yet known"]
     }
     for unit, table in statuses.items():
         # A link has a row from each source, and is counted once.
@@ -86,7 +91,7 @@ def _weights(pairs: pd.DataFrame) -> Figure:
     edges = np.histogram_bin_edges(pairs["match_weight"], 60)
     for status, (name, colour) in _STATUSES.items():
         heights, _ = np.histogram(pairs.loc[pairs["status"] == status, "match_weight"], edges)
-        axes.stairs(heights, edges, fill=True, color=colour, alpha=0.75, linewidth=0, label=name)
+        axes.stairs(heights, edges, fill=True, color=colour, alpha=0.9, linewidth=0, label=name)
     axes.set_yscale("symlog", linthresh=1, linscale=0.5)
     axes.set_xlabel("Match weight")
     finished(figure, axes, axes.yaxis, Scale("Pairs"))

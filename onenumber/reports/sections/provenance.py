@@ -6,12 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from census_core.errors import examples
 from census_core.frames import TEXT
 from onenumber.pipeline.hashes import hash_value
-from onenumber.reports.pages.blocks import Block, Fold, Notice, Table, Tone, code
-from onenumber.reports.pages.formats import count, each
+from onenumber.reports.pages.blocks import Block, Fold, Notice, Table, Tone, code, digest
+from onenumber.reports.pages.formats import count, each, plural
 from onenumber.reports.sources import Sources
+
+_MOST_SAID = 2
 
 
 def notices(sources: Sources) -> list[Notice]:
@@ -27,7 +28,8 @@ def notices(sources: Sources) -> list[Notice]:
 
 def _largest(findings: pd.DataFrame) -> str:
     rows = findings.sort_values("count", ascending=False, kind="stable")[["count", "rule", "table"]].to_numpy()
-    return examples((f"{count(number)} {rule} ({table})" for number, rule, table in rows), most=2) + "."
+    said, others = [f"{count(number)} {rule} in {table}" for number, rule, table in rows], len(rows) - _MOST_SAID
+    return "; ".join(said[:_MOST_SAID]) + (f"; and {plural(others, 'other kind')}." if others > 0 else ".")
 
 
 def _findings(sources: Sources) -> pd.DataFrame:
@@ -47,7 +49,7 @@ def input_blocks(sources: Sources) -> list[Block]:
         "Finding": findings["rule"],
         "Treatment": findings["treatment"],
     }
-    return [Table("", columns, "`onenumber check` lists examples of each.")] if len(findings) else []
+    return [Table("", columns, code("onenumber check", "{} lists examples of each."))] if len(findings) else []
 
 
 def blocks(sources: Sources) -> list[Block]:
@@ -67,9 +69,7 @@ def blocks(sources: Sources) -> list[Block]:
         _settings("Settings that were chosen", chosen),
     ]
     if manifest:
-        results = {
-            file: digest for file, digest in manifest["results"].items() if not _is_the_reports_own(file, manifest)
-        }
+        results = {file: sha for file, sha in manifest["results"].items() if not _is_the_reports_own(file, manifest)}
         found += [_hashes("Inputs", manifest["inputs"]), Fold("Hashes of the results", [_hashes("", results)])]
     return [*found, Fold("Every setting", [_settings("", every)])]
 
@@ -96,8 +96,8 @@ def _settings(title: str, settings: Mapping[str, str]) -> Table:
 def _hashes(title: str, hashes: Mapping[str, str]) -> Table:
     """A folder of many parts is given one hash: that of the list of its files' hashes."""
     folders: dict[str, dict[str, str]] = {}
-    for file, digest in hashes.items():
-        folders.setdefault(file.rpartition("/")[0], {})[file] = digest
+    for file, sha in hashes.items():
+        folders.setdefault(file.rpartition("/")[0], {})[file] = sha
     rows = {}
     for folder, files in folders.items():
         is_parts = folder.endswith(".parquet") and len(files) > 1
@@ -105,6 +105,4 @@ def _hashes(title: str, hashes: Mapping[str, str]) -> Table:
     note = (
         "" if len(rows) == len(hashes) else "A folder's hash is that of its files' hashes, which manifest.json lists."
     )
-    return Table(
-        title, {"File": list(rows), "SHA-256": [code(digest) for digest in rows.values()]}, note, rest="manifest.json"
-    )
+    return Table(title, {"File": list(rows), "SHA-256": list(map(digest, rows.values()))}, note, rest="manifest.json")

@@ -48,7 +48,7 @@ def blocks(sources: Sources) -> list[Block]:
         return []
     flags = sources.quality.flags
     text = (
-        "An estimate is flagged when it lies outside what other sources make plausible, beyond its own margin of error. "
+        "An estimate is flagged when it lies outside what other sources make plausible, beyond its margin of error. "
         "A flag asks for the panel's judgement: the other source may be the one at fault."
     )
     if sources.quality.ranges.empty:

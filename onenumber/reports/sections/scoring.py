@@ -43,11 +43,11 @@ def _totals(sources: Sources, truth: Truth) -> Tiles:
     figures.append(
         ("Error of the one number", percent_change(ratio(error, true)), f"{decimal(error, 0, True)} persons")
     )
-    if sources.has("estimation"):
+    if sources.has("estimation") and pd.notna(sources.national("person")["se"]):
         nation, local = sources.national("person"), sources.estimated("person", AUTHORITY, TOTAL)
         inside = truth.authorities.reindex(local.index, fill_value=0).between(local["lower"], local["upper"])
-        verdict = "so does the nation's" if nation["lower"] <= true <= nation["upper"] else "the nation's does not"
-        figures.append(("Intervals that hold the truth", f"{inside.sum()} of {len(inside)}", f"authorities; {verdict}"))
+        verdict = "and the nation" if nation["lower"] <= true <= nation["upper"] else "but not the nation"
+        figures.append(("Intervals that hold the truth", f"{inside.sum()} of {len(inside)}", f"authorities, {verdict}"))
     return Tiles(figures)
 
 
