@@ -1,6 +1,8 @@
 """Rows in groups, as arrays of group numbers: crossing, summing and pooling the sparse ones."""
 
+import math
 from collections.abc import Iterable, Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,9 @@ from scipy import sparse
 Column = np.ndarray | pd.Series
 COUNT = "_count"
 """The number of records in a cell. The underscore keeps it apart from users' columns."""
+
+_FEW = 16
+"""Up to this many possible combinations for each row, it is quicker to tick them off than to hash them."""
 
 
 def group_numbers(columns: Iterable[Column], rows: int) -> np.ndarray:
@@ -21,7 +26,9 @@ def group_numbers(columns: Iterable[Column], rows: int) -> np.ndarray:
         if span * width >= 2**62:
             number, span = pd.factorize(number, sort=True)[0], rows
         number, span = number * width + codes, span * width
-    return pd.factorize(number, sort=True)[0]
+    if span > _FEW * rows:
+        return pd.factorize(number, sort=True)[0]
+    return (np.cumsum(np.bincount(number) > 0) - 1)[number]
 
 
 def crossed(first: Column, *others: Column) -> np.ndarray:
@@ -31,7 +38,9 @@ def crossed(first: Column, *others: Column) -> np.ndarray:
 
 def _codes(column: Column) -> np.ndarray:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return pd.Series(column).array.codes.astype(np.int64) + 1
+        return cast(pd.Series, column).array.codes.astype(np.int64) + 1
+    if isinstance(column, np.ndarray) and column.dtype.kind == "i":
+        return column - column.min(initial=0)
     return pd.factorize(column, sort=True)[0] + 1
 
 
@@ -52,7 +61,9 @@ def distinct(frame: pd.DataFrame, columns: Sequence[str]) -> tuple[pd.DataFrame,
     names = list(dict.fromkeys(columns))
     numbers = group_numbers((frame[name] for name in names), len(frame))
     first = first_rows(numbers)
-    return pd.DataFrame({name: frame[name].array.take(first) for name in names}, index=range(len(first))), numbers
+    return pd.DataFrame(
+        {name: frame[name].array.take(first) for name in names}, index=range(len(first)), copy=False
+    ), numbers
 
 
 def collapse(frame: pd.DataFrame, columns: Sequence[str]) -> tuple[pd.DataFrame, np.ndarray]:
@@ -82,14 +93,15 @@ def labels_of(values: Iterable[object]) -> pd.Index:
 def located(values: pd.Series, labels: pd.Index) -> np.ndarray:
     """Where each value stands among the labels, or -1."""
     categories = values.array if isinstance(values.dtype, pd.CategoricalDtype) else pd.Categorical(values)
-    return np.append(labels.get_indexer(categories.categories.astype(object)), -1)[categories.codes]
+    known = categories.categories.astype(object, copy=False)
+    return np.append(labels.get_indexer(known), -1)[categories.codes]
 
 
-def indicator(numbers: np.ndarray, size: int, values: np.ndarray | None = None) -> sparse.csr_array:
+def indicator(numbers: np.ndarray, size: int, values: np.ndarray | None = None) -> sparse.csc_array:
     """The matrix, groups by rows, that sums `values` times a column into groups. Rows numbered -1 are left out."""
-    rows = np.flatnonzero(numbers >= 0)
-    entries = np.ones(len(rows)) if values is None else np.asarray(values, dtype=float)[rows]
-    return sparse.csr_array((entries, (numbers[rows], rows)), shape=(size, len(numbers)))
+    kept = numbers >= 0
+    entries = np.ones(kept.sum()) if values is None else np.asarray(values, dtype=float)[kept]
+    return sparse.csc_array((entries, numbers[kept], np.append(0, np.cumsum(kept))), shape=(size, len(numbers)))
 
 
 def sums(
@@ -99,7 +111,9 @@ def sums(
     size = group_count(numbers) if size is None else size
     if values.ndim == 1:
         return np.bincount(numbers + 1, values if counts is None else values * counts, size + 1)[1:].astype(float)
-    width = int(np.prod(values.shape[1:]))
+    width = math.prod(values.shape[1:])
+    if width == 1:
+        return sums(numbers, values.ravel(), size, counts).reshape(size, *values.shape[1:])
     return (indicator(numbers, size, counts) @ values.reshape(len(values), width)).reshape(size, *values.shape[1:])
 
 

@@ -70,7 +70,7 @@ def estimate_study(tables: StudyTables, links: Links, settings: Settings, runner
     chosen, *others = methods_to_run(tables, settings, third_list=links.admin_status is not None)
     margins = reported_margins(control_margins(settings, tables), tables)
     domains = sorted({domain_of(margin.unit, margin_columns(margin)) for margin in margins})
-    weigher = _weigher(tables, links, settings, runner, [chosen, *others], domains)
+    weigher = make_weigher(tables, links, settings, runner, [chosen, *others], domains)
     sources, areas = weigher.sources, Areas(weigher.sources)
     database = Database(runner.scratch / _WEIGHTED, sources.wanted, settings)
     run = weigher.run(
@@ -111,11 +111,11 @@ def estimate_domain(
         raise InputError(f"The domain names the column {name}, which is also a column of the result\n  Rename it.")
     domains = [domain_of(unit, by)]
     method = methods_to_run(tables, settings, third_list=False)[0]
-    weigher = _weigher(tables, links, settings, runner, [method], domains)
+    weigher = make_weigher(tables, links, settings, runner, [method], domains)
     return domain_table(weigher, weigher.run(method, domains), unit, by)
 
 
-def _weigher(
+def make_weigher(
     tables: StudyTables, links: Links, settings: Settings, runner: Runner, methods: list[str], domains: Sequence[Domain]
 ) -> Weigher:
     """Check the settings against the study, and scan the census for all that these methods and domains need."""

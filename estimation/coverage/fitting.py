@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from estimation.coverage.formulas import Block, Term, design_matrix, evaluate_te
 from estimation.coverage.mixed import Problem, State, fit_fixed, fit_mixed
 from estimation.coverage.spread import true_effects
 from estimation.grouping import indicator, located, quotient, sums
+from estimation.models import POINT
 from estimation.rules import Rule
 from estimation.sources.study import Sources
 from estimation.sources.survey import Records
@@ -46,23 +47,32 @@ class SameEffect:
 
 @dataclass(frozen=True)
 class OddsModel:
-    """One plus the odds of the `outcomes` against being counted. With all of them, one over the chance of that."""
+    """One plus the odds of the `outcomes` against being counted. With all of them, one over the chance of that.
+
+    The replicates are linear in the parameters. They come from one Newton step, so curvature would only bias them.
+    """
 
     blocks: Sequence[Block]
     coefficients: np.ndarray
     effects: Effects
-    outcomes: slice | None = None
+    outcomes: tuple[int, ...] | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
         return (*(name for block in self.blocks for name in block.labels), *self.effects.columns)
 
     def values(self, cells: pd.DataFrame, draws: slice) -> np.ndarray:
-        coefficients = self.coefficients[:, :, draws]
-        odds = design_matrix(self.blocks, cells) @ coefficients.reshape(len(coefficients), -1)
-        odds = odds.reshape(len(cells), *coefficients.shape[1:])
-        odds += self.effects.values(cells, draws)
-        return np.exp(odds, out=odds)[:, self.outcomes or slice(None)].sum(axis=1, initial=1)
+        design, kinds = design_matrix(self.blocks, cells), range(self.coefficients.shape[1])
+        effects, first_effects = self.effects.values(cells, draws), self.effects.values(cells, POINT)
+        total = None
+        for kind in kinds if self.outcomes is None else self.outcomes:
+            estimate = design @ self.coefficients[:, kind, POINT] + first_effects[..., kind, :]
+            odds = design @ self.coefficients[:, kind, draws]
+            odds += effects[..., kind, :]
+            odds += 1 - estimate
+            odds *= np.exp(estimate)
+            total = np.add(odds, 1 if total is None else total, out=odds)
+        return cast(np.ndarray, total)
 
 
 @dataclass(frozen=True)

@@ -118,5 +118,11 @@ def _number(column: pd.Series) -> pd.Series:
 
 def design_matrix(blocks: Sequence[Block], cells: pd.DataFrame) -> sparse.csr_array:
     """The intercept and each block's rows, for these records or cells."""
-    parts = [block.matrix[cell_numbers(cells, block.labels)] for block in blocks]
-    return sparse.hstack([sparse.csr_array(np.ones((len(cells), 1))), *parts], format="csr")
+    starts = np.cumsum([1, *(block.matrix.shape[0] for block in blocks)])
+    rows = [start + cell_numbers(cells, block.labels) for start, block in zip(starts, blocks, strict=False)]
+    picked = np.column_stack([np.zeros(len(cells), dtype=int), *rows]).ravel()
+    ends = np.arange(len(cells) + 1) * len(starts)
+    picker = sparse.csr_array((np.ones(len(picked)), picked, ends), shape=(len(cells), starts[-1]))
+    if all(block.indicators for block in blocks):
+        return picker
+    return picker @ sparse.block_diag([np.ones((1, 1)), *(block.matrix for block in blocks)], format="csr")

@@ -33,7 +33,7 @@ class Problem:
         return self.outcomes.sum(axis=1, keepdims=True)
 
     @cached_property
-    def by_group(self) -> sparse.csr_array:
+    def by_group(self) -> sparse.csc_array:
         """Sums rows into groups."""
         return indicator(self.group, self.groups)
 

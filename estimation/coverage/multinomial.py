@@ -56,7 +56,7 @@ def multinomial(sources: Sources, unit: str) -> Fitted:
         converged=answer.converged,
         formula=" + ".join([*(term.name for term in terms), "(1 | output_area)"]),
         coefficients=coefficient_table(answer, OUTCOMES, sources),
-        within=[replace(model, outcomes=slice(0, 1)) for model in models],
+        within=[replace(model, outcomes=(0,)) for model in models],
     )
 
 

@@ -65,7 +65,7 @@ class HouseholdCalibration:
         return {unit: cells[unit].assign(**{POST_STRATUM: placed[unit]}) for unit in cells}, targets, rules
 
     def _finest(self, cells: Cells) -> tuple[list[np.ndarray], tuple[int, ...]]:
-        """The finest post-stratum of each alternative row, household cell and person cell; -1 if its area has no row."""
+        """The finest post-strata of the alternative rows and of each unit's cells; -1 in an area with no row."""
         frames = [self.alternative, cells["household"], cells["person"]]
         classes, kinds = (self._labels(frames, name) for name in ("htc", "accommodation_type"))
         areas = labels_of(self.alternative["output_area"].unique()) if "output_area" in self.alternative else None
@@ -82,7 +82,7 @@ class HouseholdCalibration:
     def _labels(self, frames: list[pd.DataFrame], name: str) -> pd.Index:
         if name not in self.alternative:
             return labels_of([])
-        return labels_of(sorted({label for frame in frames[:2] for label in frame[name].dropna().unique()}))
+        return labels_of(sorted({label for frame in frames[:2] for label in frame[name].array.categories}))
 
     def adjust(self, cells: Cells, weights: Weights, correct: Weights, targets: np.ndarray, draws: slice) -> Weights:
         """The factor for each cell's weight: eq. 3 or 11 for households, and eq. 4, 8, 12 or 16 for persons."""

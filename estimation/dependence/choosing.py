@@ -17,6 +17,7 @@ from estimation.models import Model
 from estimation.rules import Rule
 from estimation.sources.census import FIXED
 from estimation.sources.study import Sources
+from estimation.sources.variables import categories
 
 THIRD_LIST_METHODS = ("triple_system", "log_linear")
 _FROM_DUMMY_FORMS = ("occupied_households", "two_to_one")
@@ -116,7 +117,7 @@ def household_calibrations(
     tiers, rules = fit_tiers(sources) if name.endswith("tiers") else (None, ())
     return [
         HouseholdCalibration(
-            alternative=table[authority == number].astype(dict.fromkeys(table.columns.drop("households"), object)),
+            alternative=_as_categories(table[authority == number]),
             persons=name != "households",
             apportion=name.endswith(("apportioned", "tiers")),
             within=None if within is None else within[number],
@@ -126,3 +127,8 @@ def household_calibrations(
         )
         for number in range(len(sources.authorities))
     ], rules
+
+
+def _as_categories(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each authority's rows get their own categories, so that the nation's output areas do not travel with them."""
+    return categories(rows, rows.columns.drop("households")).assign(households=rows["households"])

@@ -52,7 +52,8 @@ def domain_table(weigher: Weigher, run: Run, unit: str, by: Sequence[str]) -> pd
     category = distinct(table, kinds)[1]
     chance *= (1 - quotient(totals[:, 0], sums(category, totals[:, 0])[category])).clip(0)
     variance = sources.survey.design.squared_error(totals) + weigher.unexplained[unit].dispersion(kinds) * chance
-    plain = table.astype({name: table[name].cat.categories.dtype for name in by})
+    kinds_of = {name: table[name].cat.categories.dtype for name in by}
+    plain = table.astype({name: TEXT if kind == np.dtype(object) else kind for name, kind in kinds_of.items()})
     result = plain.assign(census_count=count.round().astype(np.int64), **interval(totals[:, 0], variance))
     return result[(count > 0) | (totals[:, 0] > 0)].reset_index(drop=True)
 

@@ -144,7 +144,9 @@ def _scan_authority(key: tuple[str, pd.Series], store: CellStore, wanted: Wanted
         profiles=_profiles(homes, authority),
         types=collapse(cells["household"], [name for name in ("accommodation_type", FIXED) if name in homes])[0],
         e_sample=_checked(tables.read("e_sample"), free["person"]) if tables.has("e_sample") else None,
-        enumerated=_enumerated(homes, tables.read("dummy_forms", authority)) if wanted.dummy_forms else None,
+        enumerated=households_from_dummy_forms(homes, tables.read("dummy_forms", authority))
+        if wanted.dummy_forms
+        else None,
     )
 
 
@@ -176,8 +178,3 @@ def _checked(e_sample: pd.DataFrame, persons: pd.DataFrame) -> pd.DataFrame:
         e_sample.loc[found >= 0, ["correct", "weight"]].astype(float).assign(row=found[found >= 0]).sort_values("row")
     )
     return rows.assign(**{name: persons[name].array.take(rows["row"]) for name in ("age_sex", "_output_area")})
-
-
-def _enumerated(homes: pd.DataFrame, dummy_forms: pd.DataFrame) -> pd.DataFrame:
-    counts = households_from_dummy_forms(homes, dummy_forms)
-    return categories(counts, counts.columns.drop("households")).assign(households=counts["households"])

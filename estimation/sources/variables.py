@@ -44,12 +44,20 @@ def household_structure(households: pd.DataFrame, persons: pd.DataFrame) -> pd.C
     band = np.searchsorted((35, 65), quotient(sums(home, age, len(members)), members), side="right")
     children = sums(home, (age < _ADULT_AGE) * 1.0, len(members)) > 0
     codes = np.where(members <= 1, band, np.where(children, len(STRUCTURES) - 1, len(ALONE) + band))
-    return pd.Categorical.from_codes(codes, pd.Index(STRUCTURES, dtype=TEXT))
+    return pd.Categorical.from_codes(codes, labels_of(STRUCTURES))
 
 
 def categories(frame: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
     """These columns as categories."""
-    return pd.DataFrame({name: frame[name].astype("category") for name in columns}, index=frame.index)
+    return pd.DataFrame({name: _category(frame[name]) for name in columns}, index=frame.index)
+
+
+def _category(values: pd.Series) -> pd.Categorical:
+    """Text labels are held as Python strings, which are several times quicker to look up."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.array
+    codes, labels = pd.factorize(values, sort=True)
+    return pd.Categorical.from_codes(codes, labels.astype(object) if values.dtype == TEXT else labels, validate=False)
 
 
 def is_fixed(records: pd.DataFrame, unit: str) -> np.ndarray:

@@ -38,7 +38,7 @@ class Unexplained:
         direct, precision = quotient(total, slope, 0), quotient(slope**2, noise, 0)
         effects = true_effects(direct, precision, area, design, self.sources.random("true effects"))
         size = sums(grid.keys["authority"], grid.census) * ~grid.thin(grid.keys["area"])[first]
-        return np.exp(effects - quotient(sums(area, effects, counts=size), sums(area, size)[:, None], 0)[area])
+        return 1 + effects - quotient(sums(area, effects, counts=size), sums(area, size)[:, None], 0)[area]
 
     def dispersion(self, columns: Sequence[str]) -> float:
         """How much more the misses in an output area's cell of these columns vary than independent ones would."""
