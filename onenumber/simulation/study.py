@@ -10,7 +10,7 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from census_core.errors import InputError, examples, require_known_format
-from census_core.frames import read_json, write_json, write_parquet
+from census_core.frames import read_json, replacing, write_json, write_parquet
 from census_core.settings import SETTINGS_FILE
 from census_core.tables import BY_AUTHORITY, part_name
 from census_core.tasks import Runner
@@ -58,7 +58,7 @@ def simulate_study(
         observations = runner.map("Simulating", _write_area, authorities, *shared)
         require_whole_sample(sample, observations)
         travellers = settled_travellers(observations, seed)
-        write_parquet(travellers, draft / "census_persons.parquet" / part_name(len(authorities)))
+        _write_part(travellers, draft / "census_persons.parquet" / part_name(len(authorities)))
         rows = {table.stem: _finish(table, file_format) for table in sorted(draft.glob("*.parquet"))}
         for table in sorted(draft.glob("truth/*.parquet")):
             _finish(table, file_format)
@@ -81,8 +81,15 @@ def _write_area(
     seen = observe_area(make_area(authority, seed, scenario), seed, scenario, True, sizes[authority.code], sample)
     for place, tables in ((draft, seen.inputs), (draft / "truth", seen.truth)):
         for name, table in tables.items():
-            write_parquet(table, place / f"{name}.parquet" / part_name(authority.number))
+            _write_part(table, place / f"{name}.parquet" / part_name(authority.number))
     return Observation({"ccs_sample": seen.inputs["ccs_sample"]}, {}, seen.travellers)
+
+
+def _write_part(table: pa.Table, path: Path) -> None:
+    """Statistics, and dictionaries of values that never repeat, would take a tenth of the simulation's time."""
+    repeating = [name for name in table.column_names if not name.endswith(("_id", "address"))]
+    with replacing(path) as draft:
+        pq.write_table(table, draft, write_statistics=False, use_dictionary=repeating)
 
 
 def _finish(parts_folder: Path, file_format: FileFormat) -> int:
