@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from census_core.frames import positions
+from census_core.frames import TEXT, positions
 from census_core.tables import Links, StudyTables
 from linkage.statuses import Evidence, admin_statuses, match_statuses
 
@@ -24,7 +24,8 @@ class Pairs:
 def with_verdicts(pairs: pd.DataFrame, same: np.ndarray | bool) -> pd.DataFrame:
     """The pairs made certain: linked where `same`, and otherwise rejected."""
     verdicts = np.broadcast_to(same, len(pairs))
-    return pairs.assign(probability=verdicts.astype(float), status=np.where(verdicts, "linked", "rejected"))
+    status = pd.array(["rejected", "linked"], dtype=TEXT).take(verdicts.astype(int))
+    return pairs.assign(probability=verdicts.astype(float), status=status)
 
 
 def true_pairs(truth: dict[str, pd.DataFrame]) -> Pairs:
