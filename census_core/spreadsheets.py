@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -25,7 +25,7 @@ _FIXED_DATE = datetime(2000, 1, 1)
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _HARMLESS = r"^-(\d+(\.\d+)?)?$"
 
-Frames = pd.DataFrame | Iterable[pd.DataFrame]
+Frames: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame]
 """A table, or its parts one after another."""
 
 

@@ -13,10 +13,10 @@ from census_core.frames import replacing, to_frame
 from census_core.settings import Settings
 from census_core.spreadsheets import write_csv, write_xlsx
 from census_core.tasks import Progress
+from onenumber.pipeline.results import EXPORT_FOLDER
 from onenumber.pipeline.stages import ESTIMATION, IMPUTATION, LINKAGE, Stage
 from onenumber.pipeline.steps import Pipeline
 
-EXPORT_FOLDER = "export"
 FORMATS = ("csv", "xlsx")
 MOST_WORKBOOK_ROWS = 5_000_000
 _BATCH_ROWS = 200_000

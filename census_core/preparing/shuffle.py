@@ -12,13 +12,19 @@ from census_core.frames import replacing
 
 SLOTS = 256
 GROUP_ROWS = 500_000
+_HASHED_BYTES = 32
 
 
 def slots_of(ids: pa.ChunkedArray) -> np.ndarray:
-    """A slot for each id. Ids that differ only in leading zeros or a final `.0` share one, so that this can be seen."""
-    encoded = pc.utf8_rtrim(pc.utf8_ltrim(ids, "0"), "0.,").combine_chunks().dictionary_encode()
-    hashes = pd.util.hash_array(encoded.dictionary.to_numpy(zero_copy_only=False), categorize=False)
-    return (hashes % SLOTS).astype(np.uint8)[encoded.indices.to_numpy()]
+    """A slot for each id, from its last bytes. Ids that differ only in leading zeros or a final `.0` share one."""
+    cores = pc.ascii_rtrim(pc.ascii_ltrim(ids, "0"), "0.,").cast(pa.binary())
+    padded = pc.binary_join_element_wise(b" " * _HASHED_BYTES, cores, b"")
+    tails = pc.binary_slice(padded, -_HASHED_BYTES).combine_chunks()
+    words = np.frombuffer(tails.buffers()[2], np.uint64, count=len(tails) * _HASHED_BYTES // 8)
+    hashes = np.zeros(len(tails), dtype=np.uint64)
+    for column in words.reshape(-1, _HASHED_BYTES // 8).T:
+        hashes = pd.util.hash_array(hashes ^ column)
+    return (hashes % SLOTS).astype(np.uint8)
 
 
 def slot_groups(rows: int) -> list[range]:
@@ -29,8 +35,8 @@ def slot_groups(rows: int) -> list[range]:
 
 def deal(table: pa.Table, shares: np.ndarray, count: int, path: Path) -> Path:
     """Write a table as `count` batches, each row in the batch that `shares` gives."""
-    ordered = table.take(np.argsort(shares, kind="stable"))
-    batch = pa.record_batch([column.combine_chunks() for column in ordered.columns], schema=table.schema)
+    columns = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
+    batch = pa.record_batch(columns, schema=table.schema).take(np.argsort(shares, kind="stable"))
     sizes = np.bincount(shares, minlength=count)
     options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
     with replacing(path) as draft, pa.ipc.new_file(str(draft), table.schema, options=options) as writer:

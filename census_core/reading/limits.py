@@ -17,9 +17,9 @@ FREE_GROWTH_BYTES = 64 * 2**20
 """A compressed file may grow to `GROWTH` times its size, or to this many bytes if that is more."""
 
 
-def require_modest_growth(path: Path, unpacked: int) -> None:
-    """Refuse a compressed file that unpacks to far more than real data does."""
-    if unpacked > FREE_GROWTH_BYTES and unpacked > GROWTH * path.stat().st_size:
+def require_modest_growth(path: Path, unpacked: int, packed: int | None = None) -> None:
+    """Refuse a compressed file if it, or its first `packed` bytes, unpack to far more than real data does."""
+    if unpacked > FREE_GROWTH_BYTES and unpacked > GROWTH * (packed or path.stat().st_size):
         raise InputError(
             f"{path.name}: it unpacks to more than {GROWTH} times its size, which is the limit\n"
             "  If it is real data, save it without compression."

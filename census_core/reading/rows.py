@@ -1,6 +1,7 @@
 """Counting the rows that break a rule, and taking out those that cannot be used."""
 
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +13,7 @@ ROW = " row"
 """The column of row numbers. Column names are trimmed, so no file's can clash with it."""
 REASON = " reason"
 
-Mask = np.ndarray | pa.Array | pa.ChunkedArray
+Mask: TypeAlias = np.ndarray | pa.Array | pa.ChunkedArray
 
 
 def as_mask(mask: Mask) -> np.ndarray:

@@ -13,7 +13,7 @@ from census_core.errors import InputError, examples
 from census_core.settings import SETTINGS_FILE, SETTINGS_FORMAT, Settings
 from onenumber.starter.guessing import Guess, guess_census_date, guess_inputs
 
-_SHOWN = {
+_SHOWN: dict[str, dict[str, str | None]] = {
     "": {"seed": None, "readable_by": None},
     "inputs": {
         "missing": '["-9"]',

@@ -15,7 +15,7 @@ def _imputed(tmp_path_factory):
     study = small_study.save(tmp_path_factory.mktemp("imputed"), inputs)
     totals = [
         (unit, "local_authority", area, "total", "all", total)
-        for unit, total in (("person", 20), ("household", 10))
+        for unit, total in (("person", 18), ("household", 9))
         for area in ("North", "South")
     ]
     pd.DataFrame(totals, columns=["unit", "level", "area", "variable", "category", "total"]).to_csv(
@@ -37,7 +37,7 @@ def test_an_export_holds_every_row_with_its_zeros_and_no_formula(to, read, name,
     persons = read(path, dtype=str)
     stored = read_parquet(study.folder / "results" / "imputation" / "persons.parquet")
     assert path in files
-    assert persons["person_id"].tolist() == stored["person_id"].tolist() and len(persons) == 40
+    assert persons["person_id"].tolist() == stored["person_id"].tolist() and len(persons) == 36
     assert persons.set_index("person_id").loc["000000", "last_name"] == name
 
 
@@ -59,6 +59,6 @@ def test_stale_or_missing_results_are_not_exported(study):
 
 
 def test_a_table_too_long_for_a_workbook_is_refused(study, monkeypatch):
-    monkeypatch.setattr(export, "MOST_WORKBOOK_ROWS", 39)
-    with pytest.raises(InputError, match="persons: it has 40 rows"):
+    monkeypatch.setattr(export, "MOST_WORKBOOK_ROWS", 35)
+    with pytest.raises(InputError, match="persons: it has 36 rows"):
         study.export("xlsx")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +14,7 @@ from census_core.reading.rows import ROW, Sieve, among, as_mask, repeated
 from census_core.reading.values.profile import replaced
 from census_core.schemas import Schema
 
-Column = pa.Array | pa.ChunkedArray
+Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 
 def code_keys(codes: Column) -> Column:
@@ -30,6 +31,7 @@ class Codes:
 
     @classmethod
     def of(cls, codes: Column) -> "Codes":
+        """These codes with their keys."""
         keys = code_keys(codes)
         return cls(codes, pc.if_else(repeated(pa.table({"key": keys}), ["key"]), None, keys))
 
@@ -100,6 +102,8 @@ def check_geography(table: pa.Table, schema: Schema, sieve: Sieve) -> pa.Table:
     for level in levels:
         table = _one_spelling(table, level, sieve)
     table = once_each("geography", table, "postcode", sieve)
+    alike = Rule("postcodes that differ only in case or spacing", "Kept apart, and found only when spelt exactly.")
+    sieve.count("geography", table, Codes.of(table["postcode"]).keys.is_null(), alike, "postcode")
     for smaller, larger in pairwise(levels):
         _check_nesting(table, smaller, larger, sieve.tally)
     return table.sort_by("postcode")
@@ -134,12 +138,8 @@ def _check_nesting(table: pa.Table, smaller: str, larger: str, tally: Tally) -> 
     pairs = table.group_by([smaller, larger], use_threads=False).aggregate([(ROW, "min")])
     split = pairs.filter(repeated(pairs, [smaller])).sort_by([(smaller, "ascending"), (larger, "ascending")])
     areas = split.group_by(smaller, use_threads=False).aggregate([(larger, "list")])
-    shown = [
-        (0, f"{area} (in {' and '.join(owners[:3])})")
-        for area, owners in zip(
-            areas[smaller].to_pylist()[:MOST_EXAMPLES], areas[f"{larger}_list"].to_pylist(), strict=False
-        )
-    ]
+    first = areas[:MOST_EXAMPLES].to_pylist()
+    shown = [(0, f"{area[smaller]} (in {' and '.join(area[f'{larger}_list'][:3])})") for area in first]
     fix = f"Areas must nest: put each {smaller} in one {larger}, or give the parts codes of their own."
     tally.count(
         "geography", Rule(f"areas of {smaller} in more than one {larger}", fix, Severity.FATAL), len(areas), shown

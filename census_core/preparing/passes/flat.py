@@ -22,9 +22,7 @@ def part_flat(table: pa.Table, dwelling: Sequence[str], name: str, sieve: Sieve)
 
     Those columns need a value in only one of a household's rows. A row with nothing else is a household of nobody.
     """
-    places = pa.table({"id": table["household_id"], "key": code_keys(table["postcode"])}).drop_null()
-    places = places.group_by(["id", "key"], use_threads=False).aggregate([])
-    split = among(table["household_id"], places["id"].filter(repeated(places, ["id"])))
+    split = among(table["household_id"], _divided(table, "postcode"))
     table = sieve.reject(name, table, split, _TWO_POSTCODES, "household_id")
     households = table.group_by("household_id", use_threads=False).aggregate([(ROW, "min")])
     columns = {column: _commonest(table, column, households["household_id"], name, sieve) for column in dwelling}
@@ -36,17 +34,20 @@ def part_flat(table: pa.Table, dwelling: Sequence[str], name: str, sieve: Sieve)
     return households, persons.filter(np.any(personal, axis=0))
 
 
+def _divided(table: pa.Table, column: str) -> pa.Array:
+    """The households whose rows differ in a column by more than case and spacing."""
+    values = pa.table({"id": table["household_id"], "key": code_keys(table[column])}).drop_null()
+    distinct = values.group_by(["id", "key"], use_threads=False).aggregate([])
+    return pc.unique(distinct["id"].filter(repeated(distinct, ["id"])))
+
+
 def _commonest(table: pa.Table, column: str, ids: pa.ChunkedArray, name: str, sieve: Sieve) -> pa.ChunkedArray:
     """The value that most of each household's rows give. A tie goes by the alphabet."""
-    given = table.select(["household_id", column, ROW]).drop_null()
-    votes = given.group_by(["household_id", column], use_threads=False).aggregate([(ROW, "count"), (ROW, "min")])
+    given = table.select(["household_id", column]).drop_null()
+    votes = given.group_by(["household_id", column], use_threads=False).aggregate([([], "count_all")])
     contested = repeated(votes, ["household_id"])
-    if contested.any():
-        rivals = votes.filter(contested).sort_by([(f"{ROW}_count", "descending"), (column, "ascending")])
-        votes = pa.concat_tables([rivals, votes.filter(~contested)])
-        keyed = pa.table({"household_id": rivals["household_id"], "key": code_keys(rivals[column])})
-        keyed = keyed.group_by(["household_id", "key"], use_threads=False).aggregate([])
-        differing = pc.unique(keyed["household_id"].filter(repeated(keyed, ["household_id"])))
-        rule = Rule(f"households with rows that differ in {column}", "The commonest value counts.")
-        sieve.tally.count_ids(name, rule, differing.to_pandas())
+    rivals = votes.filter(contested).sort_by([("count_all", "descending"), (column, "ascending")])
+    rule = Rule(f"households with rows that differ in {column}", "The commonest value counts.")
+    sieve.tally.count_ids(name, rule, _divided(rivals, column).to_pandas())
+    votes = pa.concat_tables([rivals, votes.filter(~contested)])
     return votes[column].take(pc.index_in(ids, value_set=votes["household_id"]))

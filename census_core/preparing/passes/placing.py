@@ -111,11 +111,12 @@ def place_group(key: tuple[str, range], placing: Placing) -> tuple[Placed, Ledge
         if members == "census_persons" and "e_sample" in placing.lists:
             placed.checked_persons = _checked(tables[members], placing.lists["e_sample"])
     if geography is not None and postcodes is not None:
-        count = pc.max(geography["authority"]).as_py() or 0 if name in BY_AUTHORITY else 0
-        for table, shares in _authorities(tables, name, postcodes, geography["authority"]).items():
+        # The survey's tables are stored whole, as if they lay in one authority.
+        owners = geography["authority"].to_numpy() * (name in BY_AUTHORITY)
+        for table, shares in _authorities(tables, name, postcodes, owners).items():
             reading = placing.readings.get(table) or placing.readings[members]
             values = reading.values(_with_alternatives(table, tables[table], postcodes, sieve)).drop_columns(ROW)
-            placed.files[table] = [shuffle.deal(values, np.minimum(shares, count), count + 1, Path(f"{stem}.{table}"))]
+            placed.files[table] = [shuffle.deal(values, shares, owners.max(initial=0) + 1, Path(f"{stem}.{table}"))]
             placed.rows[table] = len(values)
     return placed, Ledger.of(sieve, stem)
 
@@ -175,11 +176,11 @@ def _checked(persons: pa.Table, e_sample: Path) -> pa.Array:
 
 
 def _authorities(
-    tables: Mapping[str, pa.Table], name: str, postcodes: Codes, owners: pa.ChunkedArray
+    tables: Mapping[str, pa.Table], name: str, postcodes: Codes, owners: np.ndarray
 ) -> dict[str, np.ndarray]:
     """The position of each row's authority."""
     homes = tables[name]
-    shares = {name: owners.take(postcodes.find(homes["postcode"])).to_numpy()}
+    shares = {name: owners[postcodes.find(homes["postcode"]).to_numpy()]}
     for members in tables.keys() - {name}:
         places = pc.index_in(tables[members]["household_id"], value_set=homes["household_id"])
         shares[members] = shares[name][places.to_numpy()]

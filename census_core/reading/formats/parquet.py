@@ -7,6 +7,7 @@ from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from census_core.errors import InputError
@@ -32,6 +33,7 @@ class ParquetTable(TableFile):
         self._root = request.path
         self.header = []
         self._pieces: list[list[_RowGroup]] = [[]]
+        self._texts: dict[Path, list[str]] = {}
         rows = 0
         for file in _data_files(request):
             metadata = pq.read_metadata(file)
@@ -52,6 +54,8 @@ class ParquetTable(TableFile):
             cause = f"{file.name} has other columns than the files before it"
             raise InputError(request.message(cause, "keep only the parts of one table in the folder"))
         self.header = self.header or names
+        columns = map(metadata.schema.column, range(metadata.num_columns))
+        self._texts[file] = [it.name for it in columns if it.physical_type == "BYTE_ARRAY" and it.path == it.name]
 
     def _partition(self, file: Path) -> dict[str, str | None]:
         """The columns that folders named `column=value` stand for."""
@@ -61,8 +65,11 @@ class ParquetTable(TableFile):
     def cells(self, piece: int, categories: Collection[int]) -> Iterator[Cells]:
         for group in self._pieces[piece]:
             row, partition = group.first_row, self._partition(group.file)
-            with pq.ParquetFile(group.file, coerce_int96_timestamp_unit="ms") as file:
+            with pq.ParquetFile(
+                group.file, read_dictionary=self._texts[group.file], coerce_int96_timestamp_unit="ms"
+            ) as file:
                 for batch in file.iter_batches(BATCH_ROWS, row_groups=[group.number], use_threads=False):
+                    limits.require_modest_growth(group.file, sum(map(_spelt_out_bytes, batch.columns)))
                     columns = [
                         column_text(batch[name])
                         if name in batch.schema.names
@@ -71,6 +78,13 @@ class ParquetTable(TableFile):
                     ]
                     yield Cells(row + np.arange(len(batch)), columns)
                     row += len(batch)
+
+
+def _spelt_out_bytes(column: pa.Array) -> int:
+    """The room that a column would take once each row has its own copy of its text."""
+    if not pa.types.is_dictionary(column.type) or column.type.value_type not in (pa.string(), pa.binary()):
+        return 0
+    return pc.sum(pc.binary_length(column.dictionary).take(column.indices), min_count=0).as_py()
 
 
 def _data_files(request: Request) -> list[Path]:

@@ -5,7 +5,7 @@ import gzip
 import lzma
 import zipfile
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -27,25 +27,32 @@ def first_bytes(path: Path) -> bytes:
 
 @contextmanager
 def unpacked(request: Request) -> Iterator[IO[bytes]]:
-    """The file's content. The packing is told from the file's start, not from its name."""
-    start = first_bytes(request.path)
-    if start.startswith(ZIP_MARK):
-        with zipfile.ZipFile(request.path) as archive, archive.open(_member(archive, request)) as stream:
-            yield stream
-    else:
-        opener = next((opener for mark, opener in _PACKERS.items() if start.startswith(mark)), open)
-        with opener(request.path, "rb") as stream:
-            yield stream
+    """The file's content."""
+    with request.path.open("rb") as file, _unpacking(file, request) as stream:
+        yield stream
 
 
 def blocks(request: Request) -> Generator[bytes, None, None]:
     """The file's content a block at a time, as long as it stays within the limit on growth."""
     size = 0
-    with unpacked(request) as stream:
+    with request.path.open("rb") as file, _unpacking(file, request) as stream:
         while block := stream.read(BLOCK_BYTES):
             size += len(block)
-            limits.require_modest_growth(request.path, size)
+            limits.require_modest_growth(request.path, size, file.tell())
             yield block
+
+
+@contextmanager
+def _unpacking(file: IO[bytes], request: Request) -> Iterator[IO[bytes]]:
+    """The packing is told from the file's start, not from its name."""
+    start = first_bytes(request.path)
+    if start.startswith(ZIP_MARK):
+        with zipfile.ZipFile(file) as archive, archive.open(_member(archive, request)) as stream:
+            yield stream
+    else:
+        opener = next((opener for mark, opener in _PACKERS.items() if start.startswith(mark)), nullcontext)
+        with opener(file) as stream:
+            yield stream
 
 
 def _member(archive: zipfile.ZipFile, request: Request) -> zipfile.ZipInfo:

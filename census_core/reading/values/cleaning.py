@@ -1,7 +1,6 @@
 """What can be done to a cell without knowing the rest of its column."""
 
 import unicodedata
-from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +13,9 @@ from census_core.schemas import Kind
 _BLANKS = " \t\r\n\x00\xa0\u2007\u200b\u202f\u3000\ufeff"
 _WRAPPED = r"""(?s)^="([^"]*)"$|^"([^"]*)"$|^'(\d+|[=+\-@].*)$"""
 """How spreadsheets are kept from reading text as a number or a formula, and quotes that followed a space."""
-TIME_OF_DAY = r"(?i)(,?\s+|T|:)\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([AP]\.?M\.?)?\s*(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)?$"
+_MARK_STARTS = b"\xc2\xcc\xcd"
+"""The first bytes, in UTF-8, of a no-break space and of accents stored apart from their letters."""
+_TIME_OF_DAY = r"(?i)(,?\s+|T|:)\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([AP]\.?M\.?)?\s*(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)?$"
 
 
 def trimmed(column: pa.Array) -> pa.Array:
@@ -30,13 +31,15 @@ def trimmed(column: pa.Array) -> pa.Array:
 
 def _edges(column: pa.Array) -> tuple[np.ndarray, np.ndarray, bool]:
     """The first and last bytes of the values, and whether any is empty. Most columns need no more than this look."""
-    _, offsets, content = column.buffers()
-    if not len(column) or content is None:
-        return np.empty(0, np.uint8), np.empty(0, np.uint8), True
-    bounds = np.frombuffer(offsets, np.int32)[column.offset : column.offset + len(column) + 1]
-    filled = bounds[1:] > bounds[:-1]
-    letters = np.frombuffer(content, np.uint8)
+    if not len(column):
+        return _letters(column), _letters(column), False
+    bounds = np.frombuffer(column.buffers()[1], np.int32)[column.offset : column.offset + len(column) + 1]
+    filled, letters = bounds[1:] > bounds[:-1], _letters(column)
     return letters[bounds[:-1][filled]], letters[bounds[1:][filled] - 1], not filled.all()
+
+
+def _letters(column: pa.Array) -> np.ndarray:
+    return np.frombuffer(column.buffers()[2] or b"", np.uint8)
 
 
 def _any_of(letters: np.ndarray, wanted: bytes) -> bool:
@@ -50,10 +53,10 @@ def _may_be_blank(letters: np.ndarray) -> bool:
 def cleaned(column: pa.ChunkedArray, name: str, request: Request) -> pa.ChunkedArray:
     """A column with composed accents, the user's codes translated or emptied, and no time after a date."""
     kind, options = request.kind(name), request.options
-    if kind is not Kind.ID and not pc.all(pc.string_is_ascii(column), min_count=0).as_py():
-        column = _mapped(column, lambda text: unicodedata.normalize("NFC", text).replace("\xa0", " "))
-    if kind is Kind.DATE and pc.any(pc.match_substring(column, ":")).as_py():
-        column = pc.replace_substring_regex(column, TIME_OF_DAY, "")
+    if kind is not Kind.ID and any(_any_of(_letters(chunk), _MARK_STARTS) for chunk in column.chunks):
+        column = _composed(column.combine_chunks())
+    if kind is Kind.DATE and any(_any_of(_letters(chunk), b":") for chunk in column.chunks):
+        column = pc.replace_substring_regex(column, _TIME_OF_DAY, "")
     if options.missing and kind is not Kind.ID:
         numeric = [code for code in options.missing if code.lstrip("-").isdigit()]
         spellings = [*options.missing, *(code + end for code in numeric for end in (".0", ",0", ".00", ",00"))]
@@ -62,9 +65,12 @@ def cleaned(column: pa.ChunkedArray, name: str, request: Request) -> pa.ChunkedA
         return column
     exact = options.codes[name]
     loose = {label_key(code): label for code, label in exact.items()}
-    return _mapped(column, lambda code: exact.get(code, loose.get(label_key(code), code)) or None)
-
-
-def _mapped(column: pa.ChunkedArray, change: Callable[[str], str | None]) -> pa.ChunkedArray:
     encoded = column.combine_chunks().dictionary_encode()
-    return pa.chunked_array([pa.array(map(change, encoded.dictionary.to_pylist()), pa.string()).take(encoded.indices)])
+    labels = [exact.get(code, loose.get(label_key(code), code)) or None for code in encoded.dictionary.to_pylist()]
+    return pa.chunked_array([pa.array(labels, pa.string()).take(encoded.indices)])
+
+
+def _composed(column: pa.Array) -> pa.ChunkedArray:
+    marked = pc.match_substring_regex(column, r"[\x{a0}\x{300}-\x{36f}]").fill_null(False)
+    texts = [unicodedata.normalize("NFC", text).replace("\xa0", " ") for text in column.filter(marked).to_pylist()]
+    return pa.chunked_array([pc.replace_with_mask(column, marked, pa.array(texts, pa.string()))])

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -69,7 +69,7 @@ def parse_date(text: str, form: str, years: range) -> Birth:
     A two-digit year is put in the latest century that keeps it before the end of `years`, less one year of grace.
     """
     if iso := _ISO.fullmatch(text):
-        return _birth(iso[3], iso[2], iso[1], years)
+        return _usable(int(iso[3]), int(iso[2]), int(iso[1]), years)
     if form in EPOCHS and (count := _DAY_COUNT.fullmatch(text)):
         # Excel counts a 29 February in 1900, which never was.
         days = int(count[1]) + (form == "excel" and int(count[1]) < 60)
@@ -86,17 +86,34 @@ def parse_date(text: str, form: str, years: range) -> Birth:
     if len(fields) == 3:
         order = "ymd" if len(fields[0]) == 4 else ORDERS.get(form, "dmy")
         order = "dmy" if order == "ymd" and len(fields[2]) == 4 else order
-        return _birth(*(fields[order.index(part)] for part in "dmy"), years)
+        parts = dict(zip(order, fields, strict=True))
+        return _birth(parts["d"], parts["m"], parts["y"], years)
     long = [field for field in fields if len(field) == 4]
     month = [field for field in fields if len(field) < 3] if len(fields) == 2 else []
     return _birth("", month[0] if month else "", long[0], years) if len(long) == 1 else Birth()
+
+
+def readings(text: str, forms: Sequence[str], years: range) -> set[Birth]:
+    """What a text may mean under these forms. A reading that is a true date rules out any that is not."""
+    births = {parse_date(text, form, years) for form in forms}
+    return births if len(births) == 1 else {birth for birth in births if birth.iso} or births
+
+
+def common_parts(births: set[Birth]) -> Birth:
+    """The parts on which all readings agree."""
+    first, *others = births
+    for other in others:
+        day, month, year = (ours if ours == theirs else None for ours, theirs in zip(first[:3], other[:3], strict=True))
+        first = Birth(day, month, year, first.short_year)
+    return first
 
 
 def parse_part(text: str, part: str, years: range) -> Birth:
     """Read the `day`, `month` or `year` of a date that is given in three columns."""
     fields = _TOKEN.findall(anyascii(re.sub(r"[.,]0+$", "", text[:_LONGEST])).lower())
     field = fields[0] if len(fields) == 1 and not text.startswith("-") else ""
-    return _birth(*(field if part == name else "" for name in ("day", "month", "year")), years)
+    day, month, year = (field if part == name else "" for name in ("day", "month", "year"))
+    return _birth(day, month, year, years)
 
 
 def _fields(text: str) -> list[str]:
@@ -121,19 +138,22 @@ def _with_month_name(month: str, others: list[str], form: str, years: range) -> 
 
 
 def _birth(day: str, month: str, year: str, years: range) -> Birth:
-    day_number, month_number, year_number = (
-        int(it) if it.isdigit() and len(it) < 5 else -1 for it in (day, month, year)
-    )
-    month_number = _MONTHS.get(month, month_number)
-    short = year_number >= 0 and len(year) <= 2
-    if short:
-        latest = years[-1] - 1
-        year_number = latest - (latest - year_number) % 100
+    short = year.isdigit() and len(year) <= 2
+    latest = years[-1] - 1
+    full_year = latest - (latest - int(year)) % 100 if short else _number(year)
+    return _usable(_number(day), _MONTHS.get(month, _number(month)), full_year, years, short)
+
+
+def _number(field: str) -> int:
+    return int(field) if field.isdigit() else 0
+
+
+def _usable(day: int, month: int, year: int, years: range, short_year: bool = False) -> Birth:
     return Birth(
-        day_number if 1 <= day_number <= 31 else None,
-        month_number if 1 <= month_number <= 12 else None,
-        year_number if year_number in years else None,
-        short,
+        day if 1 <= day <= 31 else None,
+        month if 1 <= month <= 12 else None,
+        year if year in years else None,
+        short_year,
     )
 
 

@@ -42,11 +42,7 @@ class Profile:
             batch.filled[name] = len(column) - column.null_count
             if kind in (Kind.ID, Kind.CODE):
                 _refuse_rounded(column, name, source)
-                if (
-                    name in self.opaque
-                    or not _all_match(column[:100], _POINT_ZERO)
-                    or not _all_match(column, _POINT_ZERO)
-                ):
+                if name in self.opaque or not _all_end_in_point_zero(column):
                     batch.opaque.add(name)
             elif kind is not Kind.TEXT:
                 batch.counts[name] = value_counts(column)
@@ -128,8 +124,9 @@ def replaced(table: pa.Table, name: str, values: pa.Array | pa.ChunkedArray) -> 
     return table.set_column(table.column_names.index(name), name, values)
 
 
-def _all_match(column: pa.ChunkedArray, pattern: str) -> bool:
-    return pc.all(pc.match_substring_regex(column, pattern), min_count=0).as_py()
+def _all_end_in_point_zero(column: pa.ChunkedArray) -> bool:
+    """The first few values nearly always settle it."""
+    return all(pc.all(pc.match_substring_regex(it, _POINT_ZERO), min_count=0).as_py() for it in (column[:100], column))
 
 
 def _refuse_rounded(column: pa.ChunkedArray, name: str, source: Source) -> None:

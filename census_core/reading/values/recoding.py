@@ -17,6 +17,8 @@ from census_core.schemas import Kind
 SHORT_YEAR = " short_year"
 Counts = Mapping[str, int]
 _FEWEST_TO_JUDGE = 5
+_STRAY_DATES = 0.01
+"""Up to this share of a column may be dates of unclear order. They count as bad dates."""
 
 
 @dataclass(frozen=True)
@@ -72,12 +74,16 @@ class _Decider:
     tally: Tally
 
     def as_date(self) -> Lookup:
-        form = self._date_form()
-        births = [dates.parse_date(text, form or "day_first", self._years) for text in self.counts]
+        forms = self._date_forms()
+        readings = [dates.readings(text, forms, self._years) for text in self.counts]
+        births = list(map(dates.common_parts, readings))
         whole = [birth.iso for birth in births]
         bad = self._where([iso is None for iso in whole])
-        if form and (self._many(self._where([not birth.year for birth in births]), 0.5) or self._swapped(form, bad)):
-            stated = f" in the form {form}" if self.source.request.options.dates else ""
+        if sum(self._where([len(it) > 1 for it in readings]).values()) > _STRAY_DATES * sum(self.counts.values()):
+            cause = f"the dates in {self.column} could be {' or '.join(forms)}".replace("_first", " first")
+            self._refuse(cause, f"say which: {self.source.request.advice('dates', forms[0])}, or else {forms[1]}")
+        elif self._many(self._where([not it.year for it in births]), 0.5) or self._swapped(forms[0], bad):
+            stated = f" in the form {forms[0]}" if self.source.request.options.dates else ""
             fix = f"save them as 1980-03-04, or give their form: {self.source.request.advice('dates', 'FORM')}"
             self._refuse(f"many values of {self.column} are not dates{stated}", fix)
         rule = Rule("birth dates with a bad or missing part", "The usable parts are kept.")
@@ -86,18 +92,13 @@ class _Decider:
         typed = [iso or text for iso, text in zip(whole, self.counts, strict=True)]
         return self._lookup({self.column: pa.array(typed, pa.string())} | _parts(births, ("day", "month", "year")))
 
-    def _date_form(self) -> str | None:
-        """The form that the settings give or the dates show. None, with a refusal, if it cannot be told."""
+    def _date_forms(self) -> list[str]:
+        """The form that the settings give, or those that the dates allow."""
         request = self.source.request
         if dates.half_converted(self.counts, self._years):
             cause = f"a spreadsheet has swapped day and month in the values of {self.column} that it took for dates"
             self._refuse(cause, "export the table again with that column as text")
-        forms = [request.options.dates] if request.options.dates else dates.possible_forms(self.counts, self._years)
-        if len(forms) == 1:
-            return forms[0]
-        cause = f"the dates in {self.column} could be {' or '.join(forms)}".replace("_first", " first")
-        self._refuse(cause, f"say which: {request.advice('dates', forms[0])}, or else {forms[1]}")
-        return None
+        return [request.options.dates] if request.options.dates else dates.possible_forms(self.counts, self._years)
 
     def _swapped(self, form: str, bad: Counts) -> bool:
         """Whether a large share of the dates can be read only with their day and month the other way round."""

@@ -1,7 +1,12 @@
 """What stops a run, and what is said about it."""
 
+from contextlib import suppress
+
+import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from census_core.errors import InputError
 from census_core.preparing import gathering, prepare, read_geography
@@ -9,6 +14,7 @@ from census_core.reading import read_table
 from census_core.settings.loading import load_settings
 from census_core.tables import SavedTables
 from census_core.tasks import Runner
+from tests.census_core import small_study
 from tests.census_core.small_study import FIRST_NAMES, LAST_NAMES, assert_same, prepared, save
 
 SET_ASIDE = '[inputs]\nunusable_rows = "set_aside"\n'
@@ -184,8 +190,7 @@ def test_setting_every_row_aside_is_refused(inputs, refusal):
     assert "geography: 6 rows with no htc" in refusal(inputs, SET_ASIDE)
 
 
-@pytest.fixture
-def optional(inputs):
+def optional_tables(inputs):
     admin = inputs["census_persons"].merge(inputs["census_households"][["household_id", "postcode", "address"]])
     return {
         "admin_persons": admin.drop(columns="household_id"),
@@ -199,7 +204,8 @@ def optional(inputs):
     }
 
 
-def test_the_optional_tables_are_standardised_too(inputs, optional, run):
+def test_the_optional_tables_are_standardised_too(inputs, run):
+    optional = optional_tables(inputs)
     tables, _ = run(inputs | optional)
     assert tables["e_sample"].to_numpy().tolist() == [["000002", 0, 3], ["000004", 1, 3]]
     assert tables["comparators"].to_numpy().tolist() == [["tax", "North", "F 80+", 7], ["tax", "North", "M 5-9", 1200]]
@@ -211,7 +217,8 @@ def test_the_optional_tables_are_standardised_too(inputs, optional, run):
     pd.testing.assert_frame_equal(admin, census)
 
 
-def test_the_optional_tables_are_checked_too(inputs, optional, refusal):
+def test_the_optional_tables_are_checked_too(inputs, refusal):
+    optional = optional_tables(inputs)
     optional["e_sample"]["person_id"] = ["4", "nobody"]
     optional["comparators"]["local_authority"] = ["North", "West"]
     optional["alternative_households"]["households"] = [5, -6]
@@ -254,3 +261,25 @@ def test_a_ragged_row_of_the_sample_cannot_be_set_aside(inputs, tmp_path):
         file.write("AB1 2AA,03,s,2,5\n")
     with pytest.raises(InputError, match="1 row with more or fewer fields"):
         prepared(study)
+
+
+@given(seed=st.integers(0, 2**32))
+def test_any_spoiling_gives_a_refusal_or_tables_that_account_for_every_person(seed, tmp_path_factory):
+    random = np.random.default_rng(seed)
+    tables = small_study.inputs()
+    tables |= optional_tables(tables)
+    if random.random() < 0.3:
+        tables["census_persons"] = tables["census_persons"].merge(tables.pop("census_households"))
+    for name in random.choice(list(tables), 2):
+        table = tables[name].astype(object)
+        column = random.choice(table.columns)
+        value = random.choice([None, "", "0", "-1", "x y", "1e999", "1,5", "12.0", table[column].iloc[0]])
+        table.loc[random.random(len(table)) < random.choice([0.1, 0.5, 1]), column] = value
+        spoilt = [table, table, table, table.drop(columns=column), table[:1], pd.concat([table, table[:2]])]
+        tables[name] = spoilt[random.integers(len(spoilt))]
+    study = save(tmp_path_factory.mktemp("spoilt") / "study", tables, SET_ASIDE)
+    with suppress(InputError):
+        kept = prepared(study)[0]["census_persons"]
+        aside = study.with_name("study-prepared") / "set_aside" / "census_persons.csv"
+        assert len(kept) + (len(pd.read_csv(aside)) if aside.exists() else 0) == len(tables["census_persons"])
+        assert kept["person_id"].is_unique and kept["local_authority"].notna().all()

@@ -225,3 +225,13 @@ def test_accents_are_composed_and_every_script_is_kept():
         "last_name"
     ]
     assert names.tolist() == ["Jos\xe9", "de Wit", "Иванов", "王芳"]
+
+
+def test_a_stray_date_of_unclear_order_keeps_only_its_year_and_stops_nothing():
+    persons = standard_persons(pd.DataFrame({"dob": ["03/04/1980", *["19750130"] * 100]})).persons
+    assert persons.loc[0, ["date_of_birth", "dob_day", "dob_month", "dob_year"]].tolist() == [
+        "03/04/1980",
+        pd.NA,
+        pd.NA,
+        1980,
+    ]

@@ -1,0 +1,95 @@
+"""Files past each limit on reading, tried under a cap on memory and time. Run: python benchmarks/limits.py."""
+
+import gzip
+import multiprocessing
+import resource
+import tempfile
+import time
+import zipfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import xlsxwriter
+
+from census_core.errors import InputError
+from census_core.reading import read_table
+
+MEMORY_CAP = 2**30
+CPU_SECONDS_CAP = 20
+MEGABYTE = 2**20
+
+
+def text(start: bytes, repeated: bytes, megabytes: int) -> Callable[[Path], None]:
+    def write(path: Path) -> None:
+        with path.open("wb") as file:
+            file.write(start)
+            file.writelines([repeated * (MEGABYTE // len(repeated))] * megabytes)
+
+    return write
+
+
+def packed(path: Path) -> None:
+    path.write_bytes(gzip.compress(b"a,b\n" * (16 * MEGABYTE // 4)) * 640)
+
+
+def archived(path: Path) -> None:
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        name = "xl/sharedStrings.xml" if path.suffix == ".xlsx" else "table.csv"
+        with archive.open(name, "w", force_zip64=True) as file:
+            file.writelines([b"a,b\n" * (MEGABYTE // 4)] * 1200)
+
+
+def far_cell(path: Path) -> None:
+    with xlsxwriter.Workbook(path) as book:
+        sheet = book.add_worksheet()
+        sheet.write(0, 0, "a")
+        sheet.write(1_048_575, 1_999, "x")
+
+
+def wide(path: Path) -> None:
+    path.write_text(",".join(f"c{number}" for number in range(100_000)) + "\n")
+
+
+def repeated_cell(path: Path) -> None:
+    cells = pa.DictionaryArray.from_arrays(pa.repeat(0, 250_000), ["x" * MEGABYTE])
+    pq.write_table(pa.table({"a": cells}), path, store_schema=False, dictionary_pagesize_limit=4 * MEGABYTE)
+
+
+CASES = {
+    "a field of 1 MB": ("table.csv", text(b"a,b\n1,", b"x", 1)),
+    "a line of 1 GB": ("table.csv", text(b"a,b\n1,", b"x", 1024)),
+    "a quote left open in 1 GB": ("table.csv", text(b'a,b\n1,"', b"x,y\n", 1024)),
+    "100,000 columns": ("table.csv", wide),
+    "gzip that unpacks to 10 GB": ("table.csv.gz", packed),
+    "zip that unpacks to 1.2 GB": ("table.zip", archived),
+    "a workbook that unpacks to 1.2 GB": ("table.xlsx", archived),
+    "a sheet that spans 2 billion cells": ("table.xlsx", far_cell),
+    "Parquet with a field of 1 MB in 250,000 rows": ("table.parquet", repeated_cell),
+}
+
+
+def attempt(path: Path) -> str:
+    resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
+    resource.setrlimit(resource.RLIMIT_CPU, (CPU_SECONDS_CAP, CPU_SECONDS_CAP))
+    start = time.process_time()
+    try:
+        outcome = f"NOT REFUSED: {len(read_table(path)):,} rows"
+    except InputError as error:
+        outcome = str(error).splitlines()[0].partition(": ")[2]
+    return f"{outcome} | {time.process_time() - start:.1f}"
+
+
+def main() -> None:
+    print("| file | refusal | CPU seconds |\n|---|---|---|")
+    for case, (name, write) in CASES.items():
+        with tempfile.TemporaryDirectory() as folder:
+            write(Path(folder, name))
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as capped:
+                print(f"| {case} | {capped.submit(attempt, Path(folder, name)).result()} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
