@@ -7,6 +7,7 @@ recordlinkage. A true link that blocking loses is a miss. For a person counted t
 """
 
 import argparse
+import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -152,6 +153,7 @@ def main() -> None:
             tables = [peers.cleaned(table, case.declared) for table in (case.left, case.right) if others]
             theirs = [peers.one_to_one(peer(*tables, case.declared)) for peer in others.values()]
             compared.append([case.name, *(accuracy(found, case.truth) for found in (pairs, *theirs))])
+            print(*compared[-1], sep="  ", file=sys.stderr, flush=True)
             honest.append([case.name, *honesty(case, pairs)])
             reliable.append([case.name, *reliability(pairs, case.truth)])
             if case.results is not None:

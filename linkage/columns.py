@@ -57,6 +57,11 @@ class Column:
         """From one entry for each value to one for each record."""
         return np.append(by_value, np.array([missing], dtype=by_value.dtype))[self.codes]
 
+    def take(self, rows: np.ndarray) -> "Column":
+        """Some of the records, with only the values that they have."""
+        codes, used = pd.factorize(np.concatenate([[-1], self.codes[rows]]))
+        return Column((codes[1:] - 1).astype(np.int32), self.values[used[1:]])
+
     def otherwise(self, other: "Column") -> "Column":
         """The column with its gaps filled from another."""
         filling = np.where(other.known, other.codes + len(self.values), -1)

@@ -138,7 +138,7 @@ def _with_index(table: pd.DataFrame, name: str, options: FileSettings) -> pd.Dat
         return table
     if not table.index.is_unique:
         raise InputError(
-            f"{name}: it has no person_id, and its index repeats\n  Add a column of ids, or call reset_index(drop=True)."
+            f"{name}: it has no person_id, and its index repeats\n  Add a column of ids, or reset the index."
         )
     return table.assign(person_id=table.index.to_flat_index().astype(str))
 

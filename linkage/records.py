@@ -51,6 +51,13 @@ class Records:
             self._columns[name] = _TEXTS[name](self) if name in _TEXTS else self.as_given(name).map(clean)
         return self._columns[name]
 
+    def take(self, rows: np.ndarray) -> "Records":
+        """Some of the records, with the cleaning that has been done."""
+        taken = Records(self.frame.iloc[rows].reset_index(drop=True), self.settings)
+        taken._columns = {name: column.take(rows) for name, column in self._columns.items()}
+        taken._keys = {name: key[rows] for name, key in self._keys.items()}
+        return taken
+
     def with_columns(self, **columns: Any) -> "Records":
         """The records with a household or an age added. The text that has been cleaned is kept."""
         changed = Records(self.frame.assign(**columns), self.settings)

@@ -27,12 +27,14 @@ def levels_of(declared: Mapping[str, str]) -> dict[str, tuple[Level, ...]]:
 def compare(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome]:
     """The outcome of every comparison."""
     outcomes = names.compare_names(pairs, frequencies) | {"birth": births.compare_births(pairs, frequencies)}
-    implied = {
+    groups = {
         "sex": outcomes["first_name"].among(names.FIRST_NAME, names.ALIKE),
         "ethnicity": outcomes["last_name"].among(names.LAST_NAME, names.ALIKE),
-        **dict.fromkeys(_BY_AGE, outcomes["birth"].among(births.BIRTH, births.CLOSE_IN_AGE)),
+        **dict.fromkeys(
+            _BY_AGE, outcomes["birth"].among(births.BIRTH, births.CLOSE_IN_AGE) * others.stage_of_life(pairs)
+        ),
     }
-    outcomes |= {name: others.compare_category(pairs, name, where) for name, where in implied.items()}
+    outcomes |= {name: others.compare_category(pairs, name, group) for name, group in groups.items()}
     # A student is a child at one address and a lodger at the other.
     outcomes["relationship"] = outcomes["relationship"].only(pairs.agree("postcode") | ~pairs.known("postcode"))
     declared = pairs.left.settings.comparisons

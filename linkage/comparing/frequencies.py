@@ -18,7 +18,10 @@ LEAST_LISTED = 5
 MOST_LISTED = 50_000
 
 # In a small file the counts say little. Each is (persons added to the file, the least count that any value gets).
-_SMOOTHING = {"first_name": (1000, 0.5), "last_name": (1000, 0.5), "dob_year": (900, 10), "birthday": (1100, 3)}
+_SMOOTHING = dict.fromkeys(("first_name", "middle_name", "last_name"), (1000, 0.5)) | {
+    "dob_year": (900, 10),
+    "birthday": (1100, 3),
+}
 _SMOOTHING_BY_KIND = {"identifier": (10_000, 0.5), "telephone": (10_000, 0.5), "text": (20, 0.5)}
 _NAMESAKE_PRIOR = 10
 _DAY_AND_MONTH_DIFFER = (1 - 12 / 365) * (1 - 1 / 12)

@@ -19,7 +19,7 @@ FIRST_NAME = (
     Level("shortened", 0.01, 0.001, 0.001, 0.005),
     Level("sounds the same", 0.01, 0.002, 0.002, 0.01),
     Level("two edits apart", 0.015, 0.004, 0.005, 0.03),
-    Level("middle name used as first", 0.01, 0.0005, 0.002, 0.002),
+    Level("middle name used as first", 0.01, 0.0005, 0.002, 0.002, frequency="near"),
     Level("swapped with the surname", 0.005, 0.00001, 0.0001, 0.0001),
     Level("somewhat alike", 0.01, 0.03, 0.04, 0.08),
     Level("same first letter", 0.005, 0.05, 0.06, 0.1),
@@ -38,7 +38,7 @@ LAST_NAME = (
     Level("different", 0.03, 0.98, 0.25),
 )
 MIDDLE_NAME = (
-    Level("same", 0.8, 0.01, 0.03),
+    Level("same", 0.8, 0.01, 0.03, frequency="exact"),
     Level("alike", 0.07, 0.005, 0.005),
     Level("different", 0.13, 0.985, 0.965),
     Level("initial agrees", 0.9, 0.07, 0.09, group=1),
@@ -63,7 +63,7 @@ def compare_names(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome]:
     return {
         "first_name": first,
         "last_name": _last_name(pairs, swapped, crossed, frequencies),
-        "middle_name": _middle_name(pairs, ~first.among(FIRST_NAME, ["middle name used as first"])),
+        "middle_name": _middle_name(pairs, ~first.among(FIRST_NAME, ["middle name used as first"]), frequencies),
     }
 
 
@@ -146,7 +146,7 @@ def _shares_a_part(pairs: Pairs, wanted: np.ndarray) -> np.ndarray:
     return shared
 
 
-def _middle_name(pairs: Pairs, wanted: np.ndarray) -> Outcome:
+def _middle_name(pairs: Pairs, wanted: np.ndarray, frequencies: Frequencies) -> Outcome:
     known = pairs.known("middle_name") & wanted
     initial = np.logical_or(*pairs.both(lambda records: records.key("middle_name") == records.key("middle_initial")))
     conditions = {
@@ -156,7 +156,9 @@ def _middle_name(pairs: Pairs, wanted: np.ndarray) -> Outcome:
         "alike": pairs.texts("middle_name", where=known).similarity() >= _CLOSE,
         "different": True,
     }
-    return Outcome(grade(MIDDLE_NAME, known, conditions))
+    # The pairs that matter are of one sex and generation, among whom any given name is commoner than among all.
+    frequency = frequencies.of(pairs, "middle_name") * np.float32(2 * frequencies.namesake_excess)
+    return Outcome(grade(MIDDLE_NAME, known, conditions), frequency.clip(max=1))
 
 
 def _shorter(pairs: Pairs, name: str) -> np.ndarray:

@@ -27,8 +27,8 @@ TEXT = (
 CATEGORY = (Level("same", 0.9, 0.35, 0.55), Level("different", 0.1, 0.65, 0.45))
 LEVELS_OF_KIND = {"identifier": IDENTIFIER, "telephone": TELEPHONE, "text": TEXT, "category": CATEGORY}
 
-# Two Marys are of one sex, and two children are both at school. So that no fact counts twice, each of these has a
-# second group of levels for pairs that already agree on the field that it follows from.
+# Two Marys are of one sex, and two children are both at school. So that no fact counts twice, each of these has
+# further groups of levels for pairs that already agree on the field that it follows from.
 SEX = (
     Level("same", 0.97, 0.5, 0.42),
     Level("different", 0.03, 0.5, 0.58),
@@ -38,8 +38,12 @@ SEX = (
 BY_AGE = (
     Level("same", 0.9, 0.25, 0.2),
     Level("different", 0.1, 0.75, 0.8),
-    Level("same, at a like age", 0.9, 0.55, 0.55, 0.85, group=1),
-    Level("different, at a like age", 0.1, 0.45, 0.45, 0.15, group=1),
+    Level("same, at a like age", 0.9, 0.5, 0.5, 0.8, group=1),
+    Level("different, at a like age", 0.1, 0.5, 0.5, 0.2, group=1),
+    Level("same, among children", 0.95, 0.85, 0.85, 0.9, group=2),
+    Level("different, among children", 0.05, 0.15, 0.15, 0.1, group=2),
+    Level("same, among the old", 0.9, 0.6, 0.55, 0.8, group=3),
+    Level("different, among the old", 0.1, 0.4, 0.45, 0.2, group=3),
 )
 BY_SURNAME = (
     Level("same", 0.93, 0.55, 0.8),
@@ -49,9 +53,15 @@ BY_SURNAME = (
 )
 
 
-def compare_category(pairs: Pairs, name: str, implied: np.ndarray | bool = False) -> Outcome:
-    """Same or different, in the second group of levels where agreement is `implied` by another field."""
-    level = ~pairs.agree(name) + np.int8(2) * implied
+def stage_of_life(pairs: Pairs) -> np.ndarray:
+    """The group of `BY_AGE` for each pair, if its ages are alike."""
+    age = np.maximum(*pairs.both(lambda records: records.numbers["age"]))
+    return np.select([(age >= 0) & (age < 18), age >= 65], [2, 3], 1)
+
+
+def compare_category(pairs: Pairs, name: str, group: np.ndarray | int = 0) -> Outcome:
+    """Same or different, in each pair's group of levels."""
+    level = ~pairs.agree(name) + 2 * group
     return Outcome(np.where(pairs.known(name), level, -1).astype(np.int8))
 
 

@@ -28,27 +28,29 @@ def find_duplicates(
     learn: Learn,
     *,
     searched: np.ndarray | None = None,
+    confirmed: np.ndarray | None = None,
     returns: bool = True,
     unseen: Unseen = NOBODY,
     indexers: Sequence[Indexer] = (),
 ) -> Found:
-    """The copies of each `searched` record. `returns` says that the households are forms, not mere addresses.
+    """The copies of each `searched` record. `confirmed` and `returns` are as in `Deduplicating`.
 
     A model of two sources lends its m and u, but how often records are copies is learned here.
     """
     if not model.finds_duplicates:
-        model = replace(model, finds_duplicates=True, places={}, rounds=0, notes=model.notes * (learn is Learn.ALL))
-    searched = np.ones(len(records), dtype=bool) if searched is None else searched
-    counter = PairCounter(records, records, unseen)
+        notes = model.notes if learn is Learn.ALL else ()
+        model = replace(model, finds_duplicates=True, places={}, rounds=0, notes=notes)
+    everybody = np.ones(len(records), dtype=bool)
+    searched, confirmed = everybody if searched is None else searched, ~everybody if confirmed is None else confirmed
     own = [by_indexer(indexer, number, records, records) for number, indexer in enumerate(indexers, 1)]
     candidates = Candidates.none(records, records, model.frequencies).extended([*_passes(records, searched), *own])
+    joint = Deduplicating(candidates, PairCounter(records, records, unseen), searched, confirmed, returns)
     most_rounds = records.settings.max_rounds
-    joint = Deduplicating(candidates, counter, searched, returns)
     fitted = fit(joint, model, Belief.of(np.empty(0)), learn, min(_FIRST_ROUNDS, most_rounds))
-    everybody = np.ones(len(records), dtype=bool)
-    members = passes.remaining_members(candidates.pairs[fitted.belief.probability > 0.2], everybody, everybody)
-    candidates = candidates.extended([members])
-    fitted = fit(Deduplicating(candidates, counter, searched, returns), fitted.model, fitted.belief, learn, most_rounds)
+    joint = joint.extended(
+        [passes.remaining_members(joint.pairs[fitted.belief.probability > 0.2], everybody, everybody)]
+    )
+    candidates, fitted = joint.candidates, fit(joint, fitted.model, fitted.belief, learn, most_rounds)
     report = candidates.report(fitted.belief.probability >= 0.5)
     pairs = pair_table(candidates, fitted, fitted.belief.probability >= LEAST_PROBABILITY)
     return Found(_earlier_first(pairs), noted(fitted.model, report), report)

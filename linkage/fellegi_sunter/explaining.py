@@ -31,5 +31,5 @@ def explain(model: Model, left: Mapping[str, Any], right: Mapping[str, Any], pla
         level = outcomes[name].level[0]
         rows.append((name, "missing" if level == NO_LEVEL else chances.levels[level].label, weights[name][0]))
     if weights[NAMESAKES][0]:
-        rows.append((NAMESAKES, "full names recur more than their parts suggest", weights[NAMESAKES][0]))
+        rows.append((NAMESAKES, "first names go with generations and surnames", weights[NAMESAKES][0]))
     return pd.DataFrame(rows, columns=["field", "level", "weight"]).astype({"field": TEXT, "level": TEXT})

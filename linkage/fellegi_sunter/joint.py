@@ -170,21 +170,30 @@ class Linking(Joint):
 class Deduplicating(Joint):
     """One source, in which a person may have any number of records. Each pair has a record that is `searched`.
 
-    If the households are real returns, a person has at most one copy in any other household.
+    If the households are real `returns`, a person has at most one copy in any other household. A record that another
+    source has `confirmed` is seldom a stray copy, so its pairs have levels of place of their own.
     """
 
-    def __init__(self, candidates: Candidates, counter: PairCounter, searched: np.ndarray, returns: bool) -> None:
+    def __init__(
+        self, candidates: Candidates, counter: PairCounter, searched: np.ndarray, confirmed: np.ndarray, returns: bool
+    ) -> None:
         super().__init__(candidates, counter)
-        self._searched = searched
+        self._searched, self._confirmed, self._returns = searched, confirmed, returns
         self._one_household = self._left_home == self._right_home
         unconstrained = self._one_household | (not returns)
         own = len(candidates) + np.arange(len(candidates))
         self._slots = [np.where(unconstrained, own, slot) for slot in (self._left_into_home, self._right_into_home)]
 
+    def extended(self, proposals: Sequence[Proposal]) -> "Deduplicating":
+        """The same with more pairs."""
+        candidates = self.candidates.extended(proposals)
+        return Deduplicating(candidates, self._counter, self._searched, self._confirmed, self._returns)
+
     def places(self, probability: np.ndarray) -> np.ndarray:
+        confirmed = self._confirmed[self.pairs.left_rows] | self._confirmed[self.pairs.right_rows]
         company = np.select(
-            [self._one_household, self._together(probability, *self._links_between_homes(probability))],
-            [Company.ONE_HOUSEHOLD, Company.OTHER_MEMBERS_LINKED],
+            [self._one_household, self._together(probability, *self._links_between_homes(probability)), confirmed],
+            [Company.ONE_HOUSEHOLD, Company.OTHER_MEMBERS_LINKED, Company.LINKED_TO_ANOTHER_HOUSEHOLD],
             Company.NO_OTHER_LINKS,
         )
         return place_of(self.candidates.relation, company)
@@ -195,12 +204,20 @@ class Deduplicating(Joint):
     def free_pairs(self, probability: np.ndarray, place: np.ndarray) -> np.ndarray:
         left_free, right_free = ((1 - np.bincount(slots, probability)[slots]).clip(0) for slots in self._slots)
         counts = _by_relation_and_company(place, _both_free(left_free, right_free, probability))
-        proposed = np.bincount(self.candidates.relation, minlength=len(Relation)).astype(float)
-        # Two searched records are counted from both ends, and each also meets itself.
-        proposed[Relation.SAME_DWELLING] += (self._searched & self.pairs.left.numbered).sum() / 2
-        everybody = self._counter.count(self._searched.astype(float), 1 - self._searched / 2, proposed)
-        counts[:, Company.NO_OTHER_LINKS] += everybody - proposed
+        unconfirmed = self._not_proposed(~self._confirmed)
+        counts[:, Company.NO_OTHER_LINKS] += unconfirmed
+        everybody = self._not_proposed(np.ones_like(self._confirmed))
+        counts[:, Company.LINKED_TO_ANOTHER_HOUSEHOLD] += (everybody - unconfirmed).clip(0)
         return counts.ravel()
+
+    def _not_proposed(self, among: np.ndarray) -> np.ndarray:
+        """The pairs of these records, at each relation, that blocking passed over."""
+        inside = among[self.pairs.left_rows] & among[self.pairs.right_rows]
+        proposed = np.bincount(self.candidates.relation[inside], minlength=len(Relation)).astype(float)
+        # Two searched records are counted from both ends, and each also meets itself.
+        searched = self._searched & among
+        proposed[Relation.SAME_DWELLING] += (searched & self.pairs.left.numbered).sum() / 2
+        return self._counter.count(searched.astype(float), among - searched / 2, proposed) - proposed
 
     def ruled_out(self, probability: np.ndarray) -> np.ndarray:
         """Nothing but the model tells a twin from a copy, so pairs with one birth date are no guide to housemates."""

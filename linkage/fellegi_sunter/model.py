@@ -74,7 +74,8 @@ class Model:
         for name, context in self.contexts(outcomes, at_home).items():
             yield name, self.comparisons[name].weights(outcomes[name], context)
         namesakes = outcomes["first_name"].among(names.FIRST_NAME, names.ALIKE) & ~at_home
-        namesakes &= outcomes["last_name"].among(names.LAST_NAME, names.ALIKE)
+        like_age = outcomes["birth"].among(births.BIRTH, births.CLOSE_IN_AGE)
+        namesakes &= like_age | outcomes["last_name"].among(names.LAST_NAME, names.ALIKE)
         yield NAMESAKES, namesakes * -np.log2(self.frequencies.namesake_excess)
 
     def evidence(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> np.ndarray:

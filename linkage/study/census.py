@@ -50,25 +50,22 @@ class Source:
         write_parquet(self.households, folder / "households" / part)
         write_parquet(self.persons, folder / "persons" / part)
 
-    def where(self, column: str, values: pd.Series, among: bool = True) -> "Source":
-        """The households whose postcode or id is among the values, or is not."""
-        households, persons = (
-            frame[(positions(frame[column], values) >= 0) == among].reset_index(drop=True)
-            for frame in (self.households, self.persons)
-        )
-        return Source(households, persons)
+    def where(self, column: str, values: pd.Series) -> "Source":
+        """The households whose postcode or id is among the values."""
+        frames = (self.households, self.persons)
+        return Source(*(frame[positions(frame[column], values) >= 0].reset_index(drop=True) for frame in frames))
 
-    def records(self, settings: LinkageSettings) -> Records:
+    def records(self, settings: LinkageSettings, addresses: bool = True) -> Records:
         """The persons, with the columns that linkage uses. Their household fills in what they lack."""
-        wanted = columns_used(settings)
+        wanted = [name for name in _columns_used(settings) if addresses or name != "address"]
         persons = self.persons[[name for name in wanted if name in self.persons]]
         shared = [name for name in wanted if name in self.households and name not in _ALREADY_SHARED]
-        homes = with_household(persons[["household_id"]], self.households, shared)
+        homes = with_household(persons[["household_id"]], self.households, shared) if shared else persons
         filled = {name: persons[name].fillna(homes[name]) if name in persons else homes[name] for name in shared}
         return Records(persons.assign(**filled), settings)
 
 
-def columns_used(settings: LinkageSettings) -> list[str]:
+def _columns_used(settings: LinkageSettings) -> list[str]:
     """The columns that linkage reads, where a table has them."""
     named = [*settings.comparisons, *(name for key in settings.exact_keys for name in key if name != "date_of_birth")]
     return list(dict.fromkeys(["person_id", *STANDARD_COLUMNS, *named]))
@@ -112,7 +109,7 @@ def _count_authority(
 ) -> CensusCounts:
     census = Source.read(tables, "census", authority)
     census.where("postcode", postcodes_in(sampled, authority)).write(out, tables.part(authority))
-    records = census.records(settings)
+    records = census.records(settings, addresses=False)
     return CensusCounts(Counts.of(records), {name: records[name].counts() for name in _PLACES})
 
 

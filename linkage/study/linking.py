@@ -46,10 +46,15 @@ def link_sides(
     """The tables of pairs, duplicates, candidates and passes, by name, and the fitted model."""
     settings = survey.records.settings
     linked = link_persons(survey.records, census.records, model, learn, counts.unseen(survey.records, census.records))
-    searched = positions(census.source.persons["postcode"], sampled) >= 0
-    searched[linked.pairs.loc[linked.pairs["probability"] > _WORTH_A_SEARCH, "right"]] = True
-    unseen = counts.unseen(census.records, census.records)
-    in_census = find_duplicates(census.records, linked.model, Learn.PLACES, searched=searched, unseen=unseen)
+    surveyed = linked.joint.linked(linked.fitted.belief.probability)[1]
+    in_census = find_duplicates(
+        census.records,
+        linked.model,
+        Learn.PLACES,
+        searched=(positions(census.source.persons["postcode"], sampled) >= 0) | (surveyed > _WORTH_A_SEARCH),
+        confirmed=surveyed > 0.5,
+        unseen=counts.unseen(census.records, census.records),
+    )
     in_survey = find_duplicates(survey.records, linked.model, Learn.PLACES)
     duplicates = with_second_records(in_census.pairs, linked.pairs, linked.second_records)
     pairs = with_status(fold_copies(fold_copies(linked.pairs, duplicates, "right"), in_survey.pairs, "left"), settings)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from census_core.frames import replacing, to_arrow, to_frame
+from census_core.frames import positions, replacing, to_arrow, to_frame
 from census_core.tables import StudyTables
 from census_core.tasks import Runner
 from linkage.blocking import passes
@@ -97,35 +97,43 @@ def _publish(sought: pd.DataFrame, keys: list[np.ndarray], folder: Path) -> None
 
 
 def _search_authority(authority: str, search: _Search) -> pd.DataFrame:
-    sampled = postcodes_in(search.sampled, authority)
-    census = Source.read(search.tables, "census", authority).where("postcode", sampled, among=False)
-    records = census.records(search.model.settings)
-    records = Records(records.frame.drop(columns="address", errors="ignore"), records.settings)
-    met = [
-        _sought_with(each.right_key(records), search.folder / f"keys-{at}.npy") for at, each in enumerate(search.passes)
-    ]
-    rows = np.sort(pd.unique(np.concatenate([np.empty(0, dtype=np.int64), *met])))
-    with pa.memory_map(str(search.folder / "sought.arrow")) as file:
-        sought = Records(to_frame(pa.ipc.open_file(file).read_all().take(rows)), records.settings)
-    everybody = np.ones(len(records), dtype=bool)
-    proposals = [
-        each.propose(sought, records, np.isin(rows, own), everybody)
-        for each, own in zip(search.passes, met, strict=True)
-    ]
-    candidates = Candidates.none(sought, records, search.model.frequencies).extended(proposals)
-    reach = np.where(sought.frame["lonely"], _REACH_IF_LONELY, _REACH)[candidates.pairs.left_rows]
+    census = Source.read(search.tables, "census", authority)
+    outside = positions(census.persons["postcode"], postcodes_in(search.sampled, authority)) < 0
+    candidates = _meetings(census.records(search.model.settings, addresses=False), outside, search)
+    reach = np.where(candidates.pairs.left.frame["lonely"], _REACH_IF_LONELY, _REACH)[candidates.pairs.left_rows]
     needed = np.where(candidates.source < search.nearby, 0, np.log2(search.persons / reach))
     kept = search.model.evidence(candidates.outcomes, np.zeros(len(candidates), dtype=bool)) >= needed
-    households = census.persons["household_id"].iloc[candidates.pairs.right_rows[kept]]
+    households = candidates.pairs.right.frame["household_id"].iloc[candidates.pairs.right_rows[kept]]
     census.where("household_id", households).write(search.folder, search.tables.part(authority))
     return candidates.report(kept)
 
 
-def _sought_with(key: np.ndarray, path: Path) -> np.ndarray:
-    """The persons sought who have any of these keys."""
-    keys, rows = np.load(path, mmap_mode="r")
-    wanted = np.sort(pd.unique(key))
+def _meetings(census: Records, outside: np.ndarray, search: _Search) -> Candidates:
+    """Compare the persons sought with the census persons who share a key with them. Only these are cleaned in full."""
+    found = [
+        _look_up(each.right_key(census) * outside, search.folder / f"keys-{number}.npy")
+        for number, each in enumerate(search.passes)
+    ]
+    sought_rows, census_rows = (_distinct([rows[side] for rows in found]) for side in (0, 1))
+    with pa.memory_map(str(search.folder / "sought.arrow")) as file:
+        sought = Records(to_frame(pa.ipc.open_file(file).read_all().take(sought_rows)), census.settings)
+    met = census.take(census_rows)
+    proposals = [
+        each.propose(sought, met, np.isin(sought_rows, left), np.isin(census_rows, right))
+        for each, (left, right) in zip(search.passes, found, strict=True)
+    ]
+    return Candidates.none(sought, met, search.model.frequencies).extended(proposals)
+
+
+def _look_up(key: np.ndarray, path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """The persons sought who have one of these keys, and the positions of the keys that they have."""
+    keys, rows = np.load(path, mmap_mode="r").view(np.ndarray)
+    wanted = np.sort(key)
     first = np.searchsorted(keys, wanted)
-    found = keys[first.clip(max=len(keys) - 1)] == wanted
-    _, positions = expand(first[found], np.searchsorted(keys, wanted[found], side="right") - first[found])
-    return rows[positions].astype(np.int64)
+    found = (keys[first.clip(max=len(keys) - 1)] == wanted) & (np.diff(wanted, prepend=MISSING) > 0)
+    _, places = expand(first[found], np.searchsorted(keys, wanted[found], side="right") - first[found])
+    return rows[places].astype(np.int64), np.flatnonzero(among(key, wanted[found]))
+
+
+def _distinct(rows: list[np.ndarray]) -> np.ndarray:
+    return np.sort(pd.unique(np.concatenate([np.empty(0, dtype=np.int64), *rows])))
