@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable
-from itertools import groupby
+from itertools import chain, groupby, repeat
 from typing import NamedTuple
 
 from rapidfuzz.distance import OSA, Indel
@@ -76,6 +76,15 @@ def by_letter(text: str, other: str) -> list[Run]:
     return _runs(text, marks)
 
 
+def by_word(text: str, other: str) -> list[Run]:
+    """Given names, each against the one in its place. One that the other has anywhere, or leaves out, is unmarked."""
+    words, others, runs = text.split(), other.split(), []
+    known = {word.casefold() for word in others}
+    for word, counterpart in zip(words, chain(others, repeat("")), strict=False):
+        runs += [Run(" ", False), *by_letter(word, "" if word.casefold() in known else counterpart)]
+    return runs[1:]
+
+
 def _alike(text: str, other: str, least: float) -> bool:
     return OSA.normalized_similarity(text, other) >= least or not set(text.split()).isdisjoint(other.split())
 
@@ -91,7 +100,8 @@ def _whole(text: str, other: str) -> list[Run]:
 
 
 _MARKERS: dict[str, Callable[[str, str], list[Run]]] = {
-    **dict.fromkeys(("given", "last", "address", "postcode"), by_letter),
+    **dict.fromkeys(("last", "address", "postcode"), by_letter),
+    "given": by_word,
     "born": _by_position,
 }
 

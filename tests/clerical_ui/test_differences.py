@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from clerical_ui.differences import by_letter, cells, likenesses
+from clerical_ui.differences import by_letter, by_word, cells, likenesses
 
 
 def shown(runs):
@@ -24,6 +24,18 @@ def shown(runs):
 )
 def test_differences_are_marked_down_to_the_letter(text, other, marked):
     assert shown(by_letter(text, other)) == marked
+
+
+@pytest.mark.parametrize(
+    ("text", "other", "marked"),
+    [
+        ("Jayden Robert", "Jaydem", "Jayde[n] Robert"),
+        ("Robert", "Jayden Robert", "Robert"),
+        ("Al Bo", "Al Cy", "Al [Bo]"),
+    ],
+)
+def test_a_middle_name_that_is_left_out_or_used_first_is_no_difference(text, other, marked):
+    assert shown(by_word(text, other)) == marked
 
 
 @given(st.text("abß İ", min_size=1, max_size=8), st.text("abß İ", min_size=1, max_size=8))

@@ -5,13 +5,14 @@ The index is made from the prepared tables, an authority at a time, and can be d
 
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from filelock import FileLock
 
 from census_core.frames import TEXT, positions, read_parquet, write_parquet
 from census_core.tables import SavedTables
@@ -21,6 +22,7 @@ from linkage.review.records import spellings
 from linkage.review.records.lookup import HIDDEN, Lookup, keyed
 
 INDEX_FORMAT = 1
+MOST_MEMBERS = 20
 NAMES = ("first_name", "middle_name", "last_name")
 _DERIVED = ("age", "dob_day", "dob_month", "dob_year", "postcode", "output_area", "local_authority")
 _TABLES = ("census_persons", "census_households", "ccs_persons", "ccs_households")
@@ -60,18 +62,27 @@ class Records:
         return read_parquet(self.folder / f"{name}.parquet")["spelling"]
 
 
+def abridged(members: list[Row], beside: Iterable[Row]) -> list[Row]:
+    """All of a household; but of a hall or a barracks only a screenful, led by those named like the persons at hand."""
+    if len(members) <= MOST_MEMBERS:
+        return members
+    names = {row.get("last_name") for row in beside}
+    return sorted(members, key=lambda row: row.get("last_name") not in names)[:MOST_MEMBERS]
+
+
 def open_records(tables: SavedTables, folder: Path, progress: Progress) -> Records:
     """The index of these tables under `folder`, made now if there is none."""
     files = [path.stat() for table in _TABLES for path in tables.files(table)]
     place = folder / digest([INDEX_FORMAT, pd.__version__, [(file.st_size, file.st_mtime_ns) for file in files]])
-    if not place.is_dir():
-        folder.mkdir(mode=0o700, exist_ok=True)
-        for outdated in folder.iterdir():
-            shutil.rmtree(outdated, ignore_errors=True)
-        draft = Path(tempfile.mkdtemp(dir=folder))
-        _build(tables, draft, progress)
-        draft.rename(place)
-    return Records(place)
+    folder.mkdir(mode=0o700, exist_ok=True)
+    with FileLock(folder / ".lock"):
+        if not place.is_dir():
+            for outdated in filter(Path.is_dir, folder.iterdir()):
+                shutil.rmtree(outdated, ignore_errors=True)
+            draft = Path(tempfile.mkdtemp(dir=folder))
+            _build(tables, draft, progress)
+            draft.rename(place)
+        return Records(place)
 
 
 class _Vocabulary:

@@ -56,7 +56,7 @@ class Automatic:
             left, right = id_columns(subject)
             for table, column in zip(tables, (left, right), strict=True):
                 rows = self._pairs[subject].find(column, record.id) if table == record.table else []
-                found += [Proposal(Pair.of(subject, row[left], row[right]), *map(row.get, _COLUMNS)) for row in rows]
+                found += [Proposal(Pair.of(subject, row[left], row[right]), *_figures(row)) for row in rows]
         return tuple(found)
 
     def proposal(self, pair: Pair) -> Proposal | None:
@@ -66,7 +66,7 @@ class Automatic:
     def candidates_for(self, ccs_id: str) -> list[Proposal]:
         """The model's best census records for a survey person whom it did not link, best first."""
         return [
-            Proposal(Pair(PERSON, ccs_id, row["census_id"]), "candidate", REJECTED, *map(row.get, _COLUMNS[2:]))
+            Proposal(Pair(PERSON, ccs_id, row["census_id"]), "candidate", REJECTED, *_figures(row)[2:])
             for row in self._candidates.find("ccs_id", ccs_id)
         ]
 
@@ -89,6 +89,10 @@ class Automatic:
     @cached_property
     def _persons(self) -> Lookup:
         return Lookup([keyed(self.persons, ["person_id"])])
+
+
+def _figures(row: dict[str, Any]) -> list[Any]:
+    return [row.get(name) for name in _COLUMNS]
 
 
 def _plausible(path: Path, subject: str) -> pd.DataFrame:

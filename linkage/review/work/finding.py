@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from linkage.review.decisions.verdicts import PERSON, Pair, Record, Row
 from linkage.review.office import Linked
+from linkage.review.records.index import abridged
 from linkage.review.records.search import Query
 from linkage.review.refusal import Refusal
 from linkage.review.work.automatic import Proposal
@@ -47,7 +48,7 @@ class Finder:
     def neighbours(self) -> list[Hit]:
         """Everyone whom the census counted at the nearest addresses."""
         homes = (Record("census_households", row["household_id"]) for row in self._linked.search.neighbours(self.home))
-        return self._hits(row for home in homes for row in self._linked.records.members(home))
+        return self._hits(row for home in homes for row in abridged(self._linked.records.members(home), [self.person]))
 
     def first_query(self) -> Query:
         """The person's own names and birth date, as a search to start from."""

@@ -13,9 +13,8 @@ from linkage.review.decisions.verdicts import (
     Record,
     Row,
     Verdict,
-    id_column,
 )
-from linkage.review.records.index import Records
+from linkage.review.records.index import Records, abridged
 from linkage.review.refusal import Refusal
 from linkage.review.work.automatic import LINKED, Proposal
 from linkage.review.work.cases import Case
@@ -44,6 +43,14 @@ class Member:
 
 
 @dataclass(frozen=True)
+class Others:
+    """One side's members who are in no pair, and how many more of them a very large household has."""
+
+    shown: list[Member]
+    more: int
+
+
+@dataclass(frozen=True)
 class Block:
     """Two households. The right is missing where a survey household has no likely counterpart."""
 
@@ -52,8 +59,8 @@ class Block:
     sources: tuple[str, str]
     household: Line | None
     lines: list[Line]
-    left_others: list[Member]
-    right_others: list[Member]
+    left_others: Others
+    right_others: Others
 
     @property
     def all_lines(self) -> list[Line]:
@@ -65,21 +72,26 @@ _Homes = tuple[Record, Record | None]
 
 
 def lay_out(case: Case, added: Sequence[Pair], standing: Standing, records: Records) -> list[Block]:
-    """The blocks of a case, with any pairs that the matcher has added. Those with most questions come first."""
+    """The blocks of a case, with any pairs that the matcher has added. Those with most questions come first.
+
+    For context it adds the census household that each survey household is linked to, and any link that an added pair
+    would break.
+    """
     present = [pair for pair in dict.fromkeys([*case.pairs, *added]) if all(map(records.row, pair.records))]
     brought = [pair for pair in present if pair not in case.pairs]
     asked = {
         pair for pair in present if standing.is_open(pair) and (pair in case.pairs or not _is_link(pair, standing))
     }
     taken = [standing.link(record) for pair in brought if pair.subject in ONE_TO_ONE for record in pair.records]
+    at_home = [standing.link(records.home(pair.records[0])) for pair in present if pair.subject == PERSON]
     grouped: dict[_Homes, list[Pair]] = {}
-    for pair in dict.fromkeys([*present, *_existing(taken, records)]):
+    for pair in dict.fromkeys([*present, *_existing([*at_home, *taken], records)]):
         grouped.setdefault(_homes(pair, standing, records), []).append(pair)
     found_by_search = {_homes(pair, standing, records) for pair in asked if pair.subject == PERSON and pair in brought}
     blocks = [
         _block(homes, pairs, asked, homes in found_by_search, standing, records) for homes, pairs in grouped.items()
     ]
-    return sorted(blocks, key=lambda block: -sum(line.asked or line.linked for line in block.all_lines))
+    return sorted(blocks, key=lambda block: -sum(line.asked for line in block.all_lines))
 
 
 def survey_persons(blocks: Sequence[Block]) -> set[str]:
@@ -147,10 +159,6 @@ def _block(
         key=lambda pair: (order[pair.records[0]], pair.right == NOBODY, pair),
     )
     paired = {record for pair in persons for record in pair.records}
-    left_others, right_others = (
-        [Member(row, partner_of(record, standing)) for record, row in side.items() if record not in paired]
-        for side in members
-    )
     household = None
     if right and across:
         pair = Pair(HOUSEHOLD, left.id, right.id)
@@ -162,9 +170,15 @@ def _block(
         (_source(left), _source(right) if right else "census"),
         household,
         [_line(pair, pair in asked, standing, records) for pair in persons],
-        left_others,
-        right_others if right != left else [],
+        _others(left, paired, standing, records),
+        _others(right, paired, standing, records) if right and right != left else Others([], 0),
     )
+
+
+def _others(home: Record, paired: set[Record], standing: Standing, records: Records) -> Others:
+    rows = [row for row in records.members(home) if _record(home, row) not in paired]
+    shown = abridged(rows, map(records.required, paired))
+    return Others([Member(row, partner_of(_record(home, row), standing)) for row in shown], len(rows) - len(shown))
 
 
 def _line(pair: Pair, asked: bool, standing: Standing, records: Records) -> Line:
@@ -182,8 +196,7 @@ def partner_of(record: Record, standing: Standing) -> str | None:
 
 
 def _record(home: Record, member: Row) -> Record:
-    table = f"{_source(home)}_persons"
-    return Record(table, member[id_column(table)])
+    return Record(f"{_source(home)}_persons", member["person_id"])
 
 
 def _source(record: Record) -> str:

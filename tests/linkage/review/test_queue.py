@@ -2,6 +2,7 @@
 
 import threading
 
+import pandas as pd
 import pytest
 
 from census_core.errors import InputError
@@ -45,6 +46,25 @@ def test_a_case_shows_both_whole_households_and_the_links_already_made(office):
     (block,) = reach(desk(office, "ann"), person("s2", "c2")).blocks
     assert (block.left["household_id"], block.right["household_id"], block.household.linked) == ("sh1", "ch1", True)
     assert [(line.pair, line.asked) for line in block.lines if line.linked] == [(person("s1", "c1"), False)]
+
+
+def test_a_pair_far_away_is_shown_with_the_census_household_at_the_surveyed_address(study, open_office):
+    pairs = made_up.matching()["person_pairs"].query("ccs_id != 's3' and census_id != 'c3'").replace("c2", "c8")
+    made_up.write_study(study, pairs={"person_pairs": pairs})
+    sheet = reach(desk(open_office(), "ann"), person("s2", "c8"))
+    assert [(block.right["household_id"], block.household.linked) for block in sheet.blocks] == [
+        ("ch8", False),
+        ("ch1", True),
+    ]
+
+
+def test_a_very_large_household_is_cut_short_with_namesakes_first(study, open_office):
+    frames = made_up.inputs()
+    hall = [(f"r{n}", "ch2", "Al", "=1+1" if n == 99 else "Lee", None, "M", None) for n in range(200)]
+    frames["census_persons"] = pd.concat([frames["census_persons"], pd.DataFrame(hall, columns=made_up.PERSON_COLUMNS)])
+    made_up.write_study(study, frames)
+    others = desk(open_office(), "ann").next_sheet().blocks[0].right_others
+    assert (others.shown[0].row["person_id"], len(others.shown), others.more) == ("r99", 20, 180)
 
 
 def test_households_that_compete_for_one_census_person_are_one_case(study, open_office):
