@@ -5,9 +5,10 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from census_core.ages import age_sex_groups, size_classes
-from census_core.frames import positions
+from census_core.frames import positions, to_arrow
 
 LEVELS = ("output_area", "local_authority", "estimation_area", "region")
 """The levels of the geography, smallest first. Only `region` is optional."""
@@ -50,7 +51,9 @@ def derive_households(households: pd.DataFrame, persons: pd.DataFrame, geography
 
 def derive_persons(persons: pd.DataFrame, households: pd.DataFrame, bands: Sequence[int]) -> pd.DataFrame:
     """Persons in order of household and id, with `age_sex` and the place of their (derived) household."""
-    ordered = persons.sort_values(["household_id", "person_id"], ignore_index=True)
+    keys = to_arrow(persons[["household_id", "person_id"]])
+    order = pc.sort_indices(keys, [(name, "ascending") for name in keys.column_names])
+    ordered = persons.take(order.to_numpy()).reset_index(drop=True)
     place = [name for name in ("postcode", "communal", *GEOGRAPHY_COLUMNS) if name in households]
     placed = with_household(ordered, households, place)
     return placed.assign(age_sex=age_sex_groups(placed["age"], placed["sex"], bands))

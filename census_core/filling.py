@@ -4,7 +4,8 @@ Estimation and imputation both count the census through `read_filled`. A variabl
 authority and the recorded values, not on which other variables are filled, so the two always agree.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -22,32 +23,35 @@ _CLASSES = {
     "person": ("age_band", "communal", "sex", "htc", "output_area"),
     "household": ("communal", "accommodation_type", "size", "htc", "output_area"),
 }
+_BROAD_AGES = (5, 16, 20, 25, 35, 50, 65, 80)
 _NEVER_MISSING = ("total", "size", "htc", "communal")
 
 
 def hot_deck(values: pd.Series, classes: pd.DataFrame, random: np.random.Generator) -> pd.Series:
     """Fill each missing value from a random record of its class, dropping the last class column until there is one."""
+    return _hot_deck(values, [_numbered(classes[name]) for name in classes], random)
+
+
+def _numbered(categories: pd.Series) -> np.ndarray:
+    return pd.factorize(categories)[0] + 1
+
+
+def _hot_deck(values: pd.Series, classes: Sequence[np.ndarray], random: np.random.Generator) -> pd.Series:
     known = values.notna().to_numpy()
     donor = np.where(known, np.arange(len(values)), -1)
-    for width in range(classes.shape[1], -1, -1):
+    for width in range(len(classes), -1, -1):
         waiting = np.flatnonzero(donor < 0)
         if not len(waiting):
             break
-        group = _group_numbers(classes.iloc[:, :width])
-        donors = np.flatnonzero(known)[np.argsort(group[known], kind="stable")]
-        sizes = np.bincount(group[known], minlength=group.max() + 1)
-        served = waiting[sizes[group[waiting]] > 0]
-        starts = np.cumsum(sizes) - sizes
-        donor[served] = donors[starts[group[served]] + random.integers(sizes[group[served]])]
+        group = np.zeros(len(values), dtype=np.int64)
+        for codes in classes[:width]:
+            group = group * (codes.max() + 1) + codes
+        donors = np.flatnonzero(known & pd.Index(group).isin(group[waiting]))
+        donors = donors[np.argsort(group[donors], kind="stable")]
+        first, end = (np.searchsorted(group[donors], group[waiting], side) for side in ("left", "right"))
+        served = end > first
+        donor[waiting[served]] = donors[random.integers(first[served], end[served])]
     return pd.Series(pd.api.extensions.take(values.values, donor, allow_fill=True), index=values.index)
-
-
-def _group_numbers(classes: pd.DataFrame) -> np.ndarray:
-    group = np.zeros(len(classes), dtype=np.int64)
-    for name in classes:
-        codes, labels = pd.factorize(classes[name], use_na_sentinel=False)
-        group = pd.factorize(group * len(labels) + codes)[0]
-    return group
 
 
 def read_filled(
@@ -68,12 +72,21 @@ def read_filled(
     for unit in ("household", "person"):
         name = f"census_{unit}s"
         frame = tables.read(name, authority, _columns_to_read(tables.columns(name), columns, variables))
-        filled = {}
+        filled, classes = {}, _class_finder(frame, unit)
         for variable in sorted(set(wanted) & set(frame.columns)):
             recorded = _usable(frame[variable])
-            filled[variable] = _fill(frame, recorded, unit, tables, authority, settings)
+            random = generator(settings.seed, "fill", unit, variable, authority)
+            if not recorded.hasnans:
+                filled[variable] = recorded
+            elif recorded.notna().any():
+                filled[variable] = _hot_deck(recorded, classes(variable), random)
+            else:
+                donors = _values_elsewhere(tables, unit, variable)
+                filled[variable] = donors.take(random.integers(len(donors), size=len(frame))).set_axis(frame.index)
             filled[f"{variable}_filled"] = recorded.isna()
-        frames.append(frame.assign(**filled))
+        for column, values in filled.items():
+            frame[column] = values
+        frames.append(frame)
     households, persons = frames
     if "age_sex" in variables:
         persons["age_sex"] = age_sex_groups(persons["age"], persons["sex"], settings.age_bands)
@@ -90,25 +103,21 @@ def _usable(values: pd.Series) -> pd.Series:
     return values.where(values.between(0, OLDEST_AGE)) if values.name == "age" else values
 
 
-def _fill(
-    frame: pd.DataFrame, recorded: pd.Series, unit: str, tables: StudyTables, authority: str, settings: Settings
-) -> pd.Series:
-    variable = str(recorded.name)
-    if not recorded.hasnans:
-        return recorded
-    random = generator(settings.seed, "fill", unit, variable, authority)
-    if not recorded.notna().any():
-        donors = _values_elsewhere(tables, unit, variable)
-        return donors.take(random.integers(len(donors), size=len(recorded))).set_axis(recorded.index)
-    if unit == "person":
-        frame = frame.assign(age_band=np.searchsorted((5, 16, 20, 25, 35, 50, 65, 80), _years(frame), side="right"))
-    names = [name for name in _CLASSES.get(variable, _CLASSES[unit]) if name in frame and name != variable]
-    return hot_deck(recorded, frame[names], random)
+def _class_finder(frame: pd.DataFrame, unit: str) -> Callable[[str], list[np.ndarray]]:
+    """Gives the classes within which a variable is filled, numbering each column once."""
 
+    @cache
+    def codes(name: str) -> np.ndarray:
+        if name == "age_band":
+            # An unknown age is taken as a working age.
+            return np.digitize(_usable(frame["age"]).to_numpy(dtype=float, na_value=40), _BROAD_AGES)
+        return _numbered(frame[name])
 
-def _years(persons: pd.DataFrame) -> np.ndarray:
-    """Ages, with an unknown one taken as a working age."""
-    return _usable(persons["age"]).to_numpy(dtype=float, na_value=40)
+    def classes(variable: str) -> list[np.ndarray]:
+        names = _CLASSES.get(variable, _CLASSES[unit])
+        return [codes(name) for name in names if name != variable and (name in frame or name == "age_band")]
+
+    return classes
 
 
 def _values_elsewhere(tables: StudyTables, unit: str, variable: str) -> pd.Series:

@@ -52,7 +52,7 @@ def read_parquet(path: Path, columns: Sequence[str] | None = None) -> pd.DataFra
 def write_parquet(table: pd.DataFrame | pa.Table, path: Path) -> None:
     """Write a table whole or not at all."""
     with replacing(path) as draft:
-        pq.write_table(to_arrow(table) if isinstance(table, pd.DataFrame) else table, draft)
+        pq.write_table(to_arrow(table) if isinstance(table, pd.DataFrame) else table, draft, write_statistics=False)
 
 
 def write_json(content: Any, path: Path) -> None:
