@@ -77,7 +77,7 @@ def try_controls(
         _require_within_limits(survey, bounds[bounds["variable"] == TOTAL])
     except InputError:
         return controls
-    plans, achieved = plan_study(survey, runner, borrow_sparingly=True)
+    plans, achieved = plan_study(survey, runner, may_give_way=True)
     nearest = survey.completed.assign(total=achieved)
     is_population = (nearest["unit"] == "person") & (nearest["variable"] == TOTAL) & (nearest["level"] == AUTHORITY)
     if (nearest["total"] != survey.completed["total"])[is_population].any():

@@ -16,7 +16,7 @@ from imputation.planning.plans import Plans, as_actions, as_plan, empty_plan, us
 from imputation.planning.survey import Authority, Census
 from imputation.selection.drawing import Rates
 from imputation.selection.ledger import Ledger
-from imputation.selection.search import is_short_of_donors, mend, select
+from imputation.selection.search import Search
 from imputation.selection.state import Selection
 
 
@@ -28,6 +28,7 @@ class Order:
     rows: pd.DataFrame
     share: float
     by_relationship: bool
+    may_give_way: bool
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Outcome:
     """What a plan gives for each row of its order, and whether more donors might bring it nearer."""
 
     achieved: np.ndarray
-    short_of_donors: bool
+    should_borrow: bool
 
 
 def plan_afresh(order: Order, census: Census, plans: Plans) -> Outcome:
@@ -43,11 +44,10 @@ def plan_afresh(order: Order, census: Census, plans: Plans) -> Outcome:
     code = order.authority.code
     if order.rows.empty:
         plans.write(code, empty_plan())
-        return Outcome(np.zeros(0), short_of_donors=False)
-    random = generator(census.settings.seed, "donors", code)
-    selection, rates = _set_up(order, census, empty_plan(), None, [])
-    select(selection, rates, order.share, census.settings.imputation, random)
-    return _keep(selection, rates, order, census, plans, random)
+        return Outcome(np.zeros(0), should_borrow=False)
+    selection, search = _set_up(order, census, empty_plan(), None, [], generator(census.settings.seed, "donors", code))
+    search.select(selection)
+    return _keep(selection, search, plans, code)
 
 
 def plan_again(
@@ -57,10 +57,10 @@ def plan_again(
     code = order.authority.code
     random = generator(census.settings.seed, "donors", code, turn)
     plan = plans.read(code)
-    selection, rates = _set_up(order, census, plan, lender, [plans.read(other) for other in neighbours])
+    selection, search = _set_up(order, census, plan, lender, [plans.read(other) for other in neighbours], random)
     selection.change(as_actions(plan, selection.population), np.zeros(0, dtype=np.int64))
-    mend(selection, rates, order.share, census.settings.imputation, random)
-    return _keep(selection, rates, order, census, plans, random)
+    search.mend(selection, is_borrowing=lender is not None)
+    return _keep(selection, search, plans, code)
 
 
 def with_donors(
@@ -79,8 +79,13 @@ def with_donors(
 
 
 def _set_up(
-    order: Order, census: Census, plan: pd.DataFrame, lender: str | None, other_plans: list[pd.DataFrame]
-) -> tuple[Selection, Rates]:
+    order: Order,
+    census: Census,
+    plan: pd.DataFrame,
+    lender: str | None,
+    other_plans: list[pd.DataFrame],
+    random: np.random.Generator,
+) -> tuple[Selection, Search]:
     settings, code = census.settings.imputation, order.authority.code
     by_survey = SurveyRates.read(census.estimation_folder, code)
     households, persons = with_donors(census, code, plan, [*by_survey.columns, *LIKENESS_COLUMNS], lender)
@@ -93,11 +98,10 @@ def _set_up(
     household_rates = by_survey.of_households(households)
     factors = np.append(local_factors(population, household_rates), 1)[population.cell]
     rates = Rates(household_rates * factors, by_survey.of_persons(population) * factors[population.home])
-    return Selection(ledger, lent, settings.max_added_persons), rates
+    search = Search(settings, rates, order.share, order.may_give_way, random)
+    return Selection(ledger, lent, settings.max_added_persons), search
 
 
-def _keep(
-    selection: Selection, rates: Rates, order: Order, census: Census, plans: Plans, random: np.random.Generator
-) -> Outcome:
-    plans.write(order.authority.code, as_plan(selection, place(selection, rates, random)))
-    return Outcome(selection.achieved[:-1], is_short_of_donors(selection, census.settings.imputation))
+def _keep(selection: Selection, search: Search, plans: Plans, code: str) -> Outcome:
+    plans.write(code, as_plan(selection, place(selection, search.rates, search.random)))
+    return Outcome(selection.achieved[:-1], search.should_borrow(selection))

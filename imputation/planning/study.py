@@ -26,14 +26,14 @@ _PATIENCE = 6
 _STANDING_OF_LEVEL = dict(zip(LARGE_LEVELS, (Standing.ESTIMATION_AREA, Standing.REGION, Standing.NATION), strict=True))
 
 
-def plan_study(survey: Survey, runner: Runner, borrow_sparingly: bool = False) -> tuple[Plans, np.ndarray]:
+def plan_study(survey: Survey, runner: Runner, may_give_way: bool = False) -> tuple[Plans, np.ndarray]:
     """The plans, and what they give for each of the survey's completed controls.
 
-    With `borrow_sparingly`, an authority borrows only for a category whose donors are all but used up.
+    If the controls `may_give_way`, an authority borrows only for a category whose donors are all but used up.
     """
-    planner = _Planner(survey, runner)
+    planner = _Planner(survey, runner, may_give_way)
     for code in survey.census.tables.authorities:
-        if not borrow_sparingly or planner.outcomes[code].short_of_donors:
+        if planner.outcomes[code].should_borrow:
             planner.borrow(code)
     for with_lenders in (False, True):
         planner.settle(planner.hard, with_lenders)
@@ -43,21 +43,21 @@ def plan_study(survey: Survey, runner: Runner, borrow_sparingly: bool = False) -
 
 
 class _Planner:
-    def __init__(self, survey: Survey, runner: Runner) -> None:
+    def __init__(self, survey: Survey, runner: Runner, may_give_way: bool) -> None:
         self._survey, self._runner, self._turns = survey, runner, count()
         controls, bounds = survey.completed, survey.implied.bounds
         implied = bounds[bounds["exact"]].assign(total=bounds["count"] + bounds["least"])
         hard = pd.concat([controls[~controls["soft"]], implied])[[*KEY, "total"]]
         self.hard = Sharing(hard, survey.counts, survey.geography)
         self.soft = Sharing(controls[controls["soft"]], survey.counts, survey.geography)
-        self._orders = self._first_orders()
+        self._orders = self._first_orders(may_give_way)
         first = Plans(runner.scratch / "first plans", survey.census.tables)
         outcomes = runner.map("Choosing donors", plan_afresh, list(self._orders.values()), survey.census, first)
         self.outcomes = dict(zip(self._orders, outcomes, strict=True))
         self.plans = replace(first, folder=runner.scratch / "plans")
         shutil.copytree(first.folder, self.plans.folder, dirs_exist_ok=True)
 
-    def _first_orders(self) -> dict[str, Order]:
+    def _first_orders(self, may_give_way: bool) -> dict[str, Order]:
         """Each authority's own controls, and its fair part of any that are implied or belong to a larger area."""
         survey = self._survey
         own = survey.completed[~survey.completed["level"].isin(LARGE_LEVELS)]
@@ -81,6 +81,7 @@ class _Planner:
                 rows.iloc[groups.get(authority.code, [])][[*KEY, "total", "standing"]].reset_index(drop=True),
                 survey.shares[authority.code],
                 survey.by_relationship,
+                may_give_way,
             )
             for authority in survey.authorities
         }
@@ -158,7 +159,7 @@ class _Planner:
         at_first, failures = gap(self.outcomes[code]), 0
         for lender in lenders:
             before = gap(self.outcomes[code])
-            if not before or failures == _PATIENCE:
+            if not before or failures == _PATIENCE or (order.may_give_way and failures):
                 break
             if lender:
                 self._runner.note(f"{code} is short of donors, and looks in {lender}")

@@ -19,23 +19,49 @@ _RECORD, _PLANS = "trial.json", "trial_plans.parquet"
 def keep_trial(plans: Plans, controls: pd.DataFrame, survey: Survey, estimation_folder: Path) -> None:
     """Store plans that meet these controls."""
     shutil.copytree(plans.folder, estimation_folder / _PLANS, dirs_exist_ok=True)
-    record = {"format_version": _FORMAT_VERSION, "fingerprint": _fingerprint(controls, survey)}
+    record = {
+        "format_version": _FORMAT_VERSION,
+        "fingerprint": _fingerprint(controls, survey),
+        "most_uses": max(_most_uses(plans, group) for group in _estimation_areas(survey)),
+    }
     write_json(record, estimation_folder / _RECORD)
 
 
 def kept_trial(survey: Survey) -> Plans | None:
-    """The stored plans, if they were made for the same controls, census counts, seed and settings."""
+    """The stored plans, if they were made for the same controls, census counts, seed and settings.
+
+    The limit on a donor's uses may differ, so long as the plans keep within it.
+    """
     folder = survey.census.estimation_folder
     if folder is None or not (folder / _RECORD).exists():
         return None
     record = read_json(folder / _RECORD)
     require_known_format(record["format_version"], _FORMAT_VERSION, folder / _RECORD)
     is_same = record["fingerprint"] == _fingerprint(survey.controls, survey)
-    return Plans(folder / _PLANS, survey.census.tables) if is_same else None
+    is_within_limit = record["most_uses"] <= survey.census.settings.imputation.max_donor_uses
+    return Plans(folder / _PLANS, survey.census.tables) if is_same and is_within_limit else None
+
+
+def _estimation_areas(survey: Survey) -> list[list[str]]:
+    areas: dict[str, list[str]] = {}
+    for authority in survey.authorities:
+        areas.setdefault(authority.estimation_area, []).append(authority.code)
+    return list(areas.values())
+
+
+def _most_uses(plans: Plans, authorities: list[str]) -> int:
+    """The most copies of one person: those of their household, and their own."""
+    plan = pd.concat([plans.read(code) for code in authorities])
+    with_household = plan["donor_home"][plan["host_id"].isna()].value_counts()
+    alone = plan[plan["host_id"].notna()].groupby("donor_id")["donor_home"].agg(["size", "first"])
+    in_all = alone["size"] + with_household.reindex(alone["first"], fill_value=0).to_numpy()
+    return int(max(in_all.to_numpy().max(initial=0), with_household.to_numpy().max(initial=0)))
 
 
 def _fingerprint(controls: pd.DataFrame, survey: Survey) -> str:
-    settings = survey.census.settings.model_dump_json(include={"seed", "age_bands", "imputation"})
+    settings = survey.census.settings.model_dump_json(
+        include={"seed", "age_bands", "imputation"}, exclude={"imputation": {"max_donor_uses"}}
+    )
     digest = hashlib.sha256(f"{settings}{survey.room}{survey.rates}".encode())
     for table in (controls[[*KEY, "total", "soft"]], survey.counts):
         digest.update(table.sort_values(KEY).to_csv(index=False, lineterminator="\n").encode())

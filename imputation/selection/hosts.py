@@ -79,7 +79,7 @@ class Hosts:
         return buckets * self._likeness_span + kind * _AGE_SPAN + age
 
     def _distance(self, persons: np.ndarray, hosts: np.ndarray) -> np.ndarray:
-        """How unlike each host is to the person's own household without the person."""
+        """How unlike each host is to the person's own household without the person. Tenure, the first trait, counts twice."""
         population = self._population
         homes = population.home[persons, None]
         left = population.tallies[homes] - population.person_tallies[persons, None]
@@ -89,8 +89,10 @@ class Hosts:
         years += np.abs(
             population.ages[population.leading_member[hosts]] - population.ages[population.leading_member[homes]]
         )
+        mismatches = population.traits[hosts] != population.traits[homes]
         return (
-            (population.traits[hosts] != population.traits[homes]).sum(axis=-1)
+            mismatches.sum(axis=-1)
+            + mismatches[..., 0]
             + years / _YEARS_FOR_A_MISMATCH
             + _PARTNER * np.abs(theirs[..., 0] - left[..., 0])
             + _CHILD * np.abs(theirs[..., 1] - left[..., 1])

@@ -1,6 +1,7 @@
 """The order of work in one authority: each donor once before any twice, and the narrowest pool first."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,53 +18,72 @@ _WORTH_A_DRAW = 30
 """A smaller gap is left to the repair, even if donors have run out."""
 
 _MOSTLY = 0.6
-_PLENTY = 50
+_FEW = 3
 
 
-def select(
-    selection: Selection, rates: Rates, share: float, settings: ImputationSettings, random: np.random.Generator
-) -> None:
-    """Fill an empty selection so that it meets its ledger's controls, or comes as near as the limits allow."""
-    goal = Goal.of(selection.ledger)
-    for max_uses in _rising_uses(selection, settings):
-        draw(selection, goal, rates, share, max_uses, random)
-        lacking = (goal.targets - selection.achieved)[goal.is_firm & ~selection.ledger.can_fall]
-        if lacking.max(initial=0) < _WORTH_A_DRAW or not _is_exhausted(selection, max_uses):
-            break
-    repair = Repair(selection, rates, random)
-    repair.run(_goal(selection, share).following_guides(), QUICK, same_class=True, max_uses=max_uses)
-    mend(selection, rates, share, settings, random)
-    if goal.is_met(selection.achieved):
-        repair.run(_goal(selection, share), POLISH, same_class=True, max_uses=max_uses)
+@dataclass(frozen=True)
+class Search:
+    """How to look for donors."""
 
+    settings: ImputationSettings
+    rates: Rates
+    share: float
+    """The share of imputed persons wanted in counted households."""
+    may_give_way: bool
+    """The controls are estimates on trial, so a gap that more donors would not close is left for them to give way."""
+    random: np.random.Generator
 
-def mend(
-    selection: Selection, rates: Rates, share: float, settings: ImputationSettings, random: np.random.Generator
-) -> None:
-    """Close the gaps that remain, allowing more uses and then a wider pool only while some remain."""
-    repair, goal = Repair(selection, rates, random), _goal(selection, share)
-    pools = [True] if settings.widest_pool == "class" else [True, False]
-    for same_class in pools:
-        for max_uses in _rising_uses(selection, settings):
-            for effort in (USUAL, THOROUGH):
+    def select(self, selection: Selection) -> None:
+        """Fill an empty selection so that it meets its ledger's controls, or comes as near as the limits allow."""
+        goal = Goal.of(selection.ledger)
+        for max_uses in _rising_uses(selection, self.settings):
+            draw(selection, goal, self.rates, self.share, max_uses, self.random)
+            lacking = (goal.targets - selection.achieved)[goal.is_firm & ~selection.ledger.can_fall]
+            if lacking.max(initial=0) < _WORTH_A_DRAW or not _is_exhausted(selection, max_uses):
+                break
+        repair = Repair(selection, self.rates, self.random)
+        repair.run(_goal(selection, self.share).following_guides(), QUICK, same_class=True, max_uses=max_uses)
+        self.mend(selection)
+        if goal.is_met(selection.achieved):
+            repair.run(_goal(selection, self.share), POLISH, same_class=True, max_uses=max_uses)
+
+    def mend(self, selection: Selection, is_borrowing: bool = False) -> None:
+        """Close the gaps that remain, allowing more uses and then a wider pool only while some remain."""
+        repair, goal = Repair(selection, self.rates, self.random), _goal(selection, self.share)
+        pools = [False] if is_borrowing else [True] if self.settings.widest_pool == "class" else [True, False]
+        for same_class in pools:
+            for max_uses in _rising_uses(selection, self.settings):
                 if goal.is_met(selection.achieved):
                     return
-                repair.run(goal, effort, same_class, max_uses)
-    if goal.gaps(selection.achieved)[goal.is_firm].any():
-        repair.run(goal, UTMOST, pools[-1], settings.max_donor_uses)
+                repair.run(goal, USUAL, same_class, max_uses)
+                if self._must_close(selection, goal):
+                    repair.run(goal, THOROUGH, same_class, max_uses)
+                elif self.may_give_way and not _is_short_of_donors(selection, goal, max_uses):
+                    return
+        if self._must_close(selection, goal):
+            repair.run(goal, UTMOST, pools[-1], self.settings.max_donor_uses)
+
+    def should_borrow(self, selection: Selection) -> bool:
+        """Whether to try the donors of other authorities for the gaps that are left."""
+        goal = Goal.of(selection.ledger)
+        return self._must_close(selection, goal) or _is_short_of_donors(selection, goal, self.settings.max_donor_uses)
+
+    def _must_close(self, selection: Selection, goal: Goal) -> bool:
+        gaps = goal.gaps(selection.achieved) * goal.is_firm
+        return bool((gaps[_population_rows(selection, goal)] if self.may_give_way else gaps).any())
 
 
-def is_short_of_donors(selection: Selection, settings: ImputationSettings) -> bool:
-    """Whether some hard control lacks records of which few donors are left."""
-    goal, population = Goal.of(selection.ledger), selection.population
-    spent = np.bincount(population.home, selection.uses >= settings.max_donor_uses, len(population.members))
+def _is_short_of_donors(selection: Selection, goal: Goal, max_uses: int) -> bool:
+    """Whether some control lacks records of a category, or of a class, whose donors are all but used up."""
+    population = selection.population
+    spent = np.bincount(population.home, selection.uses >= max_uses, len(population.members))
     is_free = population.can_be_copied & (spent == 0)
     gaps = goal.gaps(selection.achieved) * goal.is_firm
     for row in np.flatnonzero(gaps > 0):
         bearers = selection.ledger.bearers(row)
-        if (is_free if bearers is None else is_free[bearers[0]]).sum() < _PLENTY:
+        if (is_free if bearers is None else is_free[bearers[0]]).sum() < _FEW:
             return True
-    return False
+    return bool(gaps.any()) and _is_exhausted(selection, max_uses)
 
 
 def _rising_uses(selection: Selection, settings: ImputationSettings) -> Iterator[int]:
@@ -80,13 +100,20 @@ def _is_exhausted(selection: Selection, max_uses: int) -> bool:
     donors = np.flatnonzero(population.can_be_copied & population.can_host)
     classes = population.household_class[donors]
     spent = selection.uses[population.first_member[donors]] >= max_uses
-    return bool((np.bincount(classes, spent) > _MOSTLY * np.bincount(classes)).any())
+    count = population.site_class.max() + 1
+    return bool((np.bincount(classes, spent, count) >= _MOSTLY * np.bincount(classes, minlength=count)).any())
+
+
+def _population_rows(selection: Selection, goal: Goal) -> np.ndarray:
+    """The row of the authority's total persons, if it has one that is not soft."""
+    controls = selection.ledger.controls
+    is_total = (controls["unit"] == "person") & (controls["variable"] == TOTAL) & (controls["level"] == AUTHORITY)
+    return np.flatnonzero(is_total.to_numpy() & goal.is_firm[:-1])
 
 
 def _goal(selection: Selection, share: float) -> Goal:
     """The share applies to the authority's shortfall of persons or, if that is not controlled, to those drawn."""
-    controls, goal = selection.ledger.controls, Goal.of(selection.ledger)
-    is_total = (controls["unit"] == "person") & (controls["variable"] == TOTAL) & (controls["level"] == AUTHORITY)
-    rows = np.flatnonzero(is_total.to_numpy() & goal.is_firm[:-1])
+    goal = Goal.of(selection.ledger)
     drawn = len(persons_copied(selection.actions, selection.population)[1])
-    return goal.with_added_persons(round(share * (drawn + (goal.targets - selection.achieved)[rows].sum())))
+    to_come = (goal.targets - selection.achieved)[_population_rows(selection, goal)].sum()
+    return goal.with_added_persons(round(share * (drawn + to_come)))

@@ -5,10 +5,12 @@ shortfall that the controls force on it, which is `exact` if they leave no choic
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
+from census_core.ages import SIZES
 from census_core.frames import TEXT
 from census_core.margins import ALL, TOTAL
 from imputation.totals.counting import counts_of
@@ -33,10 +35,15 @@ def with_omitted_zeros(controls: pd.DataFrame, counts: pd.DataFrame) -> pd.DataF
 
     Small areas have few categories by chance, so there the file must also name every category somewhere at that level.
     """
-    categories = counts[[*_VARIABLE, "category"]].drop_duplicates()
+    sizes = pd.DataFrame(
+        product(["household", "person"], ["size"], SIZES), columns=[*_VARIABLE, "category"], dtype=TEXT
+    )
+    counted = counts[sizes.columns].drop_duplicates()
+    categories = pd.concat([counted, sizes]).drop_duplicates()
     wanted = controls.groupby(_TABLE, as_index=False)["soft"].any().merge(categories, on=_VARIABLE)
     omitted = wanted[~_found_in(wanted, controls, KEY)]
     is_unnamed = omitted["level"].isin(SMALL_LEVELS) & ~_found_in(omitted, controls, [*_VARIABLE, "level", "category"])
+    is_unnamed &= _found_in(omitted, counted, [*_VARIABLE, "category"])
     partial = omitted[(counts_of(omitted, counts) > 0) | is_unnamed]
     zeros = omitted[~_found_in(omitted, partial, _TABLE)].assign(total=0)
     return pd.concat([controls, zeros], ignore_index=True) if len(zeros) else controls

@@ -47,6 +47,7 @@ def count_records(households: pd.DataFrame, persons: pd.DataFrame, margins: Iter
 
 def with_larger_areas(counts: pd.DataFrame, geography: pd.DataFrame) -> pd.DataFrame:
     """Add the sums of the authorities' counts for each level above them."""
+    counts = counts.astype(dict.fromkeys(KEY, TEXT))
     own = counts[counts["level"] == AUTHORITY]
     parents = geography.drop_duplicates(AUTHORITY).set_index(AUTHORITY)
     sums = [
@@ -54,7 +55,7 @@ def with_larger_areas(counts: pd.DataFrame, geography: pd.DataFrame) -> pd.DataF
         for level in LARGE_LEVELS
         if level in parents
     ]
-    return pd.concat([counts, *sums], ignore_index=True).astype(dict.fromkeys(KEY, TEXT))
+    return pd.concat([counts, *(table.astype(counts.dtypes) for table in sums)], ignore_index=True)
 
 
 def counts_of(controls: pd.DataFrame, counts: pd.DataFrame) -> np.ndarray:
