@@ -1,6 +1,6 @@
 """Splink and recordlinkage, each set up as an experienced user would, for the linkage benchmarks.
 
-Both get our cleaned names and parsed addresses, the same blocking rules and a greedy one-to-one step. Splink has term
+Both get our cleaned names and parsed addresses, blocking on the same columns and a greedy one-to-one step. Splink has term
 frequencies, one comparison for postcode and address together, and age where a birth date is missing.
 """
 
@@ -36,10 +36,10 @@ def cleaned(persons: pd.DataFrame, declared: Mapping[str, str]) -> pd.DataFrame:
     table["dwelling"] = pd.Series(records["premises"].text()) + "/" + records["any_flat"].text()
     if "dob_year" in frame:
         year, month, day = (frame[f"dob_{part}"].astype("string").str.zfill(2) for part in ("year", "month", "day"))
-        table["born"] = year + "-" + month + "-" + day
+        table = table.assign(born=year + "-" + month + "-" + day, month=month, day=day)
         table["age"] = frame["age" if "age" in frame else "dob_year"].astype(float)
     table = table.dropna(axis="columns", how="all")
-    return table.astype({name: object for name in table if name != "age"})
+    return table.astype(object).where(table.notna(), None).astype({"age": float} if "age" in table else {})
 
 
 def _rules(table: pd.DataFrame, declared: Mapping[str, str]) -> list[tuple[str, ...]]:
@@ -117,18 +117,22 @@ def _splink_comparisons(table: pd.DataFrame, declared: Mapping[str, str]) -> lis
 
 
 def recordlinkage_pairs(left: pd.DataFrame, right: pd.DataFrame, declared: Mapping[str, str]) -> pd.DataFrame:
-    """Block, compare and classify cleaned tables by ECM."""
+    """Block, compare and classify cleaned tables by ECM.
+
+    It gets one comparison of place and no rule on the address alone, or else it learns to find households.
+    """
     import recordlinkage
 
     index, compare = recordlinkage.Index(), recordlinkage.Compare()
     for rule in _rules(left, declared):
-        index.block(list(rule))
-    for name in ("first_name", "last_name", "street", *(name for name, kind in declared.items() if kind == "text")):
+        if "dwelling" not in rule or "born" not in left:
+            index.block(list(rule))
+    for name in ("first_name", "last_name", *(name for name, kind in declared.items() if kind == "text")):
         compare.string(name, name, method="jarowinkler", threshold=0.85)
-    for name in ("born", *(name for name, kind in declared.items() if kind == "identifier")):
-        if name in left:
-            compare.string(name, name, method="damerau_levenshtein", threshold=0.85)
-    for name in ("postcode", "dwelling", "age", "sex"):
+    for name in (name for name, kind in declared.items() if kind == "identifier"):
+        compare.string(name, name, method="damerau_levenshtein", threshold=0.8)
+    place = "postcode" if "postcode" in left else "street"
+    for name in (place, "day", "month", "age", "sex"):
         if name in left:
             compare.exact(name, name)
     tables = [table.set_index("unique_id") for table in (left, right)]

@@ -78,5 +78,5 @@ class TextPairs:
         return self.score(OSA.distance, np.inf)
 
     def similarity(self) -> np.ndarray:
-        """Jaro-Winkler similarity (Winkler 1990). Zero for a pair left out."""
+        """Jaro-Winkler similarity. Zero for a pair left out."""
         return self.score(JaroWinkler.similarity, 0)

@@ -22,7 +22,7 @@ class Indexer(Protocol):
 
 
 def sorted_neighbourhood(left: Records, right: Records, left_open: np.ndarray, right_open: np.ndarray) -> Proposal:
-    """Open records that stand close when sorted by surname, first name and year (Hernández and Stolfo 1995)."""
+    """Open records that stand close when sorted by surname, first name and year."""
     name = "sorted neighbourhood"
     frames = [_sorting_keys(left, left_open), _sorting_keys(right, right_open)]
     if any(frame.empty for frame in frames):

@@ -72,6 +72,6 @@ def latin(name: str) -> str:
 
 
 def sound(name: str) -> str:
-    """The Metaphone key of a cleaned name (Philips 1990). It is never empty, in any script."""
+    """The Metaphone key of a cleaned name. It is never empty, in any script."""
     letters = latin(name)
     return metaphone(letters) or letters

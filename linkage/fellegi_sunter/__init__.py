@@ -1,1 +1,1 @@
-"""The model of Fellegi and Sunter (1969), fitted by EM with one-to-one matching inside its probabilities."""
+"""The Fellegi-Sunter model, fitted by EM with one-to-one matching inside its probabilities."""

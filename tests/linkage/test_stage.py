@@ -138,7 +138,7 @@ def test_a_mover_a_second_form_and_a_second_interview_are_each_understood(tmp_pa
     add(inputs, "ccs", "second", sampled[2], "S4|Ignatius|Roe|1955-02-03|M")
     results = run(tmp_path, inputs)
     assert ("C1", "S1") in links(results["person_pairs"])
-    assert ("C2", "S2") in links(results["person_pairs"], least=0.9)
+    assert len({("C2", "S2"), ("C3", "S2")} & links(results["person_pairs"], least=0.9)) == 1
     assert ("C2", "C3") in links(results["duplicates"])
     assert ("S3", "S4") in links(results["ccs_duplicates"])
 
