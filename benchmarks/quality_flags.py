@@ -16,7 +16,7 @@ from estimation.quality import assess_quality
 from estimation.stage import estimate_study
 from onenumber.simulation import Scenario, simulate_tables, true_links
 
-PERSONS, AUTHORITIES = 200_000, 8
+PERSONS, AUTHORITIES = 120_000, 6
 CASES: dict[str, dict[str, Any]] = {
     "sound": {},
     "sound, no comparators": {"comparators": False},
@@ -30,7 +30,7 @@ def trial(seed: int, case: dict[str, Any]) -> dict[str, float]:
     failed = f"LA{seed % AUTHORITIES:03d}" if "failure_share" in case else None
     scenario = Scenario(authorities=AUTHORITIES, failed_authority=failed, **case)
     simulated = simulate_tables(PERSONS, seed, scenario, names=False)
-    estimation = EstimationSettings(compare=[], sensitivity_odds_ratios=[])
+    estimation = EstimationSettings(compare=[], sensitivity_odds_ratios=[], replicates=50)
     settings = Settings(census_date=scenario.census_date, estimation=estimation)
     tables = MemoryTables.from_inputs(simulated.inputs, settings)
     estimates = estimate_study(tables, true_links(simulated, tables), settings, Runner()).estimates

@@ -85,7 +85,7 @@ class Area:
         if unit == "person":
             if variable == "age_sex":
                 return self.age_sex
-            if variable in self.persons and not self.follows_household(variable):
+            if not self.follows_household(variable):
                 return self.persons[variable]
             return taken(self.values("household", variable), self.homes)
         if variable in self.geography:
@@ -97,8 +97,8 @@ class Area:
         return self.households.get(variable, pd.Series(index=self.households.index, dtype=TEXT))
 
     def follows_household(self, variable: str) -> bool:
-        """Whether a variable is settled by where a household is and who lives in it."""
-        return variable in self.geography or variable in ("size", "members")
+        """Whether a person's value is their household's: a place, or a variable that persons do not have."""
+        return variable in self.geography or variable not in self.persons
 
 
 def _group(age: int, sex: str | None, bands: Sequence[int]) -> str | None:

@@ -20,6 +20,8 @@ from imputation.audit.result import Audit
 from imputation.audit.tasks import AreaFindings, DonorFindings, Job, audit_area, audit_lender
 from imputation.audit.terms import LIMITS, UNITS, read_terms
 
+_PLACES = ("postcode", "output_area", "local_authority", "estimation_area", "region", "htc")
+
 
 def audit_study(
     tables: StudyTables, imputation_folder: Path, settings: Settings, runner: Runner, hashes: pd.DataFrame
@@ -29,7 +31,8 @@ def audit_study(
     terms, found = read_terms(tables, folder, settings)
     controls, faults = read_controls(folder)
     job = Job(tables, terms, folder, runner.scratch)
-    for authority, postcodes in tables.read("geography").groupby("local_authority"):
+    places = [column for column in tables.columns("geography") if column in _PLACES]
+    for authority, postcodes in tables.read("geography", columns=places).groupby("local_authority"):
         write_parquet(postcodes, job.scratch / "geography" / tables.part(authority))
     found += faults + records.split_donor_usage(folder, job.scratch / "donor_usage", tables.authorities)
 

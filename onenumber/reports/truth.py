@@ -7,7 +7,6 @@ import duckdb
 import pandas as pd
 
 from census_core.ages import age_sex_groups
-from census_core.frames import to_frame
 from census_core.settings import Settings
 
 _ENDINGS = (".parquet", ".csv", ".csv.gz")
@@ -39,8 +38,10 @@ def read_truth(folder: Path, settings: Settings) -> Truth | None:
     if counts is None:
         return None
     counts["age_sex"] = age_sex_groups(counts["age"], counts["sex"], settings.age_bands)
-    totals = (counts.groupby(key)["persons"].sum() for key in ("output_area", "local_authority", "age_sex"))
-    return Truth(*totals, links={unit: table for unit, table in links.items() if table is not None})
+    areas, authorities, groups = (
+        counts.groupby(key)["persons"].sum() for key in ("output_area", "local_authority", "age_sex")
+    )
+    return Truth(areas, authorities, groups, {unit: table for unit, table in links.items() if table is not None})
 
 
 def _scan(stem: Path, query: str) -> pd.DataFrame | None:
@@ -53,7 +54,8 @@ def _scan(stem: Path, query: str) -> pd.DataFrame | None:
             table = database.read_parquet([str(file) for file in (sorted(path.glob("*.parquet")) or [path])])
         else:
             table = database.read_csv(str(path), header=True, all_varchar=True, sep=",")
-        return to_frame(table.query("truth", query).to_arrow_table())
+        table.create_view("truth")
+        return database.execute(query).df()
 
 
 def link_accuracy(pairs: pd.DataFrame, true_links: pd.DataFrame) -> tuple[float, float]:

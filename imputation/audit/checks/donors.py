@@ -42,7 +42,8 @@ def copies_in(area: Area, unit: str) -> Copies:
     if unit == "person":
         # Where the census repeats a household's column on its persons, a copy may have the new household's value.
         repeated = area.persons.columns.intersection(area.households.columns).difference(_NOT_COPIED)
-        context |= {f"household {name}": taken(area.households[name], rows) for name in repeated}
+        alike = [name for name in repeated if area.persons[name].dtype == area.households[name].dtype]
+        context |= {f"household {name}": taken(area.households[name], rows) for name in alike}
     members = np.append(area.members(), 0)[rows]
     return Copies(area.records(unit)[chosen].reset_index(drop=True), pd.DataFrame(context).assign(members=members))
 
@@ -62,7 +63,7 @@ def check_withheld(area: Area, unit: str, copies: Copies) -> list[Breach]:
     for column in area.terms.withheld[unit]:
         found += breaches("privacy", unit, f"has a value for {column}", ids[records[column].notna()])
     for column in records.columns.difference(area.terms.withheld[unit]):
-        if column == "address" or area.follows_household(column):
+        if column == "address" or column in area.geography:
             own = area.values("household", column)
             own = own if unit == "household" else taken(own, area.homes)
             wrong = records[column].notna() & differs(records[column], own[~area.is_counted(unit)])
@@ -75,7 +76,7 @@ def check_copies(area: Area, unit: str, copies: Copies, rows: np.ndarray) -> lis
     records, donors = copies.records, area.records(unit).iloc[rows].reset_index(drop=True)
     ids, found = records[f"{unit}_id"], []
     for column in records.columns.difference([*_NOT_COPIED, *area.terms.withheld[unit]]):
-        if not area.follows_household(column):
+        if column not in area.geography:
             wrong = differs(records[column], donors[column])
             if f"household {column}" in copies.context:
                 wrong &= differs(records[column], copies.context[f"household {column}"])

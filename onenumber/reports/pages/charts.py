@@ -157,7 +157,7 @@ def finished(figure: Figure, axes: Axes, values: Axis, scale: Scale) -> Figure:
         line(scale.reference, color=MUTED, linewidth=0.9, linestyle=(0, (4, 3)))
     axes.autoscale_view()
     values.set_major_locator(
-        MaxNLocator(round(0.85 * figure.get_figwidth()) if values is axes.xaxis else 5, steps=[1, 2, 5, 10])
+        MaxNLocator(round(0.85 * figure.get_figwidth()) if values is axes.xaxis else 6, steps=[1, 2, 5, 10])
     )
     values.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, scale.shares)))
     values.set_label_text(scale.title)

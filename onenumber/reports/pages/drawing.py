@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib as mpl
 from markupsafe import Markup, escape
@@ -19,7 +20,7 @@ PALETTE = (BLUE, AMBER, TEAL, PURPLE, RED, GREY)
 FULL_WIDTH, HALF_WIDTH = 10.4, 5.05
 """In inches: the width of a page's column, and of one of two charts side by side."""
 
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "onenumber",
     "text.parse_math": False,

@@ -8,13 +8,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from onenumber.reports.pages.charts import Scale, Series, bars, dot_chart, finished, name_rows, write_beside
+from onenumber.reports.pages.charts import Scale, Series, bars, dot_chart, finished, name_rows
 from onenumber.reports.pages.drawing import AMBER, BLUE, FULL_WIDTH, HALF_WIDTH, INK, RED, new_chart, styled
 
 SEXES = {"M": "Males", "F": "Females"}
 
 _MOST_NAMED_ROWS = 36
 _MOST_NAMED_POINTS = 6
+_LABEL_BOX = {"facecolor": "white", "linewidth": 0, "pad": 1}
 
 
 def in_order(labels: Iterable[str]) -> list[str]:
@@ -90,7 +91,7 @@ def area_chart(names: Sequence[str], series: Series, marked: Sequence[bool], sca
     room = np.ptp(axes.get_ylim()) / 18
     for place in sorted(places[chosen], key=lambda at: -abs(values[at] - np.nanmedian(values))):
         if len(named) < _MOST_NAMED_POINTS and all(abs(values[place] - other) > room for other in named):
-            write_beside(axes, place, values[place], labels[place])
+            axes.annotate(labels[place], (place, values[place]), (3, -14), textcoords="offset points", bbox=_LABEL_BOX)
             named.append(values[place])
     return figure
 

@@ -28,7 +28,7 @@ def blocks(sources: Sources) -> list[Block]:
         _fold(sources, code, total, by_authority.get(code), flags.get(code))
         for code, total in totals.to_dict("index").items()
     ]
-    text = "Open an authority for its population by age and sex. Of many authorities, only the open ones are printed."
+    text = "Each authority has a section with its population by age and sex. Choose it in the table, or find it here."
     return [_overview(sources, totals), text, Finder("Find an authority", folds)]
 
 

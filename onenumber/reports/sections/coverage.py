@@ -30,7 +30,7 @@ def blocks(sources: Sources) -> list[Block]:
         Chart(
             "Coverage by age and sex",
             coverage_by_age(cells),
-            "The youngest group is not split by sex.",
+            "The census count as a share of the estimate, with 95% intervals. The youngest group is not split by sex.",
         ),
         Pair([_pyramid(sources), Stack(_breakdowns(sources))]),
         _by_authority(sources),

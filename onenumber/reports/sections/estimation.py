@@ -96,7 +96,7 @@ def _waterfall(steps: pd.DataFrame, names: tuple[str, ...]) -> Figure:
     axes.hlines(rows[-1], last["lower"] - census, last["upper"] - census, color=INK, linewidth=1.5)
     edges = np.maximum(starts, ends)
     edges[-1] = np.fmax(edges[-1], last["upper"] - census)
-    for row, edge, gain in zip(rows, edges, ends - starts, strict=True):
+    for row, (edge, gain) in enumerate(zip(edges, ends - starts, strict=True)):
         write_beside(axes, edge, row, change(gain))
     axes.margins(x=0.2)
     name_rows(axes, [*names[1:], "In all"])

@@ -29,8 +29,8 @@ def notices(sources: Sources) -> list[Notice]:
     """Changes to the controls, soft gaps, communal establishments, wide pools and the audit's verdict."""
     found = _control_notices(sources) if _has_estimated_controls(sources) else []
     if not sources.has("imputation"):
-        text = code("onenumber impute", "No database has been made yet. Run {}.")
-        return [*found, Notice("note", "Not yet imputed", text)] if sources.has("estimation") else found
+        advice = code("onenumber impute", "No database has been made yet. Run {}.")
+        return [*found, Notice("note", "Not yet imputed", advice)] if sources.has("estimation") else found
     areas, gaps = sources.areas, _soft_gaps(sources)
     if sources.has_own_controls:
         text = "The database is only as good as those totals."

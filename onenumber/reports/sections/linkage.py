@@ -118,7 +118,7 @@ def _review(sources: Sources) -> list[Block]:
     measures = _measures(sources)
     if all(measure.estimate is None for measure in measures.values()):
         return [Tiles(figures), "Precision and recall are not known until matchers have checked samples of each stage."]
-    columns = {
+    columns: dict[str, Any] = {
         "Measure": list(measures),
         "Estimate": each(_share, (measure.estimate for measure in measures.values())),
         "95% interval": each(lambda measure: span(measure.lower, measure.upper, _share), measures.values()),

@@ -98,7 +98,7 @@ def _hashes(title: str, hashes: Mapping[str, str]) -> Table:
     folders: dict[str, dict[str, str]] = {}
     for file, sha in hashes.items():
         folders.setdefault(file.rpartition("/")[0], {})[file] = sha
-    rows = {}
+    rows: dict[str, str] = {}
     for folder, files in folders.items():
         is_parts = folder.endswith(".parquet") and len(files) > 1
         rows |= {f"{folder}/ ({count(len(files))} files)": hash_value(files)} if is_parts else files

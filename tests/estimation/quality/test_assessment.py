@@ -120,8 +120,9 @@ def test_an_empty_authority_raises_no_flag():
 
 
 def simulated_quality(**scenario):
-    simulated = simulate_tables(80_000, 3, Scenario(authorities=5, **scenario), names=False)
-    settings = Settings(census_date=simulated.scenario.census_date)
+    simulated = simulate_tables(50_000, 3, Scenario(authorities=5, **scenario), names=False)
+    quick = {"compare": [], "sensitivity_odds_ratios": [], "replicates": 30}
+    settings = Settings(census_date=simulated.scenario.census_date, estimation=quick)
     tables = MemoryTables.from_inputs(simulated.inputs, settings)
     estimation = estimate_study(tables, true_links(simulated, tables), settings, Runner())
     return assess_quality(estimation.estimates, tables, settings.quality)

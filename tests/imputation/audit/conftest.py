@@ -61,7 +61,10 @@ def finished(tmp_path_factory):
     scenario = Scenario(authorities=2, item_nonresponse=0.02, duplicate_rate=0, wrong_place_rate=0, communal_share=0.03)
     simulated = simulate_tables(3000, 4, scenario)
     settings = Settings(census_date=scenario.census_date)
-    tables = MemoryTables.from_inputs(simulated.inputs, settings)
+    # Further columns whose names the audit also uses for things of its own.
+    persons = simulated.inputs["census_persons"].assign(members="of a club")
+    geography = simulated.inputs["geography"].assign(accommodation_type="mostly flats")
+    tables = MemoryTables.from_inputs(simulated.inputs | {"census_persons": persons, "geography": geography}, settings)
     controls = simulated.truth["controls"].query("variable in ['total', 'htc', 'size'] or category == 'M 25-29'")
     folder = tmp_path_factory.mktemp("imputation")
     impute_study(tables, controls, None, settings, Runner(), folder)

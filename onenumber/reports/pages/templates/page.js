@@ -1,5 +1,5 @@
 // The page is complete without this: it only adds sorting, finding, and folds that open for a link or for print.
-const MOST_FOLDS_PRINTED = 40;
+const MOST_FOLDS_LISTED = 40;
 
 function openLinked(hash) {
   const target = document.getElementById(hash.slice(1));
@@ -28,29 +28,33 @@ for (const heading of document.querySelectorAll(".long th")) {
   heading.append(button);
 }
 
+// A short list of folds is always listed, and printed in full. Of a long one, only those asked for are.
 for (const finder of document.querySelectorAll(".finder")) {
   const folds = [...finder.querySelectorAll(":scope > details")];
+  const isShort = folds.length <= MOST_FOLDS_LISTED;
   const [box, button, status] = finder.querySelectorAll(".controls :is(input, button, span)");
-  finder.querySelector(".controls").hidden = false;
+  const matching = () => folds.filter((fold) => fold.querySelector("b").textContent.toLowerCase().includes(box.value.trim().toLowerCase()));
+  const list = (chosen) => folds.forEach((fold) => (fold.hidden = !chosen.includes(fold)));
+  const listFound = () => list(isShort || box.value.trim() ? matching() : folds.filter((fold) => fold.open));
   box.oninput = () => {
-    const sought = box.value.trim().toLowerCase();
-    for (const fold of folds) fold.hidden = !fold.querySelector("b").textContent.toLowerCase().includes(sought);
-    const found = folds.filter((fold) => !fold.hidden);
+    const found = matching();
     status.textContent = `${found.length} of ${folds.length}`;
     if (found.length === 1) found[0].open = true;
+    listFound();
   };
   button.onclick = () => {
     const opening = button.textContent === "Open all";
-    for (const fold of folds) fold.open = opening && !fold.hidden;
+    for (const fold of matching()) fold.open = opening;
     button.textContent = opening ? "Close all" : "Open all";
+    listFound();
   };
-}
+  finder.querySelector(".controls").hidden = false;
+  listFound();
 
-// Every fold is printed, except that of a long list only the open ones are.
-let openedForPrint = [];
-addEventListener("beforeprint", () => {
-  const isInLongList = (fold) => fold.parentElement.matches(".finder") && fold.parentElement.children.length > MOST_FOLDS_PRINTED;
-  openedForPrint = [...document.querySelectorAll("details:not([open])")].filter((fold) => !isInLongList(fold));
-  for (const fold of openedForPrint) fold.open = true;
-});
-addEventListener("afterprint", () => openedForPrint.forEach((fold) => (fold.open = false)));
+  let openedForPrint = [];
+  addEventListener("beforeprint", () => {
+    openedForPrint = folds.filter((fold) => isShort && !fold.open);
+    for (const fold of openedForPrint) fold.open = true;
+  });
+  addEventListener("afterprint", () => openedForPrint.forEach((fold) => (fold.open = false)));
+}
