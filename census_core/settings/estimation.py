@@ -131,6 +131,13 @@ class EstimationSettings(Section):
         description="Where the outside count of households comes from: the table `alternative_households`, or the "
         "census's households plus its occupied dummy forms.",
     )
+    alternative_error: float = Field(
+        0.0,
+        ge=0,
+        lt=1,
+        description="The relative standard error of each authority's outside count of households, such as `0.003`. "
+        "It widens the intervals. At 0 the count is taken as exact, and so then is the estimate of households.",
+    )
     lower_alternative: Literal["calibrate", "keep"] = Field(
         "calibrate",
         description="Where the outside count is below the estimate: `calibrate` down to it, though never below the "

@@ -40,18 +40,18 @@ def adjust_to_alternative(
         for values in (np.ones(len(weight)), weight)
     )
     targets = sums(given, alternative["households"].to_numpy(dtype=float), shape[0])
-    return households["weight"] * alternative_factors(counts, totals, targets, keep)[stratum, group, 0]
+    return households["weight"] * alternative_factors(counts, totals, targets[:, None], keep)[stratum, group, 0]
 
 
 def alternative_factors(counts: np.ndarray, totals: np.ndarray, targets: np.ndarray, keep: bool) -> np.ndarray:
     """The dependence weights of census `counts` and estimated `totals`, both post-strata by groups by replicates.
 
-    Each post-stratum reaches its target, or its census count if that is larger (eq. 3). What is added goes to the
-    groups by how badly each was counted (eq. 11, with its sign corrected, rescaled to the target). A post-stratum
+    Each post-stratum reaches its row of `targets`, or its census count if that is larger (eq. 3). What is added
+    goes to the groups by how badly each was counted (eq. 11, with its sign corrected, rescaled to the target). One
     that is already above its target is scaled down evenly, or with `keep` left as it is.
     """
     total = totals.sum(axis=1, keepdims=True)
-    shortfall = np.maximum(targets[:, None, None], counts.sum(axis=1, keepdims=True)) - total
+    shortfall = np.maximum(targets[:, None, :], counts.sum(axis=1, keepdims=True)) - total
     even = 1 + quotient(shortfall.clip(0) if keep else shortfall, total, 0)
     missed = (quotient(totals, counts) - 1).clip(0)
     claims = (totals * missed).sum(axis=1, keepdims=True)

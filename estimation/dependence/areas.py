@@ -101,8 +101,8 @@ def by_odds_ratio(sources: Sources, totals: Independent, alternative: np.ndarray
     rates, options = area_rates(sources), sources.options
     if options.odds_ratio is not None or alternative is None:
         return scales_at(options.odds_ratio or 1, totals, rates)[0], []
-    given, area = alternative > 0, pd.factorize(sources.areas["estimation_area"], sort=True)[0]
-    implied = implied_odds_ratios(alternative[:, None], np.where(given, area, -1), totals, rates)
+    given, area = alternative[:, 0] > 0, pd.factorize(sources.areas["estimation_area"], sort=True)[0]
+    implied = implied_odds_ratios(alternative, np.where(given, area, -1), totals, rates)
     ratio = np.ones_like(totals.missed["household"])
     ratio[given] = implied[area[given]]
     rules = rules_by_area("no alternative households", "household", sources.authorities, ~given)

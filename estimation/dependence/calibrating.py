@@ -19,15 +19,21 @@ POST_STRATUM = "_post_stratum"
 _FAR = 0.05
 """An alternative count this far from an authority's estimate is more than dependence is likely to explain."""
 
+_MISRECORDED = 0.02
+
 Cells = Mapping[str, pd.DataFrame]
 Weights = Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True)
 class HouseholdCalibration:
-    """How one authority is adjusted. A model of persons `within` counted households makes the method assisted."""
+    """How one authority is adjusted. A model of persons `within` counted households makes the method assisted.
+
+    `error` is the replicated factor by which the alternative count may be out.
+    """
 
     alternative: pd.DataFrame
+    error: np.ndarray
     persons: bool
     apportion: bool
     within: Model | None
@@ -47,9 +53,7 @@ class HouseholdCalibration:
         """
         (given, homes, persons), shape = self._finest(cells)
         size, count = int(np.prod(shape)), cells["household"][COUNT].to_numpy()
-        has_rows = np.bincount(given, minlength=size).reshape(shape).any(axis=1, keepdims=True)
-        covered = np.append(np.broadcast_to(has_rows, shape).ravel(), False)
-        counts = sums(homes, count, size) * covered[:-1]
+        counts = _reached(sums(homes, count, size).reshape(shape), np.bincount(given, minlength=size).reshape(shape))
         targets = sums(given, self.alternative["households"].to_numpy(dtype=float), size)
         used, stratum = np.flatnonzero(counts + targets > 0), np.full(size + 1, -1)
         if len(used):
@@ -95,7 +99,8 @@ class HouseholdCalibration:
         estimated = totals("household", weights["household"])
         counted = totals("household", np.ones((len(group["household"]), 1)))
         by_stratum = [values.reshape(len(targets), groups, values.shape[1]) for values in (counted, estimated)]
-        of_homes = alternative_factors(by_stratum[0], by_stratum[1], targets, self.keep).reshape(estimated.shape)
+        goals = targets[:, None] * self.error[draws]
+        of_homes = alternative_factors(by_stratum[0], by_stratum[1], goals, self.keep).reshape(estimated.shape)
         of_persons = of_homes if self.persons else np.ones_like(of_homes)
         if self.within is not None:
             in_counted = totals("person", correct["person"] * self.within.values(cells["person"], draws))
@@ -109,6 +114,16 @@ class HouseholdCalibration:
         stratum = cells[POST_STRATUM].to_numpy()
         group = located(cells[STRUCTURE], labels_of(STRUCTURES)) if self.apportion else 0
         return np.where(stratum >= 0, stratum * groups + group, -1)
+
+
+def _reached(counts: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The census counts, by class, tier and type, where the alternative table has `rows` for the class and type.
+
+    A few households of a type with no row are taken to be misrecorded, and so to be counted under another.
+    """
+    of_type, of_class = counts.sum(axis=1, keepdims=True), counts.sum(axis=(1, 2), keepdims=True)
+    misrecorded = (of_type <= _MISRECORDED * of_class + 3) & rows.any(axis=(1, 2), keepdims=True)
+    return (counts * (rows.any(axis=1, keepdims=True) | misrecorded)).ravel()
 
 
 def comparison_rules(homes: pd.DataFrame, weights: np.ndarray, targets: np.ndarray, authority: str) -> list[Rule]:

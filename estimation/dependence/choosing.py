@@ -100,12 +100,18 @@ def alternative_households(sources: Sources, adjustment: Adjustment) -> pd.DataF
 
 
 def alternative_totals(sources: Sources, adjustment: Adjustment) -> np.ndarray | None:
-    """Each authority's outside count of households, or 0 if it has none; nothing if the adjustment uses none."""
+    """Each authority's replicated outside count, or 0 if it has none; nothing if the adjustment uses none."""
     if adjustment.source is None:
         return None
     table = alternative_households(sources, adjustment)
     authority = located(table["local_authority"], sources.authorities)
-    return sums(authority, table["households"].to_numpy(dtype=float), len(sources.authorities))
+    totals = sums(authority, table["households"].to_numpy(dtype=float), len(sources.authorities))
+    return totals[:, None] * _errors(sources)
+
+
+def _errors(sources: Sources) -> np.ndarray:
+    shocks = sources.survey.design.shocks(len(sources.authorities), sources.random("alternative households"))
+    return 1 + sources.options.alternative_error * shocks
 
 
 def household_calibrations(
@@ -118,6 +124,7 @@ def household_calibrations(
     return [
         HouseholdCalibration(
             alternative=_as_categories(table[authority == number]),
+            error=error,
             persons=name != "households",
             apportion=name.endswith(("apportioned", "tiers")),
             within=None if within is None else within[number],
@@ -125,7 +132,7 @@ def household_calibrations(
             keep=options.lower_alternative == "keep",
             minimum=options.minimum_households,
         )
-        for number in range(len(sources.authorities))
+        for number, error in enumerate(_errors(sources))
     ], rules
 
 

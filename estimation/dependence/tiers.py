@@ -29,9 +29,8 @@ class Tiers:
         joint = _joint(self.census, self.survey, households)
         mean = quotient(sums(area, count * joint, len(areas)), sums(area, count, len(areas)), 0)
         tier = np.zeros(len(areas), dtype=int)
-        tier[area[area >= 0]] = (mean[area, None] > self.quartiles.values(households, slice(None))).sum(axis=1)[
-            area >= 0
-        ]
+        given = area[area >= 0]
+        tier[given] = (mean[given, None] > self.quartiles.values(households, slice(None))[area >= 0]).sum(axis=1)
         return tier
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from estimation.coverage.spread import true_effects
-from estimation.grouping import crossed, first_rows, quotient, sums
+from estimation.grouping import crossed, first_rows, group_count, quotient, sums
 from estimation.sources.grid import FINEST
 from estimation.sources.study import Sources
 
@@ -20,11 +20,21 @@ class Unexplained:
     unit: str
 
     @cached_property
+    def _coverage(self) -> np.ndarray:
+        """The survey's match rate in the post-stratum of each cell of the grid."""
+        grid, records = self.sources.grids[self.unit], self.sources.survey.listed[self.unit]
+        stratum, weight = grid.post_strata(grid.keys["area"], FINEST[:-1]), records.design.weight
+        matched, present = (
+            sums(stratum[grid.listed], weight * values, group_count(stratum))
+            for values in (records.matched, records.present)
+        )
+        return quotient(matched, present)[stratum]
+
+    @cached_property
     def _residuals(self) -> tuple[np.ndarray, np.ndarray]:
         """Each survey record's residual, and its variance if the records were independent."""
         grid, records = self.sources.grids[self.unit], self.sources.survey.listed[self.unit]
-        stratum, weight = grid.post_strata(grid.keys["area"], FINEST[:-1])[grid.listed], records.design.weight
-        rate = quotient(sums(stratum, weight * records.matched), sums(stratum, weight * records.present))[stratum]
+        rate = self._coverage[grid.listed]
         return rate * records.present - records.matched, records.present * rate * (1 - rate)
 
     @cached_property
@@ -37,7 +47,8 @@ class Unexplained:
         noise *= max(float(quotient(design.variance(residual), noise.sum())), 1e-3)
         direct, precision = quotient(total, slope, 0), quotient(slope**2, noise, 0)
         effects = true_effects(direct, precision, area, design, self.sources.random("true effects"))
-        size = sums(grid.keys["authority"], grid.census) * ~grid.thin(grid.keys["area"])[first]
+        missed = grid.census * (quotient(1, self._coverage) - 1)
+        size = sums(grid.keys["authority"], missed) * ~grid.thin(grid.keys["area"])[first]
         return 1 + effects - quotient(sums(area, effects, counts=size), sums(area, size)[:, None], 0)[area]
 
     def dispersion(self, columns: Sequence[str]) -> float:

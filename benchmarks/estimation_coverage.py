@@ -1,0 +1,126 @@
+"""Each method's bias and the coverage of its intervals, and how much of two known biases the default removes.
+
+python benchmarks/estimation_coverage.py methods [--studies 200] [--only logistic ratio] [--workers 2]
+python benchmarks/estimation_coverage.py corrections [--studies 200]
+python benchmarks/estimation_coverage.py chapman
+
+Every study is a new simulated population, census and survey, estimated from its true links.
+"""
+
+import argparse
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from census_core.settings import Settings
+from census_core.settings.estimation import EstimationSettings
+from census_core.tables import MemoryTables
+from census_core.tasks import Runner
+from estimation import dual_system
+from estimation.methods import METHODS
+from estimation.sampling.design import NORMAL_95
+from estimation.stage import make_weigher
+from onenumber.engines.running import local_runner
+from onenumber.simulation import Scenario, simulate_tables, true_links
+
+PERSONS = 80_000
+STUDY = {"authorities": 6, "survey_households": 4_500, "dummy_forms": False, "comparators": False}
+SOUND = {"household_odds_ratio": 1, "within_household_odds_ratio": 1, "duplicate_rate": 0, "wrong_place_rate": 0}
+FAULTS: dict[str, tuple[dict[str, Any], str]] = {
+    "household odds ratio of 4": ({"household_odds_ratio": 4}, "dependence"),
+    "1% overcount": ({"duplicate_rate": 0.01}, "overcount"),
+}
+STEP_BEFORE = {"dependence": "overcount", "overcount": "undercount"}
+
+
+def errors(seed: int, methods: Sequence[str], changes: dict[str, Any], replicates: int) -> pd.DataFrame:
+    """For one study: each method's error in per cent after each step, and whether the interval holds the truth."""
+    scenario = Scenario(**STUDY, **changes, admin_persons="log_linear" in methods or "triple_system" in methods)
+    simulated = simulate_tables(PERSONS, seed, scenario, names=False)
+    settings = Settings(census_date=scenario.census_date, estimation=EstimationSettings(replicates=replicates))
+    tables = MemoryTables.from_inputs(simulated.inputs, settings)
+    weigher = make_weigher(tables, true_links(simulated, tables), settings, Runner(), list(methods), ())
+    truth = simulated.truth["persons"].groupby("local_authority").size().to_numpy()
+    truth, levels, parts = np.r_[truth.sum(), truth], ["nation"] + ["authority"] * len(truth), []
+    for method in methods:
+        run = weigher.run(method, ())
+        for step in ("undercount", "overcount", "dependence"):
+            totals = run.totals("person", step)
+            totals = np.vstack([totals.sum(axis=0), totals])
+            error, se = totals[:, 0] - truth, np.sqrt(weigher.sources.survey.design.squared_error(totals))
+            found = {"error": 100 * error / truth, "covered": np.abs(error) <= NORMAL_95 * se}
+            parts.append(pd.DataFrame({"seed": seed, "method": method, "step": step, "level": levels, **found}))
+    return pd.concat(parts)
+
+
+def _mean(values: pd.Series) -> str:
+    return f"{values.mean():+.3f} ± {values.sem():.3f}"
+
+
+def methods_table(runner: Runner, studies: int, methods: Sequence[str]) -> Iterator[str]:
+    """The default scenario, which has dependence and overcount."""
+    replicates = EstimationSettings().replicates
+    found = pd.concat(runner.map("Methods", errors, range(studies), methods, {}, replicates))
+    yield "| method | national bias, % | before dependence | authority RMSE, % | authorities covered | nation covered |"
+    yield "|---|---|---|---|---|---|"
+    for method, rows in found.groupby("method", sort=False):
+        cut = rows.set_index(["step", "level"]).sort_index()
+        nation, authority = cut.loc["dependence", "nation"], cut.loc["dependence", "authority"]
+        yield (
+            f"| `{method}` | {_mean(nation['error'])} | {cut.loc['overcount', 'nation']['error'].mean():+.3f} "
+            f"| {np.sqrt((authority['error'] ** 2).mean()):.2f} | {authority['covered'].mean():.1%} "
+            f"| {nation['covered'].mean():.1%} |"
+        )
+
+
+def corrections_table(runner: Runner, studies: int) -> Iterator[str]:
+    """One fault at a time, in a study that has no other."""
+    yield "| fault | bias without the correction, % | with it, % | removed |"
+    yield "|---|---|---|---|"
+    for name, (changes, step) in FAULTS.items():
+        found = pd.concat(runner.map(name, errors, range(studies), ["logistic"], SOUND | changes, 0))
+        nation = found[found["level"] == "nation"].pivot(index="seed", columns="step", values="error")
+        before, after = nation[STEP_BEFORE[step]], nation[step]
+        yield f"| {name} | {_mean(before)} | {_mean(after)} | {1 - abs(after.mean() / before.mean()):.0%} |"
+
+
+def chapman_table() -> Iterator[str]:
+    """Chapman's estimate in cells of a few persons, with 94% in the census and 89% in the survey.
+
+    One cell in five has a doubtful pair: with even chances one person on both lists, or two who are on one each.
+    """
+    random, cells = np.random.default_rng(1), 1_000_000
+    yield "| other persons in the cell | bias with certain links, % | with the doubtful pairs counted as a half, % |"
+    yield "|---|---|---|"
+    for size in (1, 2, 3, 5, 10):
+        census, ccs = (random.random((cells, size)) < coverage for coverage in (0.94, 0.89))
+        counts = [found.sum(axis=1) for found in (census, ccs, census & ccs)]
+        certain = dual_system(*counts, chapman=True).mean() / size
+        pair = random.random(cells) < 0.2
+        resolved, halved = (
+            dual_system(counts[0] + pair, counts[1] + pair, counts[2] + pair * link, chapman=True).mean()
+            for link in (random.random(cells) < 0.5, 0.5)
+        )
+        yield f"| {size} | {100 * (certain - 1):+.2f} | {100 * (certain * halved / resolved - 1):+.2f} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("table", choices=["methods", "corrections", "chapman"])
+    parser.add_argument("--studies", type=int, default=200)
+    parser.add_argument("--only", nargs="+", choices=list(METHODS), default=list(METHODS))
+    parser.add_argument("--workers", type=int, default=1)
+    options = parser.parse_args()
+    with local_runner(options.workers, progress=False) as runner:
+        tables = {
+            "methods": methods_table(runner, options.studies, options.only),
+            "corrections": corrections_table(runner, options.studies),
+            "chapman": chapman_table(),
+        }
+        print("\n".join(tables[options.table]))
+
+
+if __name__ == "__main__":
+    main()
