@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
-from onenumber.reports.pages.drawing import HALF_WIDTH, INK, MUTED, PALETTE, new_chart, styled
+from onenumber.reports.pages.drawing import HALF_WIDTH, INK, MUTED, PALETTE, RULE, new_chart, styled
 
 _MARKERS = "osD^vP"
 _LONGEST_LABEL = 34
@@ -48,6 +48,9 @@ def dot_chart(labels: Sequence[str], series: Sequence[Series], scale: Scale, wid
         if one.lower is not None and one.upper is not None:
             axes.hlines(rows, _floats(one.lower), _floats(one.upper), color=colour, linewidth=2, alpha=0.55)
         axes.plot(_floats(one.values), rows, marker, color=colour, markersize=5.5, label=one.name)
+    if len(series) > 1:
+        between = np.arange(len(labels) - 1) + 0.5
+        axes.hlines(between, 0, 1, transform=axes.get_yaxis_transform(), color=RULE, linewidth=0.8)
     name_rows(axes, labels)
     return finished(figure, axes, axes.xaxis, scale)
 
@@ -157,7 +160,9 @@ def finished(figure: Figure, axes: Axes, values: Axis, scale: Scale) -> Figure:
         line(scale.reference, color=MUTED, linewidth=0.9, linestyle=(0, (4, 3)))
     axes.autoscale_view()
     values.set_major_locator(
-        MaxNLocator(round(0.85 * figure.get_figwidth()) if values is axes.xaxis else 6, steps=[1, 2, 5, 10])
+        MaxNLocator(
+            round(0.85 * figure.get_figwidth()) if values is axes.xaxis else 6, steps=[1, 2, 5, 10], min_n_ticks=3
+        )
     )
     values.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, scale.shares)))
     values.set_label_text(scale.title)

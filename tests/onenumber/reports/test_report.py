@@ -126,7 +126,6 @@ TROUBLES = {
     "The coverage model did not converge": in_json("estimation/summary.json", converged=False),
     "The linkage model did not converge": in_json("matching/summary.json", converged=False),
     "The audit failed": in_json("audit/summary.json", passed=False, breaches=3),
-    "This database has not been audited": another_database,
     "Edit rules were not applied": in_json("imputation/summary.json", relationship_rules=False),
     "Soft controls have gaps": in_table("imputation/controls_used.parquet", soft=True, gap=-4),
     "Donor pools were widened": in_table("imputation/areas.parquet", pool="estimation_area"),
@@ -147,9 +146,13 @@ def test_each_trouble_calls_for_attention_only_when_it_is_there(folder):
     before = titles(folder)
     assert not before & set(TROUBLES)
     assert {"Communal establishments are not adjusted", "Untidy data were treated by rule"} <= before
-    for title, cause in TROUBLES.items():
+    for cause in TROUBLES.values():
         cause(folder / "results")
-        assert title in titles(folder)
+    assert titles(folder) >= set(TROUBLES)
+    another_database(folder / "results")
+    assert {"This database has not been audited", "The audit failed"} & titles(folder) == {
+        "This database has not been audited"
+    }
 
 
 @pytest.mark.parametrize("form", ["csv.gz", "folder of parts"])
