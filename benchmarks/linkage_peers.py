@@ -1,7 +1,7 @@
 """Splink and recordlinkage, each set up as an experienced user would, for the linkage benchmarks.
 
-Both get our cleaned names and parsed addresses, blocking on the same columns and a greedy one-to-one step. Splink has term
-frequencies, one comparison for postcode and address together, and age where a birth date is missing.
+Both get our cleaned names and parsed addresses, and a greedy one-to-one step. Splink has term frequencies, one
+comparison for postcode and address together, and age where a birth date is missing.
 """
 
 import logging
@@ -119,20 +119,24 @@ def _splink_comparisons(table: pd.DataFrame, declared: Mapping[str, str]) -> lis
 def recordlinkage_pairs(left: pd.DataFrame, right: pd.DataFrame, declared: Mapping[str, str]) -> pd.DataFrame:
     """Block, compare and classify cleaned tables by ECM.
 
-    It gets one comparison of place and no rule on the address alone, or else it learns to find households.
+    It does best with whole postcodes as blocks. Where persons live in households it gets only one comparison of place,
+    or else it learns to find households.
     """
     import recordlinkage
 
     index, compare = recordlinkage.Index(), recordlinkage.Compare()
+    index.block(["postcode"] if "postcode" in left else ["street"])
     for rule in _rules(left, declared):
-        if "dwelling" not in rule or "born" not in left:
+        if not {"postcode", "dwelling"} & set(rule):
             index.block(list(rule))
+    if left.dropna(subset="street").duplicated(["dwelling", "street"]).mean() < 0.2:
+        compare.exact("postcode", "postcode")
+        compare.string("street", "street", method="jarowinkler", threshold=0.85)
     for name in ("first_name", "last_name", *(name for name, kind in declared.items() if kind == "text")):
         compare.string(name, name, method="jarowinkler", threshold=0.85)
     for name in (name for name, kind in declared.items() if kind == "identifier"):
         compare.string(name, name, method="damerau_levenshtein", threshold=0.8)
-    place = "postcode" if "postcode" in left else "street"
-    for name in (place, "day", "month", "age", "sex"):
+    for name in ("dwelling", "day", "month", "age", "sex"):
         if name in left:
             compare.exact(name, name)
     tables = [table.set_index("unique_id") for table in (left, right)]
