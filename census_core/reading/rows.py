@@ -66,7 +66,8 @@ class Sieve:
             return table
         breaking = self.count(name, table, mask, rule, shown)
         reasons = pa.repeat(pa.scalar(rule.text), len(breaking))
-        self.rejected.setdefault(name, []).append(breaking.append_column(REASON, reasons))
+        as_text = pa.schema([it if it.name == ROW else it.with_type(pa.string()) for it in breaking.schema])
+        self.rejected.setdefault(name, []).append(breaking.cast(as_text).append_column(REASON, reasons))
         return table.filter(~mask)
 
     def without_blanks(self, name: str, table: pa.Table, columns: list[str], shown: str | None = None) -> pa.Table:

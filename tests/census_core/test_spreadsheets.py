@@ -39,7 +39,7 @@ def test_what_is_written_reads_back_and_is_the_same_each_time(name, tmp_path):
 def test_a_long_table_goes_on_in_further_sheets(tmp_path, monkeypatch):
     monkeypatch.setattr(spreadsheets, "SHEET_ROWS", 5)
     write_xlsx({"a/b": [TABLE[:3], TABLE[3:]], "empty": TABLE[:0]}, tmp_path / "t.xlsx")
-    sheets = pd.read_excel(tmp_path / "t.xlsx", sheet_name=None)
+    sheets = pd.read_excel(tmp_path / "t.xlsx", sheet_name=None, engine="openpyxl")
     assert {name: len(sheet) for name, sheet in sheets.items()} == {"a_b": 4, "a_b (2)": 4, "a_b (3)": 2, "empty": 0}
     assert [total for sheet in sheets.values() for total in sheet["total"]] == TABLE["total"].tolist()
 

@@ -1,4 +1,5 @@
 import shutil
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -30,7 +31,9 @@ def study(_imputed, tmp_path):
     return Study(shutil.copytree(_imputed, tmp_path / "study"), workers=1)
 
 
-@pytest.mark.parametrize(("to", "read", "name"), [("csv", pd.read_csv, "'=1+1"), ("xlsx", pd.read_excel, "=1+1")])
+@pytest.mark.parametrize(
+    ("to", "read", "name"), [("csv", pd.read_csv, "'=1+1"), ("xlsx", partial(pd.read_excel, engine="openpyxl"), "=1+1")]
+)
 def test_an_export_holds_every_row_with_its_zeros_and_no_formula(to, read, name, study):
     files = study.export(to)
     path = study.folder / "results" / "export" / "imputation" / f"persons.{to}"

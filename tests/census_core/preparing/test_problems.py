@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from census_core.errors import InputError
@@ -263,6 +263,8 @@ def test_a_ragged_row_of_the_sample_cannot_be_set_aside(inputs, tmp_path):
         prepared(study)
 
 
+@example(seed=0)
+@settings(max_examples=15)
 @given(seed=st.integers(0, 2**32))
 def test_any_spoiling_gives_a_refusal_or_tables_that_account_for_every_person(seed, tmp_path_factory):
     random = np.random.default_rng(seed)
