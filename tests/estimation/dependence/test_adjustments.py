@@ -12,7 +12,8 @@ CALIBRATIONS += ["within_household", "within_household_apportioned", "within_hou
 
 
 def dependent():
-    return study(household_odds_ratio=8, survey_response=0.8, alternative_by_output_area=True, dummy_quality=1)
+    exact = {"alternative_by_output_area": True, "dummy_quality": 1, "item_nonresponse": 0}
+    return study(household_odds_ratio=8, survey_response=0.8, **exact)
 
 
 @cache
@@ -102,3 +103,10 @@ def test_alternative_types_that_the_census_does_not_know_are_refused():
     renamed = given.assign(accommodation_type=given["accommodation_type"].replace("flat", "apartment"))
     with pytest.raises(InputError, match="accommodation_type apartment"):
         dependent().with_inputs(alternative_households=renamed).domain()
+
+
+def test_a_household_of_a_type_that_has_no_row_is_taken_as_misrecorded_and_not_counted_twice():
+    homes = dependent().simulated.inputs["census_households"].copy()
+    homes.loc[homes.index[~homes["communal"].astype(bool)][0], "accommodation_type"] = "houseboat"
+    found = dependent().with_inputs(census_households=homes).domain(unit="household", dependence="direct")
+    np.testing.assert_allclose(found["estimate"], dependent().truth("household"))
