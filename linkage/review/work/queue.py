@@ -179,11 +179,14 @@ class Queue:
         if history.live(log.REFER) or any(event.turn == log.SETTLEMENT for event in history.events):
             return REFERRED
         if history.decision is None:
-            standing = Standing(self._connection, self._automatic)
-            return OPEN if entry.current and any(map(standing.is_open, case.pairs)) else NEEDLESS
+            return OPEN if entry.current and self._has_questions(case) else NEEDLESS
         if history.second_opinion is None:
-            return SECOND if case.chance("second") < self._second_share else DONE
+            drawn = case.chance("second") < self._second_share
+            return SECOND if drawn and self._has_questions(case, history.decision.id) else DONE
         return DONE if set(history.second_opinion.verdicts) == set(history.decision.verdicts) else DISPUTED
+
+    def _has_questions(self, case: Case, before: int | None = None) -> bool:
+        return any(map(Standing(self._connection, self._automatic, case.key, before).is_open, case.pairs))
 
     def _ensure_search(self, ccs_id: str) -> None:
         near = self._entries("key IN (SELECT case_key FROM case_records WHERE record_id = ?)", ccs_id)

@@ -1,10 +1,13 @@
 """Fixtures that the tests of review and of its application share."""
 
+import shutil
+
 import pytest
 from argon2 import PasswordHasher
 
+from census_core.tasks import Progress
 from linkage.review import accounts
-from linkage.review.office import Office
+from linkage.review.office import Linked, Office
 from tests.linkage.review import made_up
 
 
@@ -20,9 +23,16 @@ def clock():
     return Clock()
 
 
+@pytest.fixture(scope="session")
+def indexed_study(tmp_path_factory):
+    study = made_up.write_study(tmp_path_factory.mktemp("made_up"))
+    Linked(study / "results", Progress())
+    return study
+
+
 @pytest.fixture
-def study(tmp_path):
-    return made_up.write_study(tmp_path / "study")
+def study(indexed_study, tmp_path):
+    return shutil.copytree(indexed_study, tmp_path / "study")
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 from random import Random
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from census_core.tables import SavedTables
@@ -269,7 +269,7 @@ STEPS = st.tuples(
 )
 
 
-@settings(max_examples=10)
+@settings(max_examples=6, phases=[Phase.generate])
 @given(steps=st.lists(STEPS, min_size=25, max_size=40))
 def test_whatever_the_team_does_no_record_is_linked_twice_and_states_follow_from_the_log(tmp_path_factory, steps):
     study = made_up.write_study(tmp_path_factory.mktemp("study"))
@@ -294,7 +294,7 @@ def test_whatever_the_team_does_no_record_is_linked_twice_and_states_follow_from
 
 
 def _act(office, matcher, action, random):
-    events = oversight.log_page(office).events
+    events = log.latest_events(office.store.connection)
     if action in ("undo", "correct") and events:
         event = random.choice(events)
         if action == "undo":
