@@ -26,15 +26,16 @@ def default_covariates(tables: StudyTables, margins: Sequence[Margin]) -> dict[s
     """The standard and the controlled columns that have values in both the census and the survey."""
     controlled = {unit: [m.variable for m in margins if m.unit == unit and m.variable not in LEVELS] for unit in UNITS}
     names = {unit: dict.fromkeys([*_STANDARD[unit], *controlled[unit]]) for unit in UNITS}
-    shared = {name: _in_both(tables, name) for name in names["person"] | names["household"]}
-    return {unit: [name for name in names[unit] if shared[name]] for unit in UNITS}
+    of_homes = {name: _in_both(tables, "household", name) for name in names["person"] | names["household"]}
+    own = tables.columns("census_persons")
+    return {
+        "person": [n for n in names["person"] if (_in_both(tables, "person", n) if n in own else of_homes[n])],
+        "household": [name for name in names["household"] if of_homes[name]],
+    }
 
 
-def _in_both(tables: StudyTables, name: str) -> bool:
-    if name in ("age_sex", "htc", "size", STRUCTURE):
-        return True
-    unit = "person" if name in tables.columns("census_persons") else "household"
-    return (
+def _in_both(tables: StudyTables, unit: str, name: str) -> bool:
+    return name in ("age_sex", "htc", "size", STRUCTURE) or (
         name in tables.columns(f"ccs_{unit}s")
         and tables.read(f"ccs_{unit}s", columns=[name])[name].notna().any()
         and has_values(tables, unit, name)

@@ -3,6 +3,9 @@ import pandas as pd
 import pytest
 
 from census_core.errors import InputError
+from census_core.tables import MemoryTables
+from census_core.tasks import Runner
+from estimation.stage import estimate_study
 from tests.estimation.studies import study, totals, used
 
 INPUTS = study().simulated.inputs
@@ -161,3 +164,13 @@ def test_a_survey_with_no_matches_or_with_stale_links_is_refused():
         study().with_persons(lambda status: status.assign(p_here=0.0)).domain()
     with pytest.raises(InputError, match="Run onenumber link again"):
         study().with_persons(lambda status: status[5:]).domain()
+
+
+def test_a_tiny_census_that_missed_nobody_is_left_as_it_is_whatever_the_age_bands():
+    perfect = {"census_coverage": 1, "duplicate_rate": 0, "wrong_place_rate": 0, "household_odds_ratio": 1}
+    small = study(1_000, authorities=1, survey_households=150, **perfect)
+    settings = small.settings(compare=EVERY_KIND[:-1]).model_copy(update={"age_bands": (0, 18, 65)})
+    run = estimate_study(MemoryTables.from_inputs(small.simulated.inputs, settings), small.links, settings, Runner())
+    np.testing.assert_allclose(run.methods["estimate"], run.methods["census_count"], atol=0.5)
+    assert run.estimates.query("variable == 'age_sex'")["category"].nunique() == 6
+    assert run.estimates["se"].notna().all()
