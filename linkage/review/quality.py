@@ -14,6 +14,7 @@ from scipy.special import betaincinv
 from census_core.settings import Settings
 from linkage.review.decisions.applying import CLERICAL, overridden
 from linkage.review.decisions.verdicts import PERSON, Verdict
+from linkage.review.records.lookup import among
 from linkage.review.work.automatic import LINKED, REJECTED, REVIEW, Automatic
 from linkage.review.work.checks import automatic_links, automatic_non_links
 
@@ -143,8 +144,10 @@ def _non_link_strata(
     settled = [verdict.pair.left for verdict in verdicts if verdict.is_final]
     found = [verdict.pair.left for verdict in verdicts if verdict.same]
     ids, persons = non_links["ccs_id"], automatic.persons["person_id"]
-    strata = _strata(non_links.assign(seen=ids.isin(settled), wrong=ids.isin(found)))
-    placed = persons.isin(ids) | persons.isin(settled) | persons.isin(pairs.loc[pairs["status"] != REJECTED, "ccs_id"])
+    strata = _strata(non_links.assign(seen=among(ids, settled), wrong=among(ids, found)))
+    placed = (
+        among(persons, ids) | among(persons, settled) | among(persons, pairs.loc[pairs["status"] != REJECTED, "ccs_id"])
+    )
     waiting = int((~placed).sum())
     return [*strata, Stratum(UNLINKED_BY_REVIEW, waiting, waiting, 0, 0, 0)] if waiting else strata
 

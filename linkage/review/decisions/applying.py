@@ -24,6 +24,7 @@ from linkage.review.decisions.verdicts import (
     id_column,
     records_digest,
 )
+from linkage.review.records.lookup import among
 
 CLERICAL = "clerical"
 PAIR_FILES = {
@@ -100,24 +101,27 @@ def overridden(pairs: pd.DataFrame, verdicts: Sequence[Verdict]) -> pd.DataFrame
     left, right = id_columns(subject)
     ruled = pd.DataFrame([verdict.pair[1:] for verdict in verdicts], columns=[left, right], dtype=TEXT)
     same = np.array([verdict.same for verdict in verdicts])
-    new = ruled[~_among(ruled, pairs, subject) & (ruled[right] != NOBODY)]
+    new = ruled[~_listed(ruled, pairs, subject) & (ruled[right] != NOBODY)]
     result = pd.concat([pairs, new], ignore_index=True) if len(new) else pairs.copy()
-    decided = _among(result, ruled, subject)
+    decided = _listed(result, ruled, subject)
     if subject in ONE_TO_ONE:
         final = ruled[[verdict.is_final for verdict in verdicts]]
-        decided |= (result[left].isin(final[left]) | result[right].isin(final[right])).to_numpy()
-    linked = _among(result, ruled[same], subject)
+        decided |= among(result[left], final[left]) | among(result[right], final[right])
+    linked = _listed(result, ruled[same], subject)
     result["stage"] = result.get("stage", pd.Series(None, index=result.index)).astype(TEXT).mask(decided, CLERICAL)
     result["status"] = result["status"].astype(TEXT).mask(decided, "rejected").mask(linked, "linked")
     result["probability"] = np.where(decided, linked, result["probability"]).astype(float)
     return result.sort_values([left, right], ignore_index=True)
 
 
-def _among(pairs: pd.DataFrame, others: pd.DataFrame, subject: str) -> np.ndarray:
+def _listed(pairs: pd.DataFrame, others: pd.DataFrame, subject: str) -> np.ndarray:
     columns = id_columns(subject)
-    keys = pd.MultiIndex.from_frame(pairs[columns])
     orders = [columns] if subject in ONE_TO_ONE else [columns, columns[::-1]]
-    return np.any([keys.isin(pd.MultiIndex.from_frame(others[order])) for order in orders], axis=0)
+    return np.any([among(_joined(pairs, *columns), _joined(others, *order)) for order in orders], axis=0)
+
+
+def _joined(pairs: pd.DataFrame, left: str, right: str) -> pd.Series:
+    return pairs[left].astype(TEXT) + "\x1f" + pairs[right].astype(TEXT)
 
 
 def _rulings(review_path: Path) -> list[log.Ruling]:
@@ -139,11 +143,11 @@ def _census_rows(named: set[Record], tables: StudyTables, folder: Path) -> tuple
     found: dict[str, list[pd.DataFrame]] = {"census_persons": [persons], "census_households": [homes]}
     for authority in tables.authorities:
         ids = tables.read("census_persons", authority, ["person_id", "household_id"])
-        wanted = [*far_homes, *ids.loc[ids["person_id"].isin(far_persons), "household_id"]]
+        wanted = [*far_homes, *ids.loc[among(ids["person_id"], far_persons), "household_id"]]
         if wanted:
             for table, parts in found.items():
                 rows = tables.read(table, authority)
-                parts.append(rows[rows["household_id"].isin(wanted)])
+                parts.append(rows[among(rows["household_id"], wanted)])
     persons, homes = (pd.concat(parts).drop_duplicates(id_column(table)) for table, parts in found.items())
     return (
         persons.sort_values(["household_id", "person_id"], ignore_index=True),
@@ -152,7 +156,7 @@ def _census_rows(named: set[Record], tables: StudyTables, folder: Path) -> tuple
 
 
 def _absent(ids: set[str], held: pd.Series) -> set[str]:
-    return ids - set(held[held.isin(ids)])
+    return ids - set(held[among(held, ids)])
 
 
 def _flags(
@@ -162,7 +166,7 @@ def _flags(
     for table in {record.table for record in named}:
         frame = census[table] if table in census else tables.read(table)
         key = id_column(table)
-        for row in to_arrow(frame[frame[key].isin(_ids(named, table))]).to_pylist():
+        for row in to_arrow(frame[among(frame[key], _ids(named, table))]).to_pylist():
             rows[Record(table, row[key])] = row
     flags = {ruling: ruling.flag(records_digest(ruling.verdict.pair, rows)) for ruling in rulings}
     return {ruling: flag for ruling, flag in flags.items() if flag}

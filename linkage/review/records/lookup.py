@@ -4,14 +4,14 @@ A keyed table carries, for each key, the sorted hashes of its values and the row
 plain columns, it works the same in memory and mapped from a file.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from census_core.frames import to_arrow
+from census_core.frames import TEXT, positions, to_arrow
 
 HIDDEN = "\x1f"
 """Starts the name of a column that serves the index and is no part of a row."""
@@ -26,6 +26,11 @@ def keyed(frame: pd.DataFrame, keys: Sequence[str]) -> pa.Table:
         table = table.append_column(f"{HIDDEN}hash {key}", pa.array(hashes[order]))
         table = table.append_column(f"{HIDDEN}row {key}", pa.array(order.astype(np.int32)))
     return table.combine_chunks()
+
+
+def among(values: pd.Series, others: Collection[str]) -> np.ndarray:
+    """Whether each value is one of the others. On text, pandas' `isin` runs a Python loop over the others."""
+    return positions(values, others if isinstance(others, pd.Series) else pd.Series(list(others), dtype=TEXT)) >= 0
 
 
 class Lookup:
@@ -48,10 +53,10 @@ class Lookup:
                 found += self.rows(part, hidden[f"row {key}"][start : hashes.searchsorted(wanted, side="right")])
         return [row for row in found if row[key] == value]
 
-    def rows(self, part: int, positions: np.ndarray) -> list[dict[str, Any]]:
-        """The rows at these positions of one part."""
+    def rows(self, part: int, places: np.ndarray) -> list[dict[str, Any]]:
+        """The rows at these places of one part."""
         table = self._rows[part]
-        return (table.slice(positions[0], 1) if len(positions) == 1 else table.take(positions)).to_pylist()
+        return (table.slice(places[0], 1) if len(places) == 1 else table.take(places)).to_pylist()
 
     def hidden(self) -> list[dict[str, np.ndarray]]:
         """Each part's hidden columns, by name."""

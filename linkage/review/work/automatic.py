@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from census_core.derived import looked_up
-from census_core.frames import positions, read_parquet
+from census_core.frames import read_parquet
 from census_core.tables import StudyTables
 from linkage.review.decisions.applying import PAIR_FILES, id_columns
 from linkage.review.decisions.verdicts import HOUSEHOLD, PERSON, TABLES, Pair, Record
-from linkage.review.records.lookup import Lookup, keyed
+from linkage.review.records.lookup import Lookup, among, keyed
 
 LINKED, REVIEW, REJECTED = "linked", "review", "rejected"
 LEAST_RIVAL = 0.001
@@ -46,7 +46,7 @@ class Automatic:
         self.households = looked_up(tables.read("ccs_households", columns=place), sample, "postcode", ["weight"])
         # While a new link is being made, the tables may already have lost records that the old pairs name.
         for subject, ids in ((PERSON, self.persons["person_id"]), (HOUSEHOLD, self.households["household_id"])):
-            self.pairs[subject] = self.pairs[subject][positions(self.pairs[subject]["ccs_id"], ids) >= 0]
+            self.pairs[subject] = self.pairs[subject][among(self.pairs[subject]["ccs_id"], ids)]
         self.proposals_on = lru_cache(maxsize=20_000)(self._proposals_on)
 
     def _proposals_on(self, record: Record) -> tuple[Proposal, ...]:

@@ -11,7 +11,6 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from census_core.derived import looked_up
-from census_core.frames import positions
 from census_core.settings import Settings
 from linkage.review.decisions.verdicts import (
     CENSUS_DUPLICATE,
@@ -22,6 +21,7 @@ from linkage.review.decisions.verdicts import (
     Pair,
     digest,
 )
+from linkage.review.records.lookup import among
 from linkage.review.work.automatic import REVIEW, Automatic
 from linkage.review.work.checks import automatic_links, automatic_non_links
 
@@ -58,7 +58,7 @@ def make_cases(automatic: Automatic, settings: Settings) -> list[Case]:
     contests = _contests(automatic)
     links, non_links = automatic_links(automatic, settings), automatic_non_links(automatic, settings)
     doubtful = contests["contest"].isin(contests.loc[contests["status"] == REVIEW, "contest"])
-    drawn = (contests["subject"] == PERSON) & contests["left"].isin(links.loc[links["drawn"], "ccs_id"])
+    drawn = (contests["subject"] == PERSON) & among(contests["left"], links.loc[links["drawn"], "ccs_id"])
     checked = contests["contest"].isin(contests.loc[drawn, "contest"]) & ~doubtful
     resolving = contests[doubtful]
     cases = [
@@ -120,7 +120,7 @@ def _duplicate_cases(automatic: Automatic) -> list[Case]:
     for subject, survey in concerned.items():
         twice = automatic.pairs[subject].rename(columns={"left_id": "left", "right_id": "right"})
         twice = twice[twice["status"] == REVIEW]
-        known = twice["left"].where(positions(twice["left"], survey["id"]) >= 0, twice["right"])
+        known = twice["left"].where(among(twice["left"], survey["id"]), twice["right"])
         twice = looked_up(twice.assign(id=known, subject=subject), survey, "id", place)
         doubt = twice["weight"].fillna(0) * np.minimum(twice["probability"], 1 - twice["probability"])
         homes = ("home " + twice["household_id"]).fillna("record " + twice["left"])
@@ -131,7 +131,7 @@ def _duplicate_cases(automatic: Automatic) -> list[Case]:
 
 def _search_cases(automatic: Automatic, unlinked: pd.Series) -> list[Case]:
     """One case for each household with unlinked members."""
-    persons = automatic.persons[automatic.persons["person_id"].isin(unlinked)]
+    persons = automatic.persons[among(automatic.persons["person_id"], unlinked)]
     best = automatic.candidates.groupby("ccs_id")["probability"].max()
     chance = persons["person_id"].map(best).astype(float).fillna(0).clip(upper=0.5)
     questions = persons.assign(

@@ -7,6 +7,7 @@ from census_core.derived import looked_up
 from census_core.seeds import generator
 from census_core.settings import Settings
 from linkage.review.decisions.verdicts import PERSON
+from linkage.review.records.lookup import among
 from linkage.review.work.automatic import LINKED, REJECTED, Automatic
 
 NO_PAIR = "no likely pair"
@@ -26,7 +27,7 @@ def automatic_non_links(automatic: Automatic, settings: Settings) -> pd.DataFram
     """
     pairs = automatic.pairs[PERSON]
     persons = automatic.persons[["person_id"]].rename(columns={"person_id": "ccs_id"})
-    left_out = persons[~persons["ccs_id"].isin(pairs.loc[pairs["status"] != REJECTED, "ccs_id"])]
+    left_out = persons[~among(persons["ccs_id"], pairs.loc[pairs["status"] != REJECTED, "ccs_id"])]
     best_first = pairs.sort_values("probability", ascending=False, kind="stable")
     non_links = looked_up(left_out, best_first, "ccs_id", ["stage"]).fillna({"stage": NO_PAIR})
     return _with_draw(non_links, settings.review.non_link_checks, settings.seed)
