@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from census_core.errors import InputError
@@ -23,7 +22,7 @@ from imputation.planning.trial import keep_trial, kept_trial
 from imputation.totals.checks import limits_advice, require_consistent, require_within_limits
 from imputation.totals.counting import counts_of, with_larger_areas
 from imputation.totals.reading import read_controls
-from imputation.totals.rows import AUTHORITY, KEY, describe, listing
+from imputation.totals.rows import AUTHORITY, KEY, LEVELS, describe, listing
 from imputation.totals.variables import withheld_columns
 
 __all__ = ["Imputation", "impute_study", "read_controls", "try_controls"]
@@ -92,9 +91,12 @@ def _require_within_limits(survey: Survey, bounds: pd.DataFrame) -> None:
 
 
 def _require_met(controls: pd.DataFrame, settings: Settings) -> None:
+    """Refuse if a hard control has a gap. Larger areas are named only if no smaller one explains it."""
     gaps = (controls["achieved"] - controls["total"]).abs().where(~controls["soft"], 0)
     if gaps.any():
-        missed = controls.iloc[np.argsort(-gaps.to_numpy(), kind="stable")[: np.count_nonzero(gaps)]]
+        levels = controls["level"].map(LEVELS.index)
+        shown = (gaps > 0) & (levels <= max(levels[gaps > 0].min(), LEVELS.index(AUTHORITY)))
+        missed = controls.loc[gaps[shown].sort_values(ascending=False, kind="stable").index]
         problems = [
             f"{describe(row)}: the control is {row.total:,}, and the nearest found is {row.achieved:,} "
             f"(gap {abs(row.total - row.achieved):,})"

@@ -22,7 +22,7 @@ _NO_CHANGE = 1e-6
 def make_controls(
     estimation_folder: Path, tables: StudyTables, settings: Settings, runner: Runner, trial: Trial
 ) -> pd.DataFrame:
-    """Add controls.parquet and control_changes.parquet to a folder that holds estimates.parquet; return the controls."""
+    """Add controls.parquet and control_changes.parquet to the folder of estimates.parquet; return the controls."""
     estimates = read_parquet(estimation_folder / "estimates.parquet", [*KEY, "census_count", "estimate"])
     consistent = whole_controls(estimates, control_margins(settings, tables), tables.read("geography"))
     controls = trial(tables, consistent, estimation_folder, settings, runner).sort_values(KEY, ignore_index=True)

@@ -102,7 +102,7 @@ def local_factors(population: Population, rates: np.ndarray) -> np.ndarray:
 
 
 def with_dummy_forms(population: Population, donors: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    """Donors' chances of the same sum, moved so that each cell and type expects its dummy forms and a share of the rest."""
+    """Donors' chances, moved so that each cell and type expects its dummy forms and a share of the rest."""
     places = population.places
     household_types, form_types = population.types
     types = household_types.max(initial=0) + 1

@@ -40,10 +40,11 @@ def make_copies(
     members = households["members"].to_numpy()
     household, copied_members = runs((np.cumsum(members) - members)[donors], members[donors])
     rows = np.concatenate([copied_members, positions(added["donor_id"], persons["person_id"])])
-    homes = pd.concat([new_households.iloc[household], added.rename(columns={"host_id": "household_id"})])
+    place = ["household_id", "postcode", "pool"]
+    homes = pd.concat([new_households[place].iloc[household], added.rename(columns={"host_id": "household_id"})[place]])
     new_persons = _copies_of(persons, rows, "person_id", withheld, id_start + "P").assign(
         origin=np.repeat(["imputed_household", "imputed_person"], [len(household), len(added)]),
-        **_columns(homes, "household_id", "postcode", "pool"),
+        **_columns(homes, *place),
     )
     return Copies(
         *(with_geography(frame, geography).astype({"origin": TEXT}) for frame in (new_households, new_persons))

@@ -35,9 +35,9 @@ def plan_study(survey: Survey, runner: Runner, may_give_way: bool = False) -> tu
     for code in survey.census.tables.authorities:
         if planner.outcomes[code].should_borrow:
             planner.borrow(code)
-    for with_lenders in (False, True):
-        planner.settle(planner.hard, with_lenders)
-    planner.settle(planner.soft, with_lenders=False)
+    for at_any_cost in (False, True):
+        planner.settle(planner.hard, at_any_cost)
+    planner.settle(planner.soft, at_any_cost=False)
     achieved = with_larger_areas(planner.achieved(), survey.geography)
     return planner.plans, counts_of(survey.completed, achieved)
 
@@ -95,8 +95,11 @@ class _Planner:
         """Close an authority's own gaps with donors from the rest of its estimation area, in order of their codes."""
         self._mend(self._orders[code], self._lenders(code), [Standing.HARD])
 
-    def settle(self, sharing: Sharing, with_lenders: bool) -> None:
-        """Have authorities take up what the shared controls lack, those with most of the lacking categories first."""
+    def settle(self, sharing: Sharing, at_any_cost: bool) -> None:
+        """Have authorities take up what the shared controls lack, those with most of the lacking categories first.
+
+        Unless it is `at_any_cost`, each does only what comes easily, and leaves the rest to the next.
+        """
         waiting, failures = set(self._orders), 0
         while sharing.is_shared.any() and failures < _PATIENCE:
             achieved = counts_of(sharing.parts, self.achieved())
@@ -109,9 +112,10 @@ class _Planner:
             )
             waiting.remove(code)
             order = self._with_targets(self._orders[code], sharing, achieved + lacking)
-            lenders = [None, *self._lenders(code)] if with_lenders else [None]
+            lenders = [None, *self._lenders(code)] if at_any_cost else [None]
+            attempt = order if at_any_cost else replace(order, may_give_way=True)
             standings = [Standing.SOFT] if sharing is self.soft else list(_STANDING_OF_LEVEL.values())
-            failures = 0 if self._mend(order, lenders, standings) else failures + 1
+            failures = 0 if self._mend(attempt, lenders, standings) else failures + 1
             self._orders[code] = order
 
     def _with_targets(self, order: Order, sharing: Sharing, targets: np.ndarray) -> Order:

@@ -45,7 +45,7 @@ class Candidates:
         self._selection, self._population, self._rates, self._random = selection, selection.population, rates, random
 
     def offer(self, scope: Scope, gaps: np.ndarray, prices: np.ndarray, sampled: int, kept: int) -> Offer:
-        """About `kept` changes out of `sampled`: the most useful at these prices for the scope's rows, and a variety."""
+        """About `kept` changes out of `sampled`: the most useful at these prices for the rows, and a variety."""
         selection, ledger = self._selection, self._selection.ledger
         in_scope = np.isin(selection.places.cell_site[selection.actions["cell"]], scope.sites)
         undone = self._random.permutation(np.flatnonzero(in_scope & selection.undoable()))[:sampled]

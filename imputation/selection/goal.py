@@ -54,6 +54,15 @@ class Goal:
         """The same goal with its guides rounded, and to be repaired too."""
         return replace(self, targets=np.round(self.targets), weights=np.maximum(self.weights, SHARE_WEIGHT))
 
+    def holding_guides(self, achieved: np.ndarray) -> "Goal":
+        """The same goal with the rows of its guides to stay as they are."""
+        is_guide = self.weights == 0
+        targets, weights = (
+            np.where(is_guide, achieved, self.targets),
+            np.where(is_guide, _WEIGHTS[Standing.SOFT], self.weights),
+        )
+        return replace(self, targets=targets, weights=weights)
+
     def gaps(self, achieved: np.ndarray) -> np.ndarray:
         """What each row that is to be repaired still lacks."""
         return np.where(self.weights > 0, self.targets - achieved, 0)

@@ -9,7 +9,7 @@ from imputation.selection.actions import additions
 from imputation.selection.state import Selection
 
 _TRIES = 8
-"""The hosts tried for a person in each of three ways: alike in tenure and age, in the donor's own cell, and anywhere."""
+"""The hosts tried in each of three ways: alike in tenure and age, in the donor's own cell, and anywhere."""
 
 _WINDOW = 25
 _AGE_SPAN = 128
@@ -79,7 +79,7 @@ class Hosts:
         return buckets * self._likeness_span + kind * _AGE_SPAN + age
 
     def _distance(self, persons: np.ndarray, hosts: np.ndarray) -> np.ndarray:
-        """How unlike each host is to the person's own household without the person. Tenure, the first trait, counts twice."""
+        """How unlike each host is to the person's household without them. Tenure, the first trait, counts twice."""
         population = self._population
         homes = population.home[persons, None]
         left = population.tallies[homes] - population.person_tallies[persons, None]

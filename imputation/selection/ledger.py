@@ -54,7 +54,7 @@ class Ledger:
         self._margin_of, self._category_of = np.zeros((2, len(controls)), dtype=np.int64)
         for _, rows in self.controls.groupby(["unit", "level", "variable", "standing"]):
             self._add_margin(rows)
-        self.is_local = self._flags(self.controls["level"].isin(SMALL_LEVELS))
+        self.is_local = self._flags(self.controls[["level", "variable"]].isin(SMALL_LEVELS).any(axis=1))
         self.is_household = self._flags(self.controls["unit"] == "household")
         self.can_fall = self._flags(np.array([margin.source == "size" for margin in self._margins])[self._margin_of])
 

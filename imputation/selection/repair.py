@@ -33,7 +33,7 @@ class Effort:
 
 QUICK = Effort(sampled=3000, offered=900, patience=2, nodes=None, minds_share=True)
 POLISH = Effort(sampled=3000, offered=900, patience=1, nodes=0, minds_share=True)
-USUAL = Effort(sampled=4000, offered=900, patience=3, nodes=0, near_miss=0.25)
+USUAL = Effort(sampled=4000, offered=900, patience=3, nodes=0, near_miss=0.5)
 THOROUGH = Effort(sampled=8000, offered=400, patience=2, nodes=20)
 UTMOST = Effort(sampled=24_000, offered=1500, patience=6, nodes=200, near_miss=2)
 

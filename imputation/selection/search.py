@@ -30,7 +30,7 @@ class Search:
     share: float
     """The share of imputed persons wanted in counted households."""
     may_give_way: bool
-    """The controls are estimates on trial, so a gap that more donors would not close is left for them to give way."""
+    """A gap may be left unless it is for want of donors: the controls are on trial, or another authority can help."""
     random: np.random.Generator
 
     def select(self, selection: Selection) -> None:
@@ -45,7 +45,8 @@ class Search:
         repair.run(_goal(selection, self.share).following_guides(), QUICK, same_class=True, max_uses=max_uses)
         self.mend(selection)
         if goal.is_met(selection.achieved):
-            repair.run(_goal(selection, self.share), POLISH, same_class=True, max_uses=max_uses)
+            held = _goal(selection, self.share).holding_guides(selection.achieved)
+            repair.run(held, POLISH, same_class=True, max_uses=max_uses)
 
     def mend(self, selection: Selection, is_borrowing: bool = False) -> None:
         """Close the gaps that remain, allowing more uses and then a wider pool only while some remain."""

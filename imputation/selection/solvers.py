@@ -15,7 +15,7 @@ _COST_OF_A_CHANGE = 0.002
 
 @dataclass(frozen=True)
 class Problem:
-    """Choose columns of `effects` that add up to `gaps`, within the `claims`. The first `new` columns add; the rest undo."""
+    """Choose columns of `effects` that add up to `gaps`, within the `claims`. The first `new` add; the rest undo."""
 
     effects: sparse.csc_array
     new: int

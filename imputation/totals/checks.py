@@ -40,7 +40,7 @@ def require_within_limits(
     room: Mapping[str, int],
     settings: ImputationSettings,
 ) -> None:
-    """Refuse controls that need more copies than the donors can give, or more households than the postcodes can take."""
+    """Refuse controls that need more copies than the donors can give or the postcodes can take."""
     if problems := _beyond_supply(bounds, counts, geography, settings):
         advice = f"Check the categories' spelling, {limits_advice(settings)}, lower the control, {_OR_SOFT}"
         raise InputError(listing("controls: there are too few donors for some", problems, advice))

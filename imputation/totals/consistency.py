@@ -34,6 +34,7 @@ def with_omitted_zeros(controls: pd.DataFrame, counts: pd.DataFrame) -> pd.DataF
     """Add a zero for each category left out of a table that lists all those that its area has in the census.
 
     Small areas have few categories by chance, so there the file must also name every category somewhere at that level.
+    A size class can empty, which a table shows by adding up to its area's total without it.
     """
     sizes = pd.DataFrame(
         product(["household", "person"], ["size"], SIZES), columns=[*_VARIABLE, "category"], dtype=TEXT
@@ -45,6 +46,9 @@ def with_omitted_zeros(controls: pd.DataFrame, counts: pd.DataFrame) -> pd.DataF
     is_unnamed = omitted["level"].isin(SMALL_LEVELS) & ~_found_in(omitted, controls, [*_VARIABLE, "level", "category"])
     is_unnamed &= _found_in(omitted, counted, [*_VARIABLE, "category"])
     partial = omitted[(counts_of(omitted, counts) > 0) | is_unnamed]
+    sums = controls[~controls["soft"]].groupby(_TABLE, as_index=False)["total"].sum()
+    full = sums[sums["variable"] == "size"].merge(sums[sums["variable"] == TOTAL][[*_AREA, "total"]])
+    partial = partial[~_found_in(partial, full, _TABLE)]
     zeros = omitted[~_found_in(omitted, partial, _TABLE)].assign(total=0)
     return pd.concat([controls, zeros], ignore_index=True) if len(zeros) else controls
 

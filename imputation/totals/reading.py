@@ -27,7 +27,7 @@ def read_controls(path: Path, settings: Settings) -> pd.DataFrame:
 
 
 def standardised(controls: pd.DataFrame, source: str = "controls") -> pd.DataFrame:
-    """Controls with text keys, whole totals and a `soft` flag. A total's category and the nation's area may be blank."""
+    """Controls with text keys, whole totals and a `soft` flag. A cell that can only be `all` may be blank."""
     if missing := [name for name in (*KEY, "total") if name not in controls]:
         raise InputError(f"{source}: there is no column {examples(missing)}\n  Give {', '.join(KEY)} and total.")
     if controls.empty:

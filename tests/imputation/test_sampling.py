@@ -1,0 +1,34 @@
+from collections import Counter
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from imputation.sampling import Urn, even_fractions, pair_up, ranks, systematic
+
+keys = st.lists(st.integers(0, 5), max_size=30).map(lambda values: np.array(values, dtype=int))
+
+
+@given(keys)
+def test_a_rank_counts_the_earlier_entries_with_the_same_key(values):
+    assert ranks(values).tolist() == [list(values[:at]).count(value) for at, value in enumerate(values)]
+
+
+@given(keys, keys)
+def test_pairing_makes_as_many_pairs_of_equal_keys_as_there_can_be(left, right):
+    at_left, at_right = pair_up(left, right)
+    assert left[at_left].tolist() == right[at_right].tolist()
+    assert len(set(at_left)) == len(set(at_right)) == (Counter(left) & Counter(right)).total()
+
+
+@given(st.lists(st.floats(0, 1), min_size=1, max_size=40), st.integers(0, 99))
+def test_a_systematic_sample_keeps_every_running_total_within_one(chances, seed):
+    taken = systematic(np.array(chances), np.random.default_rng(seed))
+    assert np.abs(np.cumsum(taken) - np.cumsum(chances)).max() <= 1
+
+
+def test_an_urn_draws_within_groups_in_proportion_to_weight():
+    urn = Urn(np.array([2, 0, 2, 0, 0]), np.array([1.0, 3.0, 4.0, 0.0, 1.0]))
+    groups = np.repeat([0, 1, 2], [8, 1, 10])
+    drawn = urn.draw(groups, even_fractions(groups, np.random.default_rng(1)))
+    assert Counter(drawn.tolist()) == {1: 6, 4: 2, -1: 1, 0: 2, 2: 8}
