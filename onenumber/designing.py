@@ -54,7 +54,8 @@ def _frame(folder: Path, settings: Settings, runner: Runner) -> SamplingFrame:
     geography = read_geography(folder, settings)
     groups = list(dict.fromkeys([*age_sex_labels(settings.age_bands), *(settings.design.key_groups or ())]))
     keys = ["postcode", "output_area", "age_sex"]
-    table = read_table(path, optional=keys, numbers=["count", "households", *groups], options=settings.inputs)
+    means = [name.removeprefix("-").strip() for name in settings.design.indicators if "=" not in name]
+    table = read_table(path, optional=keys, numbers=["count", "households", *groups, *means], options=settings.inputs)
     known = {"postcode": geography["postcode"], "output_area": geography["output_area"], "age_sex": pd.Series(groups)}
     spelt = {key: respell(table[key], known[key].unique()) for key in keys if key in table}
     return frame_from_counts(table.assign(**spelt), geography, settings, path.name)

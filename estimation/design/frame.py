@@ -69,13 +69,13 @@ def _require_same_areas(found: pd.Series, areas: pd.Index, file: str) -> None:
     strange = found[~found.isin(areas)].unique()
     if len(strange):
         raise InputError(
-            f"{file}: {len(strange):,} values of {areas.name} are not in the geography: {examples(strange)}\n"
+            f"{file}: it has values of {areas.name} that are not in the geography: {examples(strange)}\n"
             "  Correct them, or add them to the geography."
         )
     absent = areas[~areas.isin(found)]
     if areas.name == "output_area" and len(absent):
         raise InputError(
-            f"{file}: {len(absent):,} output areas of the geography have no row: {examples(absent)}\n"
+            f"{file}: some output areas of the geography have no row: {examples(absent)}\n"
             "  Add them, with counts of 0 if nobody lives there."
         )
 
@@ -119,10 +119,9 @@ def _counted(values: pd.Series, file: str) -> pd.Series:
 
 def _numbers(values: pd.Series, file: str) -> pd.Series:
     numbers = pd.to_numeric(values, errors="coerce").astype(float)
-    unreadable = int((values.notna() & ~np.isfinite(numbers)).sum())
-    if unreadable:
+    if (values.notna() & ~np.isfinite(numbers)).any():
         raise InputError(
-            f"{file}: {unreadable:,} values of {values.name} are not numbers\n"
+            f"{file}: the column {values.name} has values that are not numbers\n"
             f"  Correct them. To use the share of one category as an indicator, write `{values.name}=VALUE`."
         )
     return numbers

@@ -55,7 +55,7 @@ def estimated(
     cells = {domain: (_TOTALS.get(domain, "person"), [] if domain in _TOTALS else [domain]) for domain in domains}
     tallies = sorted({domain_of(unit, by) for unit, by in cells.values()})
     widest = max(variants, key=lambda own: len(choose_adjustment(tables, own, own.estimation.method).columns))
-    runner, methods = Runner(), [settings.estimation.method for settings in variants]
+    runner, methods = Runner(), [str(settings.estimation.method) for settings in variants]
     sources = make_weigher(tables, links, widest, runner, methods, tallies).sources
     results = []
     for settings in variants:

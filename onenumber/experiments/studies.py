@@ -19,7 +19,7 @@ from onenumber.simulation import Scenario, Simulated, make_population, observe
 from onenumber.simulation.links import Pairs, statuses, true_pairs
 
 # Only the chosen method is scored, so the comparisons that a report wants are not worked out.
-_NO_COMPARISONS = {"estimation": {"compare": [], "sensitivity_odds_ratios": []}}
+_NO_COMPARISONS: dict[str, object] = {"estimation": {"compare": [], "sensitivity_odds_ratios": []}}
 
 
 def method_settings(experiment: Experiment, method: Method, scenario: Scenario, seed: int) -> Settings:

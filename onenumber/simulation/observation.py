@@ -105,7 +105,7 @@ def require_whole_sample(designed: pd.DataFrame | None, observations: Sequence[O
     strange = designed["postcode"][~designed["postcode"].isin(found.to_pylist())]
     if len(strange):
         raise InputError(
-            f"The sample has {len(strange):,} postcodes that the simulated geography lacks: {examples(strange)}\n"
+            f"The sample has postcodes that the simulated geography lacks: {examples(strange)}\n"
             "  Design it on a study simulated with the same persons, seed and authorities."
         )
 
