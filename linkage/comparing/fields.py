@@ -31,7 +31,7 @@ def compare(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome]:
         "sex": outcomes["first_name"].among(names.FIRST_NAME, names.ALIKE),
         "ethnicity": outcomes["last_name"].among(names.LAST_NAME, names.ALIKE),
         **dict.fromkeys(
-            _BY_AGE, outcomes["birth"].among(births.BIRTH, births.CLOSE_IN_AGE) * others.stage_of_life(pairs)
+            _BY_AGE, others.stage_of_life(pairs, outcomes["birth"].among(births.BIRTH, births.CLOSE_IN_AGE))
         ),
     }
     outcomes |= {name: others.compare_category(pairs, name, group) for name, group in groups.items()}

@@ -53,10 +53,12 @@ BY_SURNAME = (
 )
 
 
-def stage_of_life(pairs: Pairs) -> np.ndarray:
-    """The group of `BY_AGE` for each pair, if its ages are alike."""
-    age = np.maximum(*pairs.both(lambda records: records.numbers["age"]))
-    return np.select([(age >= 0) & (age < 18), age >= 65], [2, 3], 1)
+def stage_of_life(pairs: Pairs, close_in_age: np.ndarray) -> np.ndarray:
+    """Each pair's group in `BY_AGE`. Two children are alike in these ways however many years lie between them."""
+    ages = pairs.both(lambda records: records.numbers["age"])
+    younger, older = np.minimum(*ages), np.maximum(*ages)
+    children, working_age = (younger >= 0) & (older < 18), (younger >= 18) & (older < 65)
+    return np.select([children, younger >= 65, working_age | close_in_age], [2, 3, 1], 0)
 
 
 def compare_category(pairs: Pairs, name: str, group: np.ndarray | int = 0) -> Outcome:
