@@ -4,6 +4,7 @@ A household never leaves its site, so the controls still hold.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from imputation.selection.ledger import persons_copied
 from imputation.selection.state import Selection
 
 _SWAP_ROUNDS = 40
-_WORTH_LEAVING_HOME = 4.0
+_WORTH_LEAVING_HOME = 1.5
 """A copy leaves its donor's output area only to cut the squared errors of two areas' persons by more than this."""
 
 
@@ -86,22 +87,25 @@ class _Placer:
             taken[waiting[left]], free[offered[right]] = order[offered[right]], False
         return taken
 
+    @cached_property
+    def _shortfalls(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each postcode and type in turn: its kind, and its relative expected shortfall, which is never zero."""
+        population, span = self._population, self._type_span
+        own = np.flatnonzero(population.can_host)
+        postcode_type = population.postcode[own] * span + population.types[0][own]
+        expected = np.bincount(postcode_type, self._rates.households[own], len(self._postcode_groups) * span)
+        expected = expected + 1e-4 * np.repeat(expected.reshape(-1, span).sum(axis=1), span) + 1e-7
+        return (self._postcode_groups[:, None] * span + np.arange(span)).ravel(), expected
+
     def _take_postcodes(self) -> np.ndarray:
         """The rest go systematically, in proportion to the expected shortfall of their type, while there is room."""
-        places, population, span = self._places, self._population, self._type_span
+        places, (kinds, expected) = self._places, self._shortfalls
         postcodes = np.append(places.form_postcode, -1)[self._forms]
-        own = np.flatnonzero(population.can_host)
-        expected = np.bincount(
-            population.postcode[own] * span + population.types[0][own],
-            self._rates.households[own],
-            len(places.postcodes) * span,
-        ).reshape(-1, span)
-        expected = expected + 1e-4 * expected.sum(axis=1, keepdims=True) + 1e-7
-        kinds = (self._postcode_groups[:, None] * span + np.arange(span)).ravel()
         while len(waiting := self._random.permutation(np.flatnonzero(postcodes < 0))):
             room = places.postcode_room - np.bincount(postcodes[postcodes >= 0], minlength=len(places.postcodes))
-            urn = Urn(kinds, (expected * (room > 0)[:, None]).ravel())
-            drawn = urn.draw(self._kinds[waiting], even_fractions(self._kinds[waiting], self._random)) // span
+            urn = Urn(kinds, expected * np.repeat(room > 0, self._type_span))
+            fractions = even_fractions(self._kinds[waiting], self._random)
+            drawn = urn.draw(self._kinds[waiting], fractions) // self._type_span
             fits = ranks(drawn) < room[drawn]
             postcodes[waiting[fits]] = drawn[fits]
         return postcodes
@@ -130,7 +134,7 @@ class _Placer:
     def _even_out(self) -> None:
         """Swap large and small households between output areas, to take the luck of the draw out of their totals."""
         sizes = self._population.members[self._copies["donor"]]
-        wanted = self._expected_persons(sizes)
+        wanted = self._expected_persons(sizes) - self._excess_additions()
         for _ in range(_SWAP_ROUNDS):
             areas = self._slot_areas[self._slots]
             excess = np.bincount(areas, sizes, len(wanted)) - wanted
@@ -144,26 +148,37 @@ class _Placer:
             self._swap(first[best], second[best], areas)
 
     def _expected_persons(self, sizes: np.ndarray) -> np.ndarray:
-        """What each output area's slots should hold, less any excess of persons added to its counted households."""
+        """The persons that each output area's copies would hold with no luck in any draw, by forms and by shortfall."""
+        places, span, (kinds, expected) = self._places, self._type_span, self._shortfalls
+        usual_sizes = scaled_to(np.ones(len(sizes)), self._kinds, np.bincount(self._kinds, sizes))
+        on_form = self._forms >= 0
+        form_kinds = self._postcode_groups[places.form_postcode] * span + self._population.types[1]
+        of_forms = np.bincount(form_kinds[self._forms[on_form]], usual_sizes[on_form], kinds.max() + 1)
+        of_others = np.bincount(self._kinds[~on_form], usual_sizes[~on_form], kinds.max() + 1)
+        by_form = scaled_to(np.ones(len(form_kinds)), form_kinds, of_forms)
+        persons = scaled_to(expected, kinds, of_others).reshape(-1, span).sum(axis=1)
+        persons += np.bincount(places.form_postcode, by_form, len(persons))
+        areas = places.cell_output_area[places.postcode_cell]
+        totals = np.bincount(self._postcode_groups, persons)
+        return np.bincount(areas, scaled_to(persons * self._mean_sizes()[areas], self._postcode_groups, totals))
+
+    def _mean_sizes(self) -> np.ndarray:
+        """The mean size of each output area's counted households, with one household of the authority's mean added."""
+        population, count = self._population, self._places.cell_output_area.max() + 1
+        areas = self._places.cell_output_area[population.cell[population.can_host]]
+        members = population.members[population.can_host]
+        usual = members.mean() if len(members) else 1.0
+        return (np.bincount(areas, members, count) + usual) / (np.bincount(areas, minlength=count) + 1)
+
+    def _excess_additions(self) -> np.ndarray:
+        """How many more persons each output area's counted households took than their rates would give."""
         population, places = self._population, self._places
-        count = places.cell_output_area.max() + 1
-        own = np.flatnonzero(population.can_host)
-        areas = places.cell_output_area[population.cell[own]]
-        usual = population.members[own].mean() if len(own) else 1.0
-        mean_size = (np.bincount(areas, population.members[own], count) + usual) / (
-            np.bincount(areas, minlength=count) + 1
-        )
-        slots = scaled_to(mean_size[self._slot_areas], self._kinds, np.bincount(self._kinds, sizes))
         added = self._selection.actions["cell"][~is_copy(self._selection.actions)]
-        joining = self._rates.persons * (population.members > 1)[population.home]
-        by_cell = np.bincount(
-            population.cell[own],
-            np.bincount(population.home, joining, len(population.members))[own],
-            len(places.cell_site),
-        )
-        due = scaled_to(by_cell, places.cell_site, np.bincount(places.cell_site[added], minlength=len(places.sites)))
-        excess = np.bincount(places.cell_output_area, np.bincount(added, minlength=len(due)) - due, count)
-        return np.bincount(self._slot_areas, slots, count) - excess
+        is_possible = (population.can_host & (population.members > 1))[population.home]
+        cells = population.cell[population.home[is_possible]]
+        rates = np.bincount(cells, self._rates.persons[is_possible], len(places.cell_site))
+        due = scaled_to(rates, places.cell_site, np.bincount(places.cell_site[added], minlength=len(places.sites)))
+        return np.bincount(places.cell_output_area, np.bincount(added, minlength=len(due)) - due)
 
     def clashes(self) -> np.ndarray:
         """Which copies share an output area with another copy of one of their members."""

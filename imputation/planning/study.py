@@ -112,7 +112,7 @@ class _Planner:
             )
             waiting.remove(code)
             order = self._with_targets(self._orders[code], sharing, achieved + lacking)
-            lenders = [None, *self._lenders(code)] if at_any_cost else [None]
+            lenders = [None, *(self._lenders(code) if at_any_cost else ())]
             attempt = order if at_any_cost else replace(order, may_give_way=True)
             standings = [Standing.SOFT] if sharing is self.soft else list(_STANDING_OF_LEVEL.values())
             failures = 0 if self._mend(attempt, lenders, standings) else failures + 1

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from census_core.ages import SIZES
+from imputation.area.edits import joined
 from imputation.sampling import Urn, group_numbers, ranks
 from imputation.selection.actions import copies, is_copy
 from imputation.selection.drawing import Rates
@@ -16,6 +17,7 @@ from imputation.selection.state import Selection
 
 _ROWS_TARGETED = 12
 _MOST_HOSTS = 12_000
+_RESEATINGS = 300
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Scope:
     """The rows of the ledger that the round answers for."""
     same_class: bool
     max_uses: int
+    reseats: bool
+    """Whether to offer other persons for the very seats of those who could be taken out."""
 
 
 @dataclass(frozen=True)
@@ -57,9 +61,12 @@ class Candidates:
         uses = selection.uses.copy()
         np.subtract.at(uses, persons_copied(selection.actions[undone], self._population)[1], 1)
         new = new[selection.most_uses(new, uses) < scope.max_uses]
+        persons = new["donor"][~is_copy(new)]
         gained = ledger.effects(new)[scope.rows]
         room = np.where(ledger.can_fall[scope.rows] | ~ledger.is_local[scope.rows], np.inf, gaps - lost.sum(axis=1))
         new = self._hosted(new[self._pick(gained, gaps, prices, _fitting(gained, room), kept - len(undone))], hosts)
+        if scope.reseats:
+            new = np.concatenate([new, self._reseated(selection.actions[undone], persons, scope)])
         return Offer(new, undone, sparse.hstack([ledger.effects(new)[scope.rows], lost], format="csc"))
 
     def _pick(
@@ -146,6 +153,19 @@ class Candidates:
         found = hosts.find(added["donor"], hosts.bucket(added), self._random)
         hosted = hosts.as_additions(added["donor"][found >= 0], found[found >= 0])
         return np.concatenate([actions[is_copy(actions)], hosted])
+
+    def _reseated(self, undone: np.ndarray, persons: np.ndarray, scope: Scope) -> np.ndarray:
+        """Some of the persons in the place of a host's only addition. A small area may have no other such host."""
+        population = self._population
+        seats = undone[~is_copy(undone) & (undone["size"] == population.members[undone["host"]])]
+        if not len(seats) or not len(persons):
+            return seats[:0]
+        actions = self._random.choice(seats, _RESEATINGS)
+        actions["donor"] = self._random.choice(persons, _RESEATINGS)
+        hosts, homes = actions["host"], population.home[actions["donor"]]
+        enlarged = joined(population.makeup[hosts], population.person_makeup[actions["donor"]])
+        in_pool = (population.household_class[hosts] == population.household_class[homes]) | (not scope.same_class)
+        return actions[population.rules.passed_by(enlarged) & in_pool & (hosts != homes)]
 
 
 def _fitting(effects: sparse.csc_array, room: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import count, islice, repeat
 
 import numpy as np
@@ -14,7 +15,7 @@ from imputation.selection.solvers import Problem, descend, optimise
 from imputation.selection.state import Selection
 
 _ZONES_AT_ONCE = 10
-_MOST_ROUNDS, _MOST_SWEEPS = 200, 3
+_MOST_ROUNDS, _MOST_SWEEPS, _RESTARTS = 200, 3, 2
 
 
 @dataclass(frozen=True)
@@ -56,22 +57,43 @@ class Repair:
     def _sweep(self, goal: Goal, effort: Effort, same_class: bool, max_uses: int) -> bool:
         """Say whether mending the whole authority's rows has broken a zone that was whole."""
         is_local, is_quick = self._ledger.is_local, effort.nodes is None
-
-        def scope_of(zones: np.ndarray, rows: np.ndarray) -> Scope:
-            sites = np.flatnonzero(np.isin(self._site_zone, zones) & self._controlled)
-            touched = (self._ledger.site_rows[sites].sum(axis=0) > 0) & rows
-            return Scope(sites, np.append(np.flatnonzero(touched), self._ledger.share_row), same_class, max_uses)
-
         repaired = goal.weights > 0
+        scope_of = partial(self._scope, same_class=same_class, max_uses=max_uses, reseats=bool(effort.nodes))
         broken, at_once = self._broken_zones(goal), _ZONES_AT_ONCE // 2 if is_quick else 1
         for start in range(0, len(broken), at_once):
             scope = scope_of(broken[start : start + at_once], repaired if is_quick else repaired & is_local)
-            self._mend(goal, effort, repeat(scope), scope.rows[is_local[scope.rows]], effort.patience)
+            watched = scope.rows[is_local[scope.rows]]
+            self._mend(goal, effort, repeat(scope), watched, effort.patience)
+            for _ in range(_RESTARTS if effort.nodes else 0):
+                self._restart(goal, scope, watched)
         broken = self._broken_zones(goal)
         scopes = (scope_of(self._some_zones(), repaired) for _ in count())
         shared = np.flatnonzero(~is_local if effort.minds_share else ~is_local[:-1])
         self._mend(goal, effort, scopes, shared, effort.patience * (3 if is_local.any() else 1))
         return not np.isin(self._broken_zones(goal), broken).all()
+
+    def _scope(self, zones: np.ndarray, rows: np.ndarray, same_class: bool, max_uses: int, reseats: bool) -> Scope:
+        sites = np.flatnonzero(np.isin(self._site_zone, zones) & self._controlled)
+        touched = np.flatnonzero((self._ledger.site_rows[sites].sum(axis=0) > 0) & rows)
+        return Scope(sites, np.append(touched, self._ledger.share_row), same_class, max_uses, reseats)
+
+    def _restart(self, goal: Goal, scope: Scope, watched: np.ndarray) -> None:
+        """Empty a zone that is stuck and fill it again, since a round can undo only the last addition to a host."""
+        selection = self._selection
+
+        def in_zone() -> np.ndarray:
+            return np.flatnonzero(np.isin(selection.places.cell_site[selection.actions["cell"]], scope.sites))
+
+        def cost() -> float:
+            return float(goal.weights[watched] @ np.abs(goal.gaps(selection.achieved)[watched]))
+
+        before, kept = cost(), selection.actions[in_zone()]
+        if not (goal.gaps(selection.achieved) * goal.is_firm)[watched].any():
+            return
+        selection.change(kept[:0], in_zone())
+        self._mend(goal, USUAL, repeat(scope), watched, USUAL.patience)
+        if cost() >= before:
+            selection.change(kept, in_zone())
 
     def _broken_zones(self, goal: Goal) -> np.ndarray:
         broken = (goal.gaps(self._selection.achieved) != 0) & self._ledger.is_local

@@ -80,7 +80,7 @@ def _is_short_of_donors(selection: Selection, goal: Goal, max_uses: int) -> bool
     spent = np.bincount(population.home, selection.uses >= max_uses, len(population.members))
     is_free = population.can_be_copied & (spent == 0)
     gaps = goal.gaps(selection.achieved) * goal.is_firm
-    for row in np.flatnonzero(gaps > 0):
+    for row in np.flatnonzero(gaps > 0).tolist():
         bearers = selection.ledger.bearers(row)
         if (is_free if bearers is None else is_free[bearers[0]]).sum() < _FEW:
             return True

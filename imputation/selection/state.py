@@ -52,7 +52,8 @@ class Selection:
     def claims(self, new: np.ndarray, undone: np.ndarray, max_uses: int) -> Claims:
         """The claims of new actions, then the (negative) claims of undoing others, on all that they could exhaust.
 
-        Those are: the uses of a person; a person in an output area; the room in a cell; one change to a host.
+        Those are: the uses of a person; a person in an output area; the room in a cell; a seat in a host; and
+        the host itself, which cannot both give up its last seat and fill the next.
         """
         actions = np.concatenate([new, undone])
         sign = np.repeat([1.0, -1.0], [len(new), len(undone)])
@@ -61,11 +62,15 @@ class Selection:
         copied, added = np.flatnonzero(is_copy(actions)), np.flatnonzero(~is_copy(actions))
         taken = self._visits(self.actions, *persons_copied(self.actions, self.population))
         cells = actions["cell"][copied]
+        hosts, seats = actions["host"][added], actions["size"][added]
+        is_free = seats == self.sizes[hosts]
+        resizing = added[is_free | (sign[added] < 0)]
         kinds = [
             _claims(persons, owner, sign[owner], np.maximum(max_uses - self.uses[persons], 0), len(actions)),
             _claims(visits, owner, sign[owner], ~np.isin(visits, taken, kind="sort"), len(actions)),
             _claims(cells, copied, sign[copied], self.cell_room[cells], len(actions)),
-            _claims(actions["host"][added], added, np.ones(len(added)), np.ones(len(added)), len(actions)),
+            _claims(2 * hosts + is_free, added, sign[added], is_free, len(actions)),
+            _claims(actions["host"][resizing], resizing, np.ones(len(resizing)), np.ones(len(resizing)), len(actions)),
         ]
         amounts = sparse.vstack([kind.amounts for kind in kinds], format="csr")
         return Claims(amounts, np.concatenate([kind.room for kind in kinds]))

@@ -10,7 +10,8 @@ from tests.imputation.studies import census, imputed, raised, settings_with
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     inputs = census((600,), forms=0.08)
-    persons = inputs["census_persons"].assign(phone="555", passport="X1", religion="none")
+    one_child_fewer = inputs["census_persons"]["person_id"].str.contains("[13579]3$")
+    persons = inputs["census_persons"][~one_child_fewer].assign(phone="555", passport="X1", religion="none")
     persons.loc[::25, "ethnicity"] = None
     persons.loc[0, "person_id"] = "IMP0000P0000001"
     inputs["census_persons"] = persons
