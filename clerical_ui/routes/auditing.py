@@ -10,8 +10,11 @@ from linkage.review.records.donors import Donors
 
 pages = guarded("auditing", AUDITING)
 _EXPORTS = {"decisions": exchange.decisions_table, "log": exchange.log_table}
-_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'; sandbox"
-"""The audit report carries its own styles, so it is served apart from the application's origin."""
+_REPORT_POLICY = (
+    "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:; "
+    "frame-ancestors 'none'; sandbox allow-scripts"
+)
+"""The audit report carries its own styles and script, so it runs in a sandbox with no reach into the application."""
 
 
 @pages.get("/log")

@@ -90,6 +90,9 @@ def _weights(plan: Plan, cells: Mapping[str, Cells], targets: np.ndarray, draws:
         rules += comparison_rules(frames["household"], weights["household"][:, 0], targets, plan.authority)
         for unit, factors in plan.calibration.adjust(frames, weights, correct, targets, draws).items():
             weights[unit] *= factors
+    if plan.chance is not None:
+        total, right = (cells["person"].count @ part["person"] for part in (weights, correct))
+        weights["person"] *= 1 + plan.chance[draws] * quotient(np.sqrt((total - right).clip(0)), total, 0)
     for unit, scale in (plan.missed_scale or {}).items():
         weights[unit] = correct[unit] + scale[draws] * (weights[unit] - correct[unit])
     end_step()

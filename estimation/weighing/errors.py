@@ -1,4 +1,4 @@
-"""Two errors that resampling cannot see: an authority's own effect under a synthetic method, and plain chance."""
+"""Errors that resampling cannot see: an authority's own effect under a synthetic method, and plain chance."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -50,6 +50,20 @@ class Unexplained:
         missed = grid.census * (quotient(1, self._coverage) - 1)
         size = sums(grid.keys["authority"], missed) * ~grid.thin(grid.keys["area"])[first]
         return 1 + effects - quotient(sums(area, effects, counts=size), sums(area, size)[:, None], 0)[area]
+
+    def beyond_households(self, households: "Unexplained") -> np.ndarray:
+        """Replicated errors in each authority's number of persons missed, for each root of that number.
+
+        An outside count fixes how many households were missed. It leaves to chance how large they were, and who was
+        left off a form, in the part of the authority that the survey did not see.
+        """
+        survey, (residual, variance) = self.sources.survey, self._residuals
+        homes = [survey.listed[unit].home for unit in (self.unit, households.unit)]
+        size = max(home.max() for home in homes) + 1
+        own, of_homes = sums(homes[0], residual, size), sums(homes[1], households._residuals[0], size)
+        left = np.square(own - quotient(own @ of_homes, of_homes @ of_homes, 0) * of_homes).sum()
+        spread = np.sqrt(quotient(left, variance.sum(), 0) * survey.design.unsampled.mean())
+        return spread * survey.design.shocks(len(self.sources.authorities), self.sources.random("beyond households"))
 
     def dispersion(self, columns: Sequence[str]) -> float:
         """How much more the misses in an output area's cell of these columns vary than independent ones would."""

@@ -22,7 +22,8 @@ class Plan:
 
     The number missed is multiplied by `local_error`, for what a synthetic method cannot know of the authority, and
     later by `missed_scale`, for dependence. `gains` is the chance that a household of each recorded size lacks each
-    number of members. `borrowed` holds the weights that a rejected authority is to have.
+    number of members. `borrowed` holds the weights that a rejected authority is to have. `chance` is the error that
+    a `calibration` leaves in the persons missed, for each root of their number.
     """
 
     authority: str
@@ -32,6 +33,7 @@ class Plan:
     maximum_weight: float
     gains: np.ndarray
     calibration: HouseholdCalibration | None = None
+    chance: np.ndarray | None = None
     missed_scale: Mapping[str, np.ndarray] | None = None
     borrowed: Mapping[str, Lookup] | None = None
     within: Model | None = None

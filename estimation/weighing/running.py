@@ -107,7 +107,11 @@ class Weigher:
             return plans, ()
         if adjustment.calibrates:
             calibrations, found = self._calibration(adjustment)
-            return [replace(plan, calibration=each) for plan, each in zip(plans, calibrations, strict=True)], found
+            chances = self.unexplained["person"].beyond_households(self.unexplained["household"])
+            return [
+                replace(plan, calibration=calibration, chance=chance if calibration.persons else None)
+                for plan, calibration, chance in zip(plans, calibrations, chances, strict=True)
+            ], found
         totals = under_independence(self._weigh(f"Estimating by {method} without dependence", plans))
         if adjustment.name == "odds_ratio":
             scales, rules = by_odds_ratio(self.sources, totals, alternative_totals(self.sources, adjustment))

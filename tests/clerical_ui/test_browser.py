@@ -224,7 +224,7 @@ def test_an_auditor_reads_the_log_and_follows_a_donor_there_and_back(screen, off
     screen.click("ch1", "link")
     assert screen.shows("Household ch1: the donor and its 2 copies")
     screen.click("Open the audit report", "link")
-    assert screen.shows("The audit passed")
+    assert screen.shows("It passed")
 
     page.goto("/work")
     assert screen.shows("Your role does not allow")

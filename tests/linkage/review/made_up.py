@@ -195,4 +195,6 @@ def write_imputation(folder):
         write_parquet(frame[2:], results / "imputation" / f"{name}.parquet" / "part-00001.parquet")
     usage = pd.DataFrame({"unit": ["person", "household"], "donor_id": ["c1", "ch1"], "uses": 2})
     write_parquet(usage, results / "imputation" / "donor_usage.parquet")
-    (results / "audit.html").write_text("<!doctype html><title>Audit</title><h1>The audit passed</h1>")
+    (results / "audit.html").write_text(
+        "<!doctype html><title>Audit</title><script>document.write('It passed')</script>"
+    )

@@ -1,0 +1,54 @@
+"""One small simulated study, run once, of which each test takes a copy."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from census_core.frames import read_json
+from onenumber import Study
+from onenumber.pipeline.hashes import Hasher
+from onenumber.simulation import Scenario, simulate_study
+
+
+@pytest.fixture(scope="session")
+def _original(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("original") / "study"
+    simulate_study(folder, 9000, 3, Scenario(authorities=3))
+    Study(folder, workers=1).run()
+    return folder
+
+
+@pytest.fixture
+def finished(_original, tmp_path):
+    """A study that has been run."""
+    return shutil.copytree(_original, tmp_path / "finished")
+
+
+@pytest.fixture
+def unrun(_original, tmp_path):
+    """The same study with no results."""
+    return shutil.copytree(_original, tmp_path / "unrun", ignore=shutil.ignore_patterns("results"))
+
+
+@pytest.fixture
+def result_hashes():
+    """Gives the hash of each file that a study's manifest lists, as it is on disk."""
+
+    def hashes(study):
+        listed = read_json(study / "results" / "manifest.json")["results"]
+        return Hasher().files({top: study / "results" / top for top in {file.split("/")[0] for file in listed}})
+
+    return hashes
+
+
+@pytest.fixture
+def command():
+    """Runs `onenumber` as a user would."""
+
+    def run(*arguments, **options):
+        call = [sys.executable, "-m", "onenumber", *map(str, arguments)]
+        return subprocess.run(call, capture_output=True, text=True, check=False, **options)
+
+    return run

@@ -1,0 +1,137 @@
+"""The manual is complete, its links lead somewhere, and its examples run."""
+
+import importlib
+import inspect
+import re
+import runpy
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from census_core.settings import Settings
+from onenumber import Study, Summary
+from onenumber.cli import app
+from onenumber.experiments import load_experiment
+from onenumber.simulation import Scenario, simulate_study
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def text(page):
+    return (ROOT / "docs" / page).read_text(encoding="utf-8")
+
+
+def blocks(page, *languages):
+    return re.findall(rf"```(?:{'|'.join(languages)})\n(.*?)```", text(page), re.DOTALL)
+
+
+def pages_with(*languages):
+    return pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, *languages)], ids=lambda p: p.name)
+
+
+def unnamed(names, page):
+    return [name for name in names if not re.search(rf"`(\w+\.)?{re.escape(name)}\b", text(page))]
+
+
+@pytest.fixture(scope="module")
+def desk(tmp_path_factory):
+    """A folder with a finished study, and the two lists that the examples of matching name."""
+    folder = tmp_path_factory.mktemp("desk")
+    simulate_study(folder / "my-study", 6000, 1, Scenario(admin_persons=True))
+    Study(folder / "my-study", workers=1).run()
+    persons = pd.read_csv(folder / "my-study/admin_persons.csv", dtype=str).head(500)
+    persons = persons.assign(phone=[f"0131 496 {row:04d}" for row in persons.index])
+    persons.assign(person_id=[f"S{row}" for row in persons.index]).to_csv(folder / "survey.csv", index=False)
+    register = persons.assign(person_id=[f"R{row}" for row in persons.index]).rename(columns={"last_name": "SURNAME"})
+    register.to_excel(folder / "register.xlsx", index=False)
+    return folder
+
+
+def test_the_settings_reference_is_up_to_date():
+    assert runpy.run_path(str(ROOT / "docs/make_reference.py"))["settings_page"]() == text("reference/settings.md")
+
+
+def test_every_command_and_option_is_in_the_reference():
+    sections = dict(re.findall(r"^## (\w+)\n(.*?)(?=^## |\Z)", text("reference/commands.md"), re.DOTALL | re.MULTILINE))
+    commands = typer.main.get_command(app).commands
+    assert list(sections) == list(commands)
+    for name, command in commands.items():
+        flags = [flag for parameter in command.params for flag in parameter.opts if flag.startswith("--")]
+        assert flags == re.findall(r"^\| `(--[\w-]+)", sections[name], re.MULTILINE)
+
+
+def test_every_result_is_in_the_reference(desk):
+    results = desk / "my-study/results"
+    tables = [path for stage in ("linkage", "estimation", "imputation") for path in (results / stage).glob("*.parquet")]
+    names = [path.name for path in results.glob("[!.]*")] + [path.stem for path in tables]
+    for path in tables:
+        if path.parent.name == "linkage" or path.stem in ("estimates", "controls", "donor_usage", "controls_used"):
+            names += pq.ParquetDataset(path).schema.names
+    assert unnamed(names, "reference/results.md") == []
+
+
+def test_every_public_name_is_in_the_reference():
+    packages = [
+        "onenumber",
+        *set(
+            re.findall(r"^\| `((?:linkage|estimation|onenumber)[\w.]*)` \|", text("reference/python.md"), re.MULTILINE)
+        ),
+    ]
+    names = [name for package in packages for name in importlib.import_module(package).__all__]
+    steps = [name for name, _ in inspect.getmembers(Study, callable) if not name.startswith("_")]
+    assert unnamed([*names, *steps, *Summary.__annotations__], "reference/python.md") == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_a_file_and_a_heading(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text(target), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pages_with("toml")
+def test_example_settings_are_accepted(page, tmp_path):
+    for block in blocks(page, "toml"):
+        if page.name == "experiments.md":
+            (tmp_path / "own.toml").write_text(block)
+            assert load_experiment(str(tmp_path / "own.toml")).title
+        elif page.name == "simulation.md":
+            assert Scenario(**tomllib.loads(block)) != Scenario()
+        else:
+            assert Settings(**{"census_date": "2021-03-21"} | tomllib.loads(block)).model_fields_set
+
+
+@pages_with("python")
+def test_python_examples_run(page, desk, monkeypatch):
+    monkeypatch.chdir(desk)
+    survey = pd.read_csv("survey.csv", dtype=str)
+    places = pd.DataFrame({"psu": list("abcd"), "stratum": "s", "weight": 50.0, "true": [9, 12, 7, 11], "census": 9})
+    given = {"survey": survey, "next_survey": survey, "register": pd.read_excel("register.xlsx", dtype=str)}
+    for block in blocks(page, "python"):
+        exec(compile(block, str(page), "exec"), given | {"places": places})
+
+
+@pytest.mark.parametrize(
+    "page", ["your-data.md", "guides/statisticians.md", "guides/auditors.md", "methods/linkage.md"]
+)
+def test_example_commands_run(page, desk, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(desk, tmp_path / "desk"))
+    lines = "\n".join(blocks(page, "sh", "console")).replace("\\\n", " ").replace("STUDY", "my-study")
+    commands = [shlex.split(line) for line in re.findall(r"^(?:\$ )?onenumber (.*)", lines, re.MULTILINE)]
+    assert commands
+    if commands[0][0] == "init":
+        Path("my-study/study.toml").unlink()
+    for command in commands:
+        outcome = CliRunner().invoke(app, command, catch_exceptions=False)
+        assert outcome.exit_code == 0, outcome.output
