@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import cast
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 from scipy import sparse
 
-Column = np.ndarray | pd.Series
+Column: TypeAlias = np.ndarray | pd.Series
 COUNT = "_count"
 """The number of records in a cell. The underscore keeps it apart from users' columns."""
 
@@ -133,8 +133,8 @@ def pooled(within: np.ndarray, splits: Sequence[Column], sizes: np.ndarray, mini
     for labels in splits:
         part = crossed(group, labels)
         parent, size = group[first_rows(part)], sums(part, sizes)
-        small = (size < minimum).any(axis=1)
-        short = (sums(parent, small * 1.0) > 0) & (sums(parent, size * small[:, None]) < minimum).any(axis=1)
+        small = size.min(axis=1) < minimum
+        short = (sums(parent, small * 1.0) > 0) & (sums(parent, size * small[:, None]).min(axis=1) < minimum)
         order = np.lexsort((size.sum(axis=1), small))
         small[order[first_rows(parent[order])][short]] = True
         group = crossed(group, np.where(small[part], -1, part))

@@ -30,7 +30,7 @@ class Settings(Section):
     age_bands: tuple[int, ...] = Field(
         AGE_BANDS,
         min_length=1,
-        description="The age at which each band of `age_sex` starts. Those below the first are one group of both sexes.",
+        description="The age at which each band of `age_sex` starts. Below the first, both sexes are one group.",
     )
     readable_by: Literal["owner", "group", "everyone"] = Field(
         "owner", description="Who may read the results and review.sqlite."

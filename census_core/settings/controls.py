@@ -11,7 +11,7 @@ class ControlSettings(Section):
     persons: dict[str, list[str]] | None = Field(
         None,
         description="The person columns to control at each level, such as `{ local_authority = ['age_sex'], "
-        "output_area = ['total'] }`. By default age_sex, ethnicity and activity in each authority, if the data have them.",
+        "output_area = ['total'] }`. By default age_sex, ethnicity and activity, if present, in each authority.",
     )
     households: dict[str, list[str]] | None = Field(
         None,

@@ -143,7 +143,10 @@ def join_survey(
     """Give the records of the sampled postcodes their statuses and their place in the design."""
     statuses = {"person": links.person_status, "household": links.household_status}
     frames = {("ccs", unit): listed[unit] for unit in UNITS} | {("census", u): census.units[u].records for u in UNITS}
-    joined = {key: _with_status(frame, statuses[key[1]], *key, sample) for key, frame in frames.items()}
+    joined = {
+        (source, unit): _with_status(frame, statuses[unit], source, unit, sample)
+        for (source, unit), frame in frames.items()
+    }
     for unit in UNITS:
         _require_matches(joined["ccs", unit][1], unit)
     response = min(1.0, joined["ccs", "person"][1]["p_here"].sum() / max(len(joined["census", "person"][0]), 1))

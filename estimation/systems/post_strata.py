@@ -90,7 +90,7 @@ def _three_lists(sources: Sources, population: Callable[[np.ndarray], np.ndarray
         return quotient(population(np.stack(totals, axis=-1)), totals[4])[stratum]
 
     area = grid.keys["area"]
-    thin, table = (sums(area, sizes) < 1).any(axis=1), weights(area)
+    thin, table = sums(area, sizes).min(axis=1) < 1, weights(area)
     if thin.any():
         table[thin[area]] = weights(np.zeros_like(area))[thin[area]]
     return Fitted(grid.models(table), tuple(rules_by_area("area with too few matches", "person", grid.areas, thin)))

@@ -17,6 +17,9 @@ from onenumber.engines.threads import ONE_THREAD, on_one_thread
 MOST_WORKERS = 8
 """The default stops here because each worker holds an authority in memory."""
 
+# loky takes a worker that grows by 300 MB for a leak and restarts it, but one large authority needs more than that.
+_WORKER_ENVIRONMENT = ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": str(2**40)}
+
 
 class LocalEngine(Engine):
     """Starts its workers when there is first more than one task to share, and keeps them until it is closed."""
@@ -35,7 +38,7 @@ class LocalEngine(Engine):
             return
         if self._pool is None:
             self._pool = ProcessPoolExecutor(
-                self._workers, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD
+                self._workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
             )
         numbers = {self._pool.submit(on_one_thread, key, function, *shared): number for number, key in keys.items()}
         try:
