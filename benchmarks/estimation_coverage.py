@@ -1,6 +1,6 @@
 """Each method's bias and the coverage of its intervals, and how much of two known biases the default removes.
 
-python benchmarks/estimation_coverage.py methods [--studies 200] [--only logistic ratio] [--workers 2]
+python benchmarks/estimation_coverage.py methods [--studies 200] [--only logistic ratio] [--sound] [--workers 2]
 python benchmarks/estimation_coverage.py corrections [--studies 200]
 python benchmarks/estimation_coverage.py chapman
 
@@ -59,10 +59,10 @@ def _mean(values: pd.Series) -> str:
     return f"{values.mean():+.3f} ± {values.sem():.3f}"
 
 
-def methods_table(runner: Runner, studies: int, methods: Sequence[str]) -> Iterator[str]:
-    """The default scenario, which has dependence and overcount."""
+def methods_table(runner: Runner, studies: int, methods: Sequence[str], sound: bool) -> Iterator[str]:
+    """The default scenario, which has dependence, an outside count and overcount, or a `sound` one with none."""
     replicates = EstimationSettings().replicates
-    found = pd.concat(runner.map("Methods", errors, range(studies), methods, {}, replicates))
+    found = pd.concat(runner.map("Methods", errors, range(studies), methods, SOUND if sound else {}, replicates))
     yield "| method | national bias, % | before dependence | authority RMSE, % | authorities covered | nation covered |"
     yield "|---|---|---|---|---|---|"
     for method, rows in found.groupby("method", sort=False):
@@ -111,11 +111,12 @@ def main() -> None:
     parser.add_argument("table", choices=["methods", "corrections", "chapman"])
     parser.add_argument("--studies", type=int, default=200)
     parser.add_argument("--only", nargs="+", choices=list(METHODS), default=list(METHODS))
+    parser.add_argument("--sound", action="store_true", help="with no dependence, outside count or overcount")
     parser.add_argument("--workers", type=int, default=1)
     options = parser.parse_args()
     with local_runner(options.workers, progress=False) as runner:
         tables = {
-            "methods": methods_table(runner, options.studies, options.only),
+            "methods": methods_table(runner, options.studies, options.only, options.sound),
             "corrections": corrections_table(runner, options.studies),
             "chapman": chapman_table(),
         }
