@@ -39,6 +39,7 @@ TREATMENTS = {
     "few survey records matched": "Used as found. Check the linkage: every lost link raises the estimate.",
 }
 _WARNINGS = {
+    "authority with no sample",
     "column left out of the model",
     "no convergence",
     "helper model did not converge",

@@ -1,7 +1,14 @@
 """A finished run in a few figures."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
+
+
+def with_interval(estimate: float, lower: float, upper: float) -> str:
+    """An estimate as the terminal shows it. With no replicates it has no interval."""
+    interval = "no interval" if math.isnan(lower) else f"95% interval {lower:,.0f} to {upper:,.0f}"
+    return f"{estimate:,.0f} ({interval})"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +33,7 @@ class Summary:
     def __str__(self) -> str:
         rows = {
             "Counted": f"{self.counted:,} persons",
-            "Estimated": f"{self.estimate:,.0f} (95% interval {self.lower:,.0f} to {self.upper:,.0f})",
+            "Estimated": with_interval(self.estimate, self.lower, self.upper),
             "Imputed": f"{self.imputed:,} persons and {self.imputed_households:,} households",
             "The one number": f"{self.adjusted:,}",
             "Waiting for review": f"{self.cases_waiting:,} cases",

@@ -1,7 +1,9 @@
-"""What all tests share: hypothesis runs seeded and quick, and numeric libraries keep to one thread."""
+"""What all tests share: hypothesis runs seeded and quick, numeric libraries keep to one thread, and a browser."""
 
 import os
+import shutil
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -16,3 +18,15 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        give_up = pytest.fail if os.environ.get("ONENUMBER_REQUIRE_BROWSER") == "1" else pytest.skip
+        give_up("the browser tests need Chromium on the PATH, and there is none")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)

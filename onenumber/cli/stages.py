@@ -7,7 +7,7 @@ import typer
 
 from onenumber.cli.options import StudyFolder, Workers
 from onenumber.study import Study
-from onenumber.summary import Summary
+from onenumber.summary import Summary, with_interval
 
 AUDIT_FAILED = 1
 DEMO_PERSONS = 100_000
@@ -79,10 +79,8 @@ def estimate(
     estimates = Study(folder, workers=workers, progress=True).estimate(method=method, dependence=dependence)
     for unit in ("person", "household"):
         total = national_total(estimates, unit)
-        typer.echo(
-            f"{unit.capitalize()}s: counted {total['census_count']:,.0f}, estimated {total['estimate']:,.0f} "
-            f"(95% interval {total['lower']:,.0f} to {total['upper']:,.0f})"
-        )
+        estimated = with_interval(*total[["estimate", "lower", "upper"]])
+        typer.echo(f"{unit.capitalize()}s: counted {total['census_count']:,.0f}, estimated {estimated}")
     typer.echo(f"Next: onenumber impute {folder}")
 
 

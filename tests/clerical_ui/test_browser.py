@@ -1,7 +1,5 @@
 """Each role's work in Chromium, with an accessibility check of every screen on the way."""
 
-import os
-import shutil
 import threading
 
 import pytest
@@ -14,18 +12,6 @@ from tests.linkage.review import made_up
 from tests.linkage.review.made_up import answer, desk, person
 
 PASSWORD = "a long password"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if program is None:
-        give_up = pytest.fail if os.environ.get("ONENUMBER_REQUIRE_BROWSER") == "1" else pytest.skip
-        give_up("the browser tests need Chromium on the PATH, and there is none")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 class Screen:

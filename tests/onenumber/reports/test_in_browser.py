@@ -1,6 +1,3 @@
-import os
-import shutil
-
 import pytest
 
 from onenumber.reports.pages.blocks import Finder, Fold, Section, Table, link
@@ -9,15 +6,8 @@ from onenumber.reports.pages.writing import write_page
 
 
 @pytest.fixture(scope="module")
-def page():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if program is None:
-        give_up = pytest.fail if os.environ.get("ONENUMBER_REQUIRE_BROWSER") == "1" else pytest.skip
-        give_up("the pages are tried in Chromium, and there is none on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program).new_page()
+def page(browser):
+    return browser.new_page()
 
 
 @pytest.mark.parametrize("name", ["report.html", "audit.html"])
