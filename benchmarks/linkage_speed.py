@@ -2,8 +2,8 @@
 
     python benchmarks/linkage_speed.py SCRATCH
 
-A study of about 450,000 census and 35,000 survey persons is simulated in SCRATCH, unless it is there already. Our time
-is the whole command, from reading the files to writing the statuses. Splink's leaves out reading and cleaning.
+A study of about 450,000 census and 35,000 survey persons is simulated in SCRATCH, unless it is there already. Splink's
+time leaves out reading and cleaning, so ours is given for the whole command and for what follows the reading.
 """
 
 import argparse
@@ -45,6 +45,7 @@ def main() -> None:
         ],
         [
             ["`onenumber link`", f"{sum(stage[1] for stage in stages):.1f}", peak, accuracy(ours, truth)],
+            ["of which after reading the files", f"{sum(stage[1] for stage in stages[2:]):.1f}", "", ""],
             ["Splink, train and predict", f"{seconds:.1f}", "", accuracy(peers.one_to_one(theirs), truth)],
         ],
     )

@@ -71,6 +71,8 @@ def main() -> None:
     print(f"\n| {arguments.persons:,} persons | seconds | peak GB |\n|---|--:|--:|")
     for name, seconds, peak in rows:
         print(f"| {name} | {seconds:.1f} | {peak / 1e9:.2f} |")
+    written = sum(file.stat().st_size for file in (study / "results").rglob("*") if file.is_file())
+    print(f"\nThe results take {written / 1e9:.2f} GB of disk.")
 
 
 if __name__ == "__main__":
