@@ -87,5 +87,11 @@ def positions(values: pd.Series, among: pd.Series) -> np.ndarray:
     return found.fill_null(-1).to_numpy(zero_copy_only=False).astype(np.int64)
 
 
+def runs(starts: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lay out runs of consecutive rows: which run each row belongs to, and the row."""
+    run = np.repeat(np.arange(len(starts)), lengths)
+    return run, np.arange(len(run)) + (starts - (np.cumsum(lengths) - lengths))[run]
+
+
 def _as_text(values: pd.Series) -> pa.Array | pa.ChunkedArray:
     return pa.array(values.astype(TEXT), type=pa.large_string())

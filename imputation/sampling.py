@@ -50,12 +50,6 @@ def pair_up(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return at_left, at_right
 
 
-def runs(starts: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Lay out runs of consecutive numbers: which run each belongs to, and the number."""
-    run = np.repeat(np.arange(len(starts)), lengths)
-    return run, np.arange(len(run)) + (starts - (np.cumsum(lengths) - lengths))[run]
-
-
 def systematic(probabilities: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Take each item with its probability, so that every stretch of items gets its expected number to within one."""
     marks = np.floor(np.concatenate([[0], np.cumsum(probabilities)]) + random.random())

@@ -110,11 +110,6 @@ def _apply(function: Callable[[Any], Any], values: np.ndarray) -> np.ndarray:
     return np.fromiter(map(function, values), dtype=object, count=len(values))
 
 
-def on_distinct(values: pd.Series, function: Callable[[str], str | None]) -> pd.Series:
-    """`function` of each text, called once for each distinct one."""
-    return pd.Series(Column.of(values).map(function).text(), index=values.index)
-
-
 def text_key(texts: np.ndarray) -> np.ndarray:
     """The key of each text, which is the same in any table and any process."""
     return pd.util.hash_array(texts, categorize=False) | np.uint64(1)

@@ -24,6 +24,8 @@ class Summary:
     imputed: int
     imputed_households: int
     cases_waiting: int
+    cases_in_doubt: int
+    """The waiting cases that are doubtful links or duplicates. The others are searches and checks of quality."""
     most_donor_uses: int
     max_donor_uses: int
     audit_passed: bool
@@ -36,7 +38,8 @@ class Summary:
             "Estimated": with_interval(self.estimate, self.lower, self.upper),
             "Imputed": f"{self.imputed:,} persons and {self.imputed_households:,} households",
             "The one number": f"{self.adjusted:,}",
-            "Waiting for review": f"{self.cases_waiting:,} cases",
+            "Waiting for review": f"{self.cases_waiting:,} cases: {self.cases_in_doubt:,} in doubt, "
+            f"{self.cases_waiting - self.cases_in_doubt:,} searches and checks",
             "Heaviest donor use": f"{self.most_donor_uses} (limit {self.max_donor_uses})",
             "Audit": "passed" if self.audit_passed else f"FAILED: see {self.report.with_name('audit.html')}",
             "Report": str(self.report),

@@ -23,6 +23,15 @@ from onenumber.simulation import Scenario, simulate_study
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+WALKED = (
+    "your-data.md",
+    "design.md",
+    "simulation.md",
+    "experiments.md",
+    "guides/statisticians.md",
+    "guides/auditors.md",
+    "methods/linkage.md",
+)
 
 
 def text(page):
@@ -122,14 +131,21 @@ def test_python_examples_run(page, desk, monkeypatch):
         exec(compile(block, str(page), "exec"), given | {"places": places})
 
 
-@pytest.mark.parametrize(
-    "page", ["your-data.md", "guides/statisticians.md", "guides/auditors.md", "methods/linkage.md"]
-)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_command_in_the_text_has_the_options_that_it_is_given(page):
+    commands = typer.main.get_command(app).commands
+    for name, rest in re.findall(r"(?:`|^ *|\$ )onenumber ([a-z]+) ([^`\n]*--[^`\n]*)", text(page), re.MULTILINE):
+        known = {flag for option in commands[name].params for flag in (*option.opts, *option.secondary_opts)}
+        assert set(re.findall(r"--[\w-]+", rest)) <= known
+
+
+@pytest.mark.parametrize("page", WALKED)
 def test_example_commands_run(page, desk, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(desk, tmp_path / "desk"))
     lines = "\n".join(blocks(page, "sh", "console")).replace("\\\n", " ").replace("STUDY", "my-study")
     commands = [shlex.split(line) for line in re.findall(r"^(?:\$ )?onenumber (.*)", lines, re.MULTILINE)]
     assert commands
+    Path("poor.toml").write_text(blocks("simulation.md", "toml")[0])
     if commands[0][0] == "init":
         Path("my-study/study.toml").unlink()
     for command in commands:

@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from census_core.frames import TEXT, positions
+from census_core.frames import TEXT, positions, runs
 from imputation.area.edits import HEADS, OLDEST, PARTNERS, EditRules, household_makeup, known_ages
 from imputation.area.places import Places
-from imputation.sampling import runs
 
 TYPE = "accommodation_type"
 LIKENESS_COLUMNS = ("tenure", TYPE, "ethnicity", "sex")

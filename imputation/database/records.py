@@ -8,8 +8,7 @@ import pandas as pd
 
 from census_core.ages import size_classes
 from census_core.derived import looked_up, with_geography
-from census_core.frames import TEXT, positions
-from imputation.sampling import runs
+from census_core.frames import TEXT, positions, runs
 
 
 @dataclass(frozen=True)

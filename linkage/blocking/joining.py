@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from census_core.frames import runs
 from linkage.columns import MISSING, among, joint_key
 from linkage.records import Records
 
@@ -22,12 +23,6 @@ class Proposal:
     skipped_blocks: int = 0
 
 
-def expand(starts: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For ranges of these starts and sizes: the number of the range, and the position, of each of their members."""
-    owners = np.repeat(np.arange(len(sizes)), sizes)
-    return owners, np.arange(len(owners)) + (starts - np.cumsum(sizes) + sizes)[owners]
-
-
 def join(
     left_key: np.ndarray, right_key: np.ndarray, largest: float = np.inf
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -39,7 +34,7 @@ def join(
     met = met[np.argsort(right[met], kind="stable")]
     sizes = np.bincount(right[met], minlength=len(keys))
     too_large = np.bincount(left, minlength=len(keys)) * sizes > largest
-    owners, positions = expand((np.cumsum(sizes) - sizes)[left], (sizes * ~too_large)[left])
+    owners, positions = runs((np.cumsum(sizes) - sizes)[left], (sizes * ~too_large)[left])
     return keyed[owners], met[positions], keys[too_large]
 
 

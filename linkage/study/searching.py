@@ -12,12 +12,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from census_core.frames import positions, replacing, to_arrow, to_frame
+from census_core.frames import positions, replacing, runs, to_arrow, to_frame
 from census_core.tables import StudyTables
 from census_core.tasks import Runner
 from linkage.blocking import passes
 from linkage.blocking.candidates import Candidates, total_by_pass
-from linkage.blocking.joining import expand
 from linkage.columns import MISSING, among, group_numbers, sums
 from linkage.fellegi_sunter.model import Model
 from linkage.records import Records
@@ -131,7 +130,7 @@ def _look_up(key: np.ndarray, path: Path) -> tuple[np.ndarray, np.ndarray]:
     wanted = np.sort(key)
     first = np.searchsorted(keys, wanted)
     found = (keys[first.clip(max=len(keys) - 1)] == wanted) & (np.diff(wanted, prepend=MISSING) > 0)
-    _, places = expand(first[found], np.searchsorted(keys, wanted[found], side="right") - first[found])
+    _, places = runs(first[found], np.searchsorted(keys, wanted[found], side="right") - first[found])
     return rows[places].astype(np.int64), np.flatnonzero(among(key, wanted[found]))
 
 

@@ -8,6 +8,7 @@ from census_core.frames import read_json
 from census_core.margins import NATION, TOTAL
 from linkage.review.decisions.store import REVIEW_FILE
 from linkage.review.progress import waiting_cases
+from linkage.review.work.cases import DUPLICATE, RESOLVE
 from onenumber.pipeline.stages import AUDIT, ESTIMATION, IMPUTATION, MATCHING
 from onenumber.pipeline.steps import Pipeline
 from onenumber.summary import Summary
@@ -20,18 +21,13 @@ def national_total(estimates: pd.DataFrame, unit: str = "person") -> pd.Series:
     ].iloc[0]
 
 
-def cases_waiting(pipeline: Pipeline) -> int:
-    """How many cases the review queue holds."""
-    review = pipeline.study / REVIEW_FILE
-    return sum(waiting_cases(review, pipeline.tables(), pipeline.folder(MATCHING), pipeline.settings).values())
-
-
 def summarise(pipeline: Pipeline, report: Path) -> Summary:
     """The summary of a whole run."""
     total = national_total(pipeline.result("estimation/estimates.parquet"))
     areas = pipeline.result("imputation/areas.parquet")
     counted = int(areas["counted_persons"].sum())
     imputed = int(areas["persons_in_imputed_households"].sum() + areas["persons_in_counted_households"].sum())
+    cases = waiting_cases(pipeline.study / REVIEW_FILE, pipeline.tables(), pipeline.folder(MATCHING), pipeline.settings)
     return Summary(
         counted=counted,
         estimate=float(total["estimate"]),
@@ -40,7 +36,8 @@ def summarise(pipeline: Pipeline, report: Path) -> Summary:
         adjusted=counted + imputed,
         imputed=imputed,
         imputed_households=int(areas["imputed_households"].sum()),
-        cases_waiting=cases_waiting(pipeline),
+        cases_waiting=sum(cases.values()),
+        cases_in_doubt=cases.get(RESOLVE, 0) + cases.get(DUPLICATE, 0),
         most_donor_uses=int(areas["most_uses"].max()),
         max_donor_uses=read_json(pipeline.folder(IMPUTATION) / "summary.json")["limits"]["max_donor_uses"],
         audit_passed=read_json(pipeline.folder(AUDIT) / "summary.json")["passed"],

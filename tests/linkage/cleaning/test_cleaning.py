@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from linkage.cleaning import clean_first_name, clean_given_names, clean_postcode, clean_surname, parse_address, sound
 from linkage.cleaning.names import DOUBTFUL_WORDS
 from linkage.cleaning.text import clean_identifier, clean_telephone
-from linkage.columns import Column, on_distinct
+from linkage.columns import Column
 
 
 @pytest.mark.parametrize(
@@ -53,8 +53,8 @@ def test_names_of_other_scripts_have_phonetic_keys_of_their_own():
 def test_cleaning_in_bulk_is_cleaning_one_by_one(texts):
     column = Column.of(pd.Series(texts, dtype=object))
     for clean in (clean_given_names, clean_surname):
-        in_bulk = pd.Series(column.map_unusual(clean, DOUBTFUL_WORDS).text())
-        pd.testing.assert_series_equal(in_bulk, on_distinct(pd.Series(texts, dtype=object), clean))
+        in_bulk = column.map_unusual(clean, DOUBTFUL_WORDS).text().to_numpy(dtype=object, na_value=None)
+        assert list(in_bulk) == [clean(text) for text in texts]
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -48,6 +49,12 @@ def test_the_summary_gives_the_one_number(finished):
     assert summary.lower < summary.estimate < summary.upper
     assert summary.audit_passed
     assert f"{summary.adjusted:,}" in str(summary)
+    doubtful = [
+        (result(finished, f"linkage/{name}")["status"] == "review").sum()
+        for name in ("person_pairs", "household_pairs", "duplicates", "ccs_duplicates")
+    ]
+    assert 0 < summary.cases_in_doubt <= sum(doubtful) < summary.cases_waiting
+    assert "(no interval)" in str(replace(summary, lower=float("nan"), upper=float("nan")))
 
 
 def test_results_are_the_same_for_any_row_order_and_number_of_workers(finished, unrun, result_hashes):
