@@ -1,4 +1,4 @@
-"""Files past each limit on reading, tried under a cap on memory and time. Run: python benchmarks/limits.py."""
+"""Files, blocks and requests past each limit, tried under a cap on memory and time. Run: python benchmarks/limits.py."""
 
 import gzip
 import multiprocessing
@@ -10,12 +10,17 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import xlsxwriter
+from simulated_matcher import Browser, serving
 
 from census_core.errors import InputError
 from census_core.reading import read_table
+from linkage import match_in_full
+from onenumber import Study
+from onenumber.simulation import simulate_study
 
 MEMORY_CAP = 2**30
 CPU_SECONDS_CAP = 20
@@ -58,37 +63,66 @@ def repeated_cell(path: Path) -> None:
     pq.write_table(pa.table({"a": cells}), path, store_schema=False, dictionary_pagesize_limit=4 * MEGABYTE)
 
 
+def one_block(path: Path) -> None:
+    person = {"first_name": "Ann", "last_name": "Lee", "date_of_birth": "1980-03-24", "sex": "F", "postcode": "A1"}
+    pd.DataFrame({"person_id": range(30_000), "address": "1 High Street", **person}).to_csv(path, index=False)
+
+
+def linked_study(path: Path) -> None:
+    simulate_study(path, 5_000)
+    Study(path, workers=1).link()
+
+
+def read(path: Path) -> str:
+    return f"NOT REFUSED: {len(read_table(path)):,} rows"
+
+
+def match_with_itself(path: Path) -> str:
+    persons = read_table(path)
+    found = match_in_full(persons, persons)
+    return f"{found.passes['skipped_blocks'].sum()} blocks skipped and reported; {len(found.pairs):,} pairs"
+
+
+def send_large_form(path: Path) -> str:
+    """The server inherits the caps."""
+    with serving(path) as served:
+        browser = Browser(served.port)
+        return f"status {browser.send('/login', [('name', 'x' * 100 * MEGABYTE)])}, then {browser.send('/login')}"
+
+
 CASES = {
-    "a field of 1 MB": ("table.csv", text(b"a,b\n1,", b"x", 1)),
-    "a line of 1 GB": ("table.csv", text(b"a,b\n1,", b"x", 1024)),
-    "a quote left open in 1 GB": ("table.csv", text(b'a,b\n1,"', b"x,y\n", 1024)),
-    "100,000 columns": ("table.csv", wide),
-    "gzip that unpacks to 10 GB": ("table.csv.gz", packed),
-    "zip that unpacks to 1.2 GB": ("table.zip", archived),
-    "a workbook that unpacks to 1.2 GB": ("table.xlsx", archived),
-    "a sheet that spans 2 billion cells": ("table.xlsx", far_cell),
-    "Parquet with a field of 1 MB in 250,000 rows": ("table.parquet", repeated_cell),
+    "a field of 1 MB": ("table.csv", text(b"a,b\n1,", b"x", 1), read),
+    "a line of 1 GB": ("table.csv", text(b"a,b\n1,", b"x", 1024), read),
+    "a quote left open in 1 GB": ("table.csv", text(b'a,b\n1,"', b"x,y\n", 1024), read),
+    "100,000 columns": ("table.csv", wide, read),
+    "gzip that unpacks to 10 GB": ("table.csv.gz", packed, read),
+    "zip that unpacks to 1.2 GB": ("table.zip", archived, read),
+    "a workbook that unpacks to 1.2 GB": ("table.xlsx", archived, read),
+    "a sheet that spans 2 billion cells": ("table.xlsx", far_cell, read),
+    "Parquet with a field of 1 MB in 250,000 rows": ("table.parquet", repeated_cell, read),
+    "a block of 900 million pairs": ("table.csv", one_block, match_with_itself),
+    "a form of 100 MB, then an ordinary request": ("study", linked_study, send_large_form),
 }
 
 
-def attempt(path: Path) -> str:
+def attempt(use: Callable[[Path], str], path: Path) -> str:
     resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
     resource.setrlimit(resource.RLIMIT_CPU, (CPU_SECONDS_CAP, CPU_SECONDS_CAP))
-    start = time.process_time()
+    start = time.perf_counter()
     try:
-        outcome = f"NOT REFUSED: {len(read_table(path)):,} rows"
+        outcome = use(path)
     except InputError as error:
         outcome = str(error).splitlines()[0].partition(": ")[2]
-    return f"{outcome} | {time.process_time() - start:.1f}"
+    return f"{outcome} | {time.perf_counter() - start:.1f}"
 
 
 def main() -> None:
-    print("| file | refusal | CPU seconds |\n|---|---|---|")
-    for case, (name, write) in CASES.items():
+    print("| input | outcome | seconds |\n|---|---|---|")
+    for case, (name, write, use) in CASES.items():
         with tempfile.TemporaryDirectory() as folder:
             write(Path(folder, name))
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as capped:
-                print(f"| {case} | {capped.submit(attempt, Path(folder, name)).result()} |", flush=True)
+                print(f"| {case} | {capped.submit(attempt, use, Path(folder, name)).result()} |", flush=True)
 
 
 if __name__ == "__main__":
