@@ -29,6 +29,7 @@ from linkage.engine.starting import (
 )
 from linkage.fellegi_sunter.fitting import Learn, prepared_model
 from linkage.fellegi_sunter.model import Model
+from linkage.fellegi_sunter.namesakes import with_namesakes
 from linkage.records import Records
 from linkage.sources import with_ages, with_households
 
@@ -123,7 +124,8 @@ def match_persons(
 def _find(left: Records, right: Records, saved: Model | None, indexers: Sequence[Indexer], returns: bool) -> Found:
     larger = max(right, left, key=len)
     if saved is None:
-        model, learn = prepared_model(starting_model(Counts.of(larger), left.settings), left, right, _SEED), Learn.ALL
+        model = prepared_model(starting_model(Counts.of(larger), left.settings), left, right, _SEED)
+        model, learn = with_namesakes(model, larger), Learn.ALL
     else:
         model, learn = reused_model(saved, len(larger), finds_duplicates=left is right)
     if left is right:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from census_core.frames import positions, write_json, write_parquet
+from census_core.frames import positions, release_memory, write_json, write_parquet
 from census_core.settings import Settings
 from census_core.settings.linkage import LinkageSettings
 from census_core.tables import SURVEY_TABLES, StudyTables
@@ -15,6 +15,7 @@ from linkage.engine import starting
 from linkage.engine.results import noted
 from linkage.fellegi_sunter.fitting import Learn, prepared_model
 from linkage.fellegi_sunter.model import Model
+from linkage.fellegi_sunter.namesakes import with_namesakes
 from linkage.records import Records
 from linkage.study.admin import link_admin
 from linkage.study.census import CensusCounts, Source, count_census
@@ -46,11 +47,14 @@ def link_study(tables: StudyTables, settings: Settings, runner: Runner, out: Pat
     places = [frame[["postcode", "local_authority"]] for frame in (tables.read("ccs_sample"), survey.source.households)]
     sampled = pd.concat(places).drop_duplicates()
     scanned = _scan(tables, survey.records, sampled, settings.seed, runner)
+    release_memory()
     census, counted = scanned.census, scanned.counts.terms.persons
 
     runner.note(f"Linking {len(survey.records):,} survey persons to {len(census.records):,} census records")
     if saved is None:
-        model, learn = prepared_model(scanned.start, survey.records, census.records, settings.seed), Learn.ALL
+        in_sample = positions(census.source.persons["postcode"], sampled["postcode"]) >= 0
+        model = prepared_model(scanned.start, survey.records, census.records, settings.seed)
+        model, learn = with_namesakes(model, census.records, in_sample), Learn.ALL
     else:
         model, learn = starting.reused_model(saved, counted, finds_duplicates=False)
     results, model = link_sides(survey, census, sampled["postcode"], scanned.counts, model, learn)

@@ -17,14 +17,17 @@ LEAST_LISTED = 5
 
 MOST_LISTED = 50_000
 
+RARITIES = np.arange(13)
+"""A full name has rarity r if its first name's share times its surname's is 10 to the power of -r."""
+
 # In a small file the counts say little. Each is (persons added to the file, the least count that any value gets).
 _SMOOTHING = dict.fromkeys(("first_name", "middle_name", "last_name"), (1000, 0.5)) | {
     "dob_year": (900, 10),
     "birthday": (1100, 3),
 }
 _SMOOTHING_BY_KIND = {"identifier": (10_000, 0.5), "telephone": (10_000, 0.5), "text": (20, 0.5)}
-_NAMESAKE_PRIOR = 10
-_DAY_AND_MONTH_DIFFER = (1 - 12 / 365) * (1 - 1 / 12)
+NAMESAKE_PRIOR = 10
+DAY_AND_MONTH_DIFFER = (1 - 12 / 365) * (1 - 1 / 12)
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class Counts:
         namesakes = sharing() - sharing("dob_day") - sharing("dob_month") + sharing("dob_day", "dob_month")
         by_chance = np.prod([_chance_of_agreeing(values[name]) for name in ("first_name", "last_name", "dob_year")])
         pairs = math.comb(int(usable.sum()), 2)
-        return cls(len(records), values, namesakes, pairs * float(by_chance) * _DAY_AND_MONTH_DIFFER)
+        return cls(len(records), values, namesakes, pairs * float(by_chance) * DAY_AND_MONTH_DIFFER)
 
     @classmethod
     def total(cls, parts: Sequence["Counts"]) -> "Counts":
@@ -85,17 +88,21 @@ class Shares:
 
 @dataclass(frozen=True)
 class Frequencies:
-    """The shares of each field among `persons`, and how many times more namesakes there are than they suggest."""
+    """The shares of each field among `persons`, and how many times more namesakes there are than they suggest.
+
+    `further_excess` multiplies that for a full name of each of the `RARITIES`.
+    """
 
     persons: int
     fields: Mapping[str, Shares]
     namesake_excess: float
+    further_excess: tuple[float, ...] = (1.0,) * len(RARITIES)
 
     @classmethod
     def from_counts(cls, counts: Counts, comparisons: Mapping[str, str]) -> "Frequencies":
         """Smooth the counts, and drop the rare values."""
         fields = {name: _shares(counts.values[name], *how) for name, how in _smoothing(comparisons).items()}
-        excess = (counts.namesakes + _NAMESAKE_PRIOR) / (counts.expected_namesakes + _NAMESAKE_PRIOR)
+        excess = (counts.namesakes + NAMESAKE_PRIOR) / (counts.expected_namesakes + NAMESAKE_PRIOR)
         return cls(counts.persons, fields, max(float(excess), 1.0))
 
     def of(self, pairs: Pairs, field: str, column: str | None = None) -> np.ndarray:

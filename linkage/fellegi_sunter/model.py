@@ -11,7 +11,7 @@ import pandas as pd
 from census_core.settings.linkage import LinkageSettings
 from linkage.comparing import births, names
 from linkage.comparing.fields import levels_of
-from linkage.comparing.frequencies import Frequencies
+from linkage.comparing.frequencies import RARITIES, Frequencies
 from linkage.comparing.levels import Outcome
 from linkage.comparing.places import PLACES
 from linkage.fellegi_sunter.chances import APART, HOME, TWINS, Chances
@@ -73,10 +73,18 @@ class Model:
         """Each comparison with its weight for each pair, and a deduction where namesakes are commoner than chance."""
         for name, context in self.contexts(outcomes, at_home).items():
             yield name, self.comparisons[name].weights(outcomes[name], context)
-        namesakes = outcomes["first_name"].among(names.FIRST_NAME, names.ALIKE) & ~at_home
+        yield NAMESAKES, -np.log2(self._namesake_excess(outcomes, at_home))
+
+    def _namesake_excess(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> np.ndarray:
+        first, last = outcomes["first_name"], outcomes["last_name"]
+        one_name = first.among(names.FIRST_NAME, names.ALIKE) & ~at_home
+        both_names = one_name & last.among(names.LAST_NAME, names.ALIKE)
         like_age = outcomes["birth"].among(births.BIRTH, births.CLOSE_IN_AGE)
-        namesakes &= like_age | outcomes["last_name"].among(names.LAST_NAME, names.ALIKE)
-        yield NAMESAKES, namesakes * -np.log2(self.frequencies.namesake_excess)
+        excess = np.where(both_names | (one_name & like_age), self.frequencies.namesake_excess, 1.0)
+        if first.frequency is not None and last.frequency is not None:
+            rarity = -np.log10(first.frequency[both_names] * last.frequency[both_names])
+            excess[both_names] *= np.interp(rarity, RARITIES, self.frequencies.further_excess)
+        return excess
 
     def evidence(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> np.ndarray:
         """The total weight of the fields for each pair."""

@@ -9,7 +9,7 @@ from census_core.errors import InputError, require_known_format
 from census_core.frames import read_json, write_json
 from census_core.settings.linkage import LinkageSettings
 from linkage.comparing.fields import levels_of
-from linkage.comparing.frequencies import Frequencies, Shares
+from linkage.comparing.frequencies import RARITIES, Frequencies, Shares
 from linkage.fellegi_sunter.chances import APART, CONTEXTS, Chances
 from linkage.fellegi_sunter.model import Model
 
@@ -84,9 +84,10 @@ def _model(content: dict[str, Any]) -> Model:
         )
     counted = content["frequencies"]
     fields = {name: Shares(**shares) for name, shares in counted["fields"].items()}
+    further_excess = tuple(_positive(counted["further_excess"]).reshape(RARITIES.shape).tolist())
     return Model(
         comparisons,
-        Frequencies(counted["persons"], fields, counted["namesake_excess"]),
+        Frequencies(counted["persons"], fields, counted["namesake_excess"], further_excess),
         settings,
         places=dict(zip(content["places"], _positive(list(content["places"].values())).tolist(), strict=True)),
         second_record=float(content["second_record"]),
