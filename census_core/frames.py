@@ -55,6 +55,11 @@ def write_parquet(table: pd.DataFrame | pa.Table, path: Path) -> None:
         pq.write_table(to_arrow(table) if isinstance(table, pd.DataFrame) else table, draft, write_statistics=False)
 
 
+def release_memory() -> None:
+    """Hand back to the system what Arrow has freed. It would keep it for later tables, where NumPy cannot use it."""
+    pa.default_memory_pool().release_unused()
+
+
 def write_json(content: Any, path: Path) -> None:
     """Write readable JSON whole or not at all."""
     with replacing(path) as draft:

@@ -11,6 +11,7 @@ from loky import ProcessPoolExecutor, as_completed, cpu_count
 from loky.process_executor import TerminatedWorkerError
 
 from census_core.errors import InputError
+from census_core.frames import release_memory
 from census_core.tasks import Engine, Result
 from onenumber.engines.threads import ONE_THREAD, on_one_thread
 
@@ -40,7 +41,7 @@ class LocalEngine(Engine):
             self._pool = ProcessPoolExecutor(
                 self._workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
             )
-        numbers = {self._pool.submit(on_one_thread, key, function, *shared): number for number, key in keys.items()}
+        numbers = {self._pool.submit(_task, key, function, *shared): number for number, key in keys.items()}
         try:
             for future in as_completed(numbers):
                 if future.exception() is not None:
@@ -58,6 +59,13 @@ class LocalEngine(Engine):
         if self._pool is not None:
             self._pool.shutdown(wait=True, kill_workers=True)
             self._pool = None
+
+
+def _task(key: Any, function: Callable[..., Result], *shared: Any) -> Result:
+    """A worker may now stand idle while the parent needs the memory."""
+    result = on_one_thread(key, function, *shared)
+    release_memory()
+    return result
 
 
 def _follow_parent(parent: int) -> None:
