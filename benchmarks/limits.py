@@ -1,4 +1,4 @@
-"""Files, blocks and requests past each limit, tried under a cap on memory and time. Run: python benchmarks/limits.py."""
+"""Inputs past each limit, tried under a cap on memory and time. Run: python benchmarks/limits.py."""
 
 import gzip
 import multiprocessing

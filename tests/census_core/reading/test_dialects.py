@@ -141,7 +141,7 @@ def test_the_litter_of_spreadsheets_is_ignored(content, read):
         ("person_id,last_name,Last Name\n1,a,b\n", 'set columns.last_name = "last_name"'),
         ("person_id,surname,surname\n1,a,b\n", "Rename or remove all but one"),
         ("person_id,lastnme\n1,a\n", 'set columns.last_name = "lastnme"'),
-        (gzip.compress(b"person_id,last_name\n" + b"1,a\n" * 99)[:-9], "it is damaged, cut short"),
+        (gzip.compress(b"person_id,last_name\n" + b"1,a\n" * 99, mtime=0)[:-9], "it is damaged, cut short"),
     ],
 )
 def test_a_broken_file_is_refused_with_its_cause(content, expected, read):
