@@ -2,6 +2,7 @@
 
 import gzip
 import multiprocessing
+import os
 import resource
 import tempfile
 import time
@@ -117,6 +118,8 @@ def attempt(use: Callable[[Path], str], path: Path) -> str:
 
 
 def main() -> None:
+    # Arrow's own allocator reserves a gigabyte that it does not touch, and the cap would count that.
+    os.environ["ARROW_DEFAULT_MEMORY_POOL"] = "system"
     print("| input | outcome | seconds |\n|---|---|---|")
     for case, (name, write, use) in CASES.items():
         with tempfile.TemporaryDirectory() as folder:
