@@ -45,17 +45,25 @@ class _Spellings:
         self.entries = entries
         self._texts = entries.tolist()
 
-    def likeness(self, text: str) -> np.ndarray:
-        """From 0 to 1: the better of two edit similarities, or nearly 1 if one holds the other's words."""
-        if not text:
-            return np.zeros(len(self._texts), np.float32)
+    def likeness(self, *texts: str) -> np.ndarray:
+        """A row for each text, from 0 to 1: the better of two edit similarities, or 0.8 if one holds the other's words.
+
+        Most of the time goes in handing over the vocabulary, so two texts cost little more than one.
+        """
+        likeness = np.zeros((len(texts), len(self._texts)), np.float32)
+        typed = {row: text for row, text in enumerate(texts) if text}
+        if not typed:
+            return likeness
         jaro, edits = (
-            process.cdist([text], self._texts, scorer=scorer.normalized_similarity, score_cutoff=least)[0]
+            process.cdist(list(typed.values()), self._texts, scorer=scorer.normalized_similarity, score_cutoff=least)
             for scorer, least in ((JaroWinkler, 0.7), (OSA, 0.5))
         )
-        likeness = np.maximum((jaro - 0.7) / 0.3, (edits - 0.3) / 0.7).clip(0, 1)
-        holds = self.entries.str.startswith(text) | self.entries.str.endswith(f" {text}")
-        return np.maximum(likeness, 0.8 * (holds | self.entries.isin(text.split())).to_numpy(np.float32))
+        likeness[list(typed)] = np.maximum((jaro - 0.7) / 0.3, (edits - 0.3) / 0.7).clip(0, 1)
+        for row, text in typed.items():
+            holds = self.entries.str.startswith(text) | self.entries.str.endswith(f" {text}")
+            holds |= self.entries.isin(text.split())
+            likeness[row] = np.maximum(likeness[row], 0.8 * holds.to_numpy(np.float32))
+        return likeness
 
 
 class Search:
@@ -93,9 +101,9 @@ class Search:
         return [rows[at] for at in np.lexsort((apart, -same_street - same_postcode))[:MOST]]
 
     def _scorer(self, query: Query, near_postcode: str) -> Callable[[_Codes], np.ndarray]:
-        first, last = self._name_likeness(query.first_name), self._name_likeness(query.last_name)
+        first, last = self._name_likeness(query.first_name, query.last_name)
         nearby = (self._postcodes.entries == spellings.postcode(near_postcode)).to_numpy(np.float32)
-        tables = {"postcode": self._postcodes.likeness(spellings.postcode(query.postcode)) ** 2 + NEARBY * nearby}
+        tables = {"postcode": self._postcodes.likeness(spellings.postcode(query.postcode))[0] ** 2 + NEARBY * nearby}
         if query.born.strip():
             tables["born"] = _date_likeness(*spellings.date_parts(query.born))
         if query.address.strip():
@@ -113,17 +121,17 @@ class Search:
 
         return score
 
-    def _name_likeness(self, typed: str) -> np.ndarray:
-        name = spellings.name(typed)
-        nicknames = self._names.entries.isin(cleaning.nicknames_of(name) if name else [])
-        return np.maximum(self._names.likeness(name), 0.85 * nicknames.to_numpy(np.float32))
+    def _name_likeness(self, *typed: str) -> np.ndarray:
+        names = [spellings.name(text) for text in typed]
+        nicknames = [self._names.entries.isin(cleaning.nicknames_of(name) if name else []) for name in names]
+        return np.maximum(self._names.likeness(*names), 0.85 * np.array(nicknames, dtype=np.float32))
 
     def _address_likeness(self, typed: str) -> dict[str, np.ndarray]:
         numbers = spellings.house_numbers(typed)
         street = spellings.street(spellings.split_addresses(pd.Series([typed]))[1][0])
         by_number = np.zeros(spellings.HOUSE_NUMBERS, np.float32)
         by_number[numbers] = 0.3 if street else 1
-        return {"street": self._streets.likeness(street) * (0.7 if numbers else 1), "number": by_number}
+        return {"street": self._streets.likeness(street)[0] * (0.7 if numbers else 1), "number": by_number}
 
 
 def _date_likeness(year: int, month: int, day: int) -> np.ndarray:
