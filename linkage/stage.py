@@ -49,15 +49,15 @@ def link_study(tables: StudyTables, settings: Settings, runner: Runner, out: Pat
     scanned = _scan(tables, survey.records, sampled, settings.seed, runner)
     release_memory()
     census, counted = scanned.census, scanned.counts.terms.persons
+    in_sample = positions(census.source.persons["postcode"], sampled["postcode"]) >= 0
 
     runner.note(f"Linking {len(survey.records):,} survey persons to {len(census.records):,} census records")
     if saved is None:
-        in_sample = positions(census.source.persons["postcode"], sampled["postcode"]) >= 0
         model = prepared_model(scanned.start, survey.records, census.records, settings.seed)
         model, learn = with_namesakes(model, census.records, in_sample), Learn.ALL
     else:
         model, learn = starting.reused_model(saved, counted, finds_duplicates=False)
-    results, model = link_sides(survey, census, sampled["postcode"], scanned.counts, model, learn)
+    results, model = link_sides(survey, census, in_sample, scanned.counts, model, learn)
     model = noted(replace(model, notes=(*model.notes, *scanned.admin_notes)), scanned.passes)
     touched = _touched(census.source, results, sampled["postcode"])
     results |= {

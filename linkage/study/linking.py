@@ -41,9 +41,12 @@ class Side:
 
 
 def link_sides(
-    survey: Side, census: Side, sampled: pd.Series, counts: CensusCounts, model: Model, learn: Learn
+    survey: Side, census: Side, in_sample: np.ndarray, counts: CensusCounts, model: Model, learn: Learn
 ) -> tuple[dict[str, pd.DataFrame], Model]:
-    """The tables of pairs, duplicates, candidates and passes, by name, and the fitted model."""
+    """The tables of pairs, duplicates, candidates and passes, by name, and the fitted model.
+
+    `in_sample` marks the census persons of the sampled postcodes.
+    """
     settings = survey.records.settings
     linked = link_persons(survey.records, census.records, model, learn, counts.unseen(survey.records, census.records))
     surveyed = linked.joint.linked(linked.fitted.belief.probability)[1]
@@ -51,7 +54,7 @@ def link_sides(
         census.records,
         linked.model,
         Learn.PLACES,
-        searched=(positions(census.source.persons["postcode"], sampled) >= 0) | (surveyed > _WORTH_A_SEARCH),
+        searched=in_sample | (surveyed > _WORTH_A_SEARCH),
         confirmed=surveyed > 0.5,
         unseen=counts.unseen(census.records, census.records),
     )
