@@ -15,6 +15,8 @@ from census_core.frames import to_arrow
 
 HIDDEN = "\x1f"
 """Starts the name of a column that serves the index and is no part of a row."""
+_FEW_ROWS = 8
+"""So few are read a cell at a time. That is quicker, and keeps the interpreter's lock, for which threads queue."""
 
 
 def keyed(frame: pd.DataFrame, keys: Sequence[str]) -> pa.Table:
@@ -33,6 +35,7 @@ class KeyedRows:
 
     def __init__(self, parts: Sequence[pa.Table]) -> None:
         self._rows = [part.select([name for name in part.column_names if name[:1] != HIDDEN]) for part in parts]
+        self._columns = [dict(zip(rows.column_names, rows.columns, strict=True)) for rows in self._rows]
         self._hidden = [
             {name[1:]: part[name].to_numpy() for name in part.column_names if name[:1] == HIDDEN} for part in parts
         ]
@@ -50,8 +53,10 @@ class KeyedRows:
 
     def rows(self, part: int, places: np.ndarray) -> list[dict[str, Any]]:
         """The rows at these places of one part."""
-        table = self._rows[part]
-        return (table.slice(places[0], 1) if len(places) == 1 else table.take(places)).to_pylist()
+        if len(places) > _FEW_ROWS:
+            return self._rows[part].take(places).to_pylist()
+        columns = self._columns[part].items()
+        return [{name: column[place].as_py() for name, column in columns} for place in places.tolist()]
 
     def hidden(self) -> list[dict[str, np.ndarray]]:
         """Each part's hidden columns, by name."""

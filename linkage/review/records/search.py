@@ -4,15 +4,19 @@ Each field of the query is compared once with each distinct spelling. A person's
 look-ups by code, so nothing is blocked and no typing slip can hide a record.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import astuple, dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from rapidfuzz import process
 from rapidfuzz.distance import OSA, JaroWinkler
 
 from linkage import cleaning
+from linkage.columns import Column
+from linkage.comparing.texts import LetterBounds
 from linkage.review.decisions.verdicts import Row
 from linkage.review.records import spellings
 from linkage.review.records.index import RecordIndex
@@ -24,6 +28,7 @@ SWAPPED = 0.9
 NEARBY = 0.15
 """The score for living in the surveyed postcode: enough to break ties."""
 
+_LEAST_JARO = 0.7
 _Codes = Mapping[str, np.ndarray]
 
 
@@ -44,28 +49,40 @@ class _Spellings:
     """A vocabulary that can say how like each of its entries some text is."""
 
     def __init__(self, entries: pd.Series) -> None:
-        self.entries = entries
-        self._texts = entries.tolist()
+        self._entries = Column(np.arange(len(entries)), entries.to_numpy(dtype=object))
+        self._index = pd.Index(self._entries.values)
+        # Built now, because pandas builds its table on first use, which is not safe among threads.
+        self.among([""])
 
-    def likeness(self, *texts: str) -> np.ndarray:
-        """A row for each text, from 0 to 1: the better of two edit similarities, or 0.8 if one holds the other's words.
+    def among(self, texts: Iterable[str]) -> np.ndarray:
+        """1 for the entries that are among the texts, and 0 for the others."""
+        found = np.zeros(len(self._index) + 1, np.float32)
+        found[self._index.get_indexer(list(texts))] = 1
+        return found[:-1]
 
-        Most of the time goes in handing over the vocabulary, so two texts cost little more than one.
-        """
-        likeness = np.zeros((len(texts), len(self._texts)), np.float32)
-        typed = {row: text for row, text in enumerate(texts) if text}
-        if not typed:
+    def likeness(self, text: str) -> np.ndarray:
+        """From 0 to 1: the better of two edit similarities, or 0.8 if one holds the other's words."""
+        likeness = 0.8 * self.among(text.split())
+        if not text:
             return likeness
+        rows = self._may_be_like(text)
+        entries = self._entries.values[rows]
         jaro, edits = (
-            process.cdist(list(typed.values()), self._texts, scorer=scorer.normalized_similarity, score_cutoff=least)
-            for scorer, least in ((JaroWinkler, 0.7), (OSA, 0.5))
+            process.cdist([text], entries, scorer=scorer.normalized_similarity, score_cutoff=least)[0]
+            for scorer, least in ((JaroWinkler, _LEAST_JARO), (OSA, 0.5))
         )
-        likeness[list(typed)] = np.maximum((jaro - 0.7) / 0.3, (edits - 0.3) / 0.7).clip(0, 1)
-        for row, text in typed.items():
-            holds = self.entries.str.startswith(text) | self.entries.str.endswith(f" {text}")
-            holds |= self.entries.isin(text.split())
-            likeness[row] = np.maximum(likeness[row], 0.8 * holds.to_numpy(np.float32))
+        some = pa.array(entries, pa.large_string())
+        holds = pc.or_(pc.starts_with(some, text), pc.ends_with(some, f" {text}")).to_numpy(zero_copy_only=False)
+        measures = [likeness[rows], (jaro - _LEAST_JARO) / (1 - _LEAST_JARO), (edits - 0.3) / 0.7, 0.8 * holds]
+        likeness[rows] = np.maximum.reduce(measures).clip(0, 1)
         return likeness
+
+    def _may_be_like(self, text: str) -> np.ndarray:
+        """The entries that share enough letters with the text to be worth measuring."""
+        rows = self._entries.codes
+        bounds = LetterBounds(self._entries, Column.of(np.array([text], dtype=object)), rows, np.zeros_like(rows))
+        by_edits = 2 * bounds.least_edits <= np.maximum(*bounds.lengths)
+        return np.flatnonzero(by_edits | (bounds.most_jaro >= _LEAST_JARO) | (bounds.most_in_common == len(text)))
 
 
 class PersonSearch:
@@ -100,9 +117,9 @@ class PersonSearch:
         return list(census.find("person_id", record_id) or census.find("household_id", record_id)[:MOST])
 
     def _scorer(self, query: Query, near_postcode: str) -> Callable[[_Codes], np.ndarray]:
-        first, last = self._name_likeness(query.first_name, query.last_name)
-        nearby = (self._postcodes.entries == spellings.postcode(near_postcode)).to_numpy(np.float32)
-        tables = {"postcode": self._postcodes.likeness(spellings.postcode(query.postcode))[0] ** 2 + NEARBY * nearby}
+        first, last = map(self._name_likeness, (query.first_name, query.last_name))
+        nearby = self._postcodes.among([spellings.postcode(near_postcode)])
+        tables = {"postcode": self._postcodes.likeness(spellings.postcode(query.postcode)) ** 2 + NEARBY * nearby}
         if query.born.strip():
             tables["born"] = _date_likeness(*spellings.date_parts(query.born))
         if query.age.strip():
@@ -122,17 +139,17 @@ class PersonSearch:
 
         return score
 
-    def _name_likeness(self, *typed: str) -> np.ndarray:
-        names = [spellings.name(text) for text in typed]
-        nicknames = [self._names.entries.isin(cleaning.nicknames_of(name) if name else []) for name in names]
-        return np.maximum(self._names.likeness(*names), 0.85 * np.array(nicknames, dtype=np.float32))
+    def _name_likeness(self, typed: str) -> np.ndarray:
+        name = spellings.name(typed)
+        nicknames = self._names.among(cleaning.nicknames_of(name) if name else [])
+        return np.maximum(self._names.likeness(name), 0.85 * nicknames)
 
     def _address_likeness(self, typed: str) -> dict[str, np.ndarray]:
         numbers = spellings.house_numbers(typed)
         street = spellings.street(spellings.split_addresses(pd.Series([typed]))[1][0])
         by_number = np.zeros(spellings.HOUSE_NUMBERS, np.float32)
         by_number[numbers] = 0.3 if street else 1
-        return {"street": self._streets.likeness(street)[0] * (0.7 if numbers else 1), "number": by_number}
+        return {"street": self._streets.likeness(street) * (0.7 if numbers else 1), "number": by_number}
 
 
 def _age_likeness(youngest: int, oldest: int) -> np.ndarray:
