@@ -13,6 +13,7 @@ import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,8 +23,6 @@ from simulated_matcher import Browser, Truth, Worked, serving, signed_in_team, w
 from census_core.seeds import generator
 from linkage.review.exchange import log_table
 
-MOST_CASES_EACH = 100_000
-
 
 def linked_pairs(study: Path) -> pd.DataFrame:
     """The person pairs after `onenumber link`, which applies any decisions."""
@@ -31,12 +30,18 @@ def linked_pairs(study: Path) -> pd.DataFrame:
     return pd.read_parquet(study / "results" / "linkage" / "person_pairs.parquet")
 
 
-def shift(number: int, browser: Browser, truth: Truth, thinking: float) -> list[Worked]:
-    """One matcher's work, until the queue has nothing for them."""
+def shift(number: int, browser: Browser, truth: Truth, thinking: float, idle: list[bool]) -> list[Worked]:
+    """One matcher's work, until the queue has nothing for anybody. A colleague's answer may yet add cases to it."""
     random, worked = generator(1, "thinking", number), []
     time.sleep(random.uniform(0, thinking))
-    while len(worked) < MOST_CASES_EACH and (case := work_one_case(browser, truth, random.exponential(thinking))):
-        worked.append(case)
+    try:
+        while not all(idle):
+            case = work_one_case(browser, truth, random.exponential(thinking))
+            idle[number] = case is None
+            worked += [case] if case else []
+            time.sleep(0 if case else thinking)
+    finally:
+        idle[number] = True
     return worked
 
 
@@ -56,7 +61,8 @@ def main() -> None:
         before = truth.score(pairs)
         with serving(study) as served, ThreadPoolExecutor(arguments.matchers) as threads:
             team, start = signed_in_team(served, arguments.matchers), time.perf_counter()
-            shifts = list(threads.map(lambda at: shift(at, team[at], truth, arguments.thinking), range(len(team))))
+            work = partial(shift, truth=truth, thinking=arguments.thinking, idle=[False] * len(team))
+            shifts = list(threads.map(work, range(len(team)), team))
             seconds = time.perf_counter() - start
             served.process.kill()
         after = truth.score(linked_pairs(study))

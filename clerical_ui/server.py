@@ -20,6 +20,8 @@ USUAL_PORT = 8421
 THREADS = 6
 MOST_CONNECTIONS = 800 if hasattr(select, "poll") else 500
 """Without poll, as on Windows, waitress uses select, which takes 512 sockets at most. Further ones wait their turn."""
+_TURN_SECONDS = 0.0002
+"""After each database query a thread waits for its turn. With Python's 5 ms, one search would hold up every case."""
 
 
 class Server:
@@ -71,8 +73,13 @@ def serve(service: ReviewService, host: str, port: int | None, *, browser: bool 
     print("Press Ctrl-C to stop. Each decision is saved as it is made.", file=sys.stderr, flush=True)
     if browser:
         threading.Thread(target=webbrowser.open, args=(first_page,), daemon=True).start()
-    with closing(server):
-        server.run()
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_TURN_SECONDS)
+    try:
+        with closing(server):
+            server.run()
+    finally:
+        sys.setswitchinterval(usual)
 
 
 def _listen(host: str, port: int | None) -> socket.socket:
