@@ -17,7 +17,8 @@ from clerical_ui.app import LARGEST_UPLOAD, create_app
 from linkage.review.service import ReviewService
 
 USUAL_PORT = 8421
-THREADS = 6
+THREADS = 64
+"""A search that waits for its turn holds a thread, and some must be left for the rest of the team."""
 MOST_CONNECTIONS = 800 if hasattr(select, "poll") else 500
 """Without poll, as on Windows, waitress uses select, which takes 512 sockets at most. Further ones wait their turn."""
 _TURN_SECONDS = 0.0002

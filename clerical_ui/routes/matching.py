@@ -1,6 +1,8 @@
 """A matcher's pages: the case, the search, and their own history."""
 
 import json
+import os
+import threading
 from contextlib import suppress
 from dataclasses import fields, replace
 
@@ -26,6 +28,8 @@ MOST_ADDED = 100
 LONGEST_QUERY = 200
 NO_REASON = "No reason was sent."
 """Logged for a program that settles a disagreement with a form that has no field for the reason."""
+_SEARCHING = threading.BoundedSemaphore(max((os.cpu_count() or 1) // 2, 1))
+"""Searches take turns, so that a whole team that is searching does not hold up the next case or a decision."""
 
 
 def _keep_answers(account: Account) -> bool:
@@ -104,19 +108,20 @@ def find(key: str) -> ResponseReturnValue:
     if way not in ("candidates", "search", "neighbours"):
         abort(400)
     reviewer.keep(key)
-    finder = PersonFinder(service().data, reviewer.view(key, _draft()), request.form["person"])
     typed = {
         field.name: request.form[field.name][:LONGEST_QUERY] for field in fields(Query) if field.name in request.form
     }
-    query, problem = Query(**typed) if typed else finder.first_query(), None
-    try:
-        hits = finder.search(query) if way == "search" else finder.candidates()
-    except Refusal as refusal:
-        hits, problem = [], str(refusal)
-    show_scores = service().options.show_scores
-    return render_template(
-        "finder.html", finder=finder, way=way, query=query, hits=hits, problem=problem, show_scores=show_scores
-    )
+    with _SEARCHING:
+        finder = PersonFinder(service().data, reviewer.view(key, _draft()), request.form["person"])
+        query, problem = Query(**typed) if typed else finder.first_query(), None
+        try:
+            hits = finder.search(query) if way == "search" else finder.candidates()
+        except Refusal as refusal:
+            hits, problem = [], str(refusal)
+        show_scores = service().options.show_scores
+        return render_template(
+            "finder.html", finder=finder, way=way, query=query, hits=hits, problem=problem, show_scores=show_scores
+        )
 
 
 @pages.post("/cases/<key>/refer")
