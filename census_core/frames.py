@@ -1,7 +1,9 @@
 """How tables are held in memory and stored as Parquet."""
 
+import ctypes
 import json
 import os
+import sys
 import uuid
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -60,8 +62,10 @@ def write_parquet(table: pd.DataFrame | pa.Table, path: Path) -> None:
 
 
 def release_memory() -> None:
-    """Hand back to the system what Arrow has freed. It would keep it for later tables, where NumPy cannot use it."""
+    """Hand back to the system what has been freed. Arrow and glibc each keep theirs, where the other cannot use it."""
     pa.default_memory_pool().release_unused()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def write_json(content: Any, path: Path) -> None:

@@ -9,7 +9,6 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtrc
 
 from census_core.ages import OLDEST_AGE
 from census_core.frames import TEXT
@@ -77,6 +76,8 @@ def _blank_categories(values: pd.Series, is_blank: np.ndarray) -> list[str]:
     is_full = counts["sum"] >= _NEARLY_ALL * counts["size"]
     blank, size = counts[is_full].sum()
     elsewhere = (is_blank[known].sum() - blank + 1) / (known.sum() - size + 2)
+    from scipy.special import bdtrc  # Slow to import, and only reading the inputs needs it.
+
     chances = bdtrc(counts["sum"][is_full] - 1, counts["size"][is_full], min(elsewhere, 1))
     if not len(chances) or chances.min() > _CHANCE / len(counts):
         return []

@@ -43,7 +43,7 @@ class Column:
 
     def map(self, function: Callable[[Any], Any]) -> "Column":
         """The column of `function(value)`, which is None for a value that counts as missing."""
-        return self._recoded(_apply(function, self.values))
+        return self._recoded(_apply(function, self.values)) if len(self.values) else self
 
     def map_unusual(self, function: Callable[[str], str | None], unusual: str = "") -> "Column":
         """As `map`, for a function that only lower-cases a plain word, unless the word fits the pattern `unusual`.

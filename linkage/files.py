@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from census_core.errors import InputError
+from census_core.frames import release_memory
 from census_core.reading import read_persons
 from census_core.settings.inputs import FileSettings
 from census_core.settings.linkage import LinkageSettings
@@ -38,6 +39,7 @@ def match_files(
         require_review_folder(review)
     model = Model.load(settings.model) if settings.model else None
     files = [read_persons(path, for_the_reader(options)) for path in paths]
+    release_memory()
     names = [path.name for path in paths] if len({path.name for path in paths}) == len(paths) else ["LEFT", "RIGHT"]
     result = match_persons(dict(zip(names, files, strict=True)), options, settings, model, progress=progress)
     if review is not None:

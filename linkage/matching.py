@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.errors import InputError
-from census_core.frames import TEXT, positions
+from census_core.frames import TEXT, positions, release_memory
 from census_core.reading import PersonFile, standard_persons
 from census_core.reading.headers import header_key
 from census_core.schemas import SYNONYMS
@@ -268,6 +268,7 @@ def _find(
     else:
         model, learn = reused_model(saved, len(larger), finds_duplicates=left is right)
     progress.note("Finding candidate pairs")
+    release_memory()
     if left is right:
         found = find_persons(
             left, model, learn, returns=returns[0], indexers=indexers, labels=labels, progress=progress

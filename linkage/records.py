@@ -1,6 +1,6 @@
 """One source's persons, cleaned for linkage. Each cleaned column is worked out when it is first wanted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -58,11 +58,12 @@ class Records:
             self._columns[name] = _TEXTS[name](self) if name in _TEXTS else self.as_given(name).map(clean)
         return self._columns[name]
 
-    def take(self, rows: np.ndarray) -> "Records":
-        """Some of the records, with the cleaning that has been done."""
+    def take(self, rows: np.ndarray, cleaned: Collection[str] | None = None) -> "Records":
+        """Some of the records, with the cleaning that has been done, or only that of the columns named `cleaned`."""
         taken = Records(self.frame.iloc[rows].reset_index(drop=True), self.settings)
-        taken._columns = {name: column.take(rows) for name, column in self._columns.items()}
-        taken._keys = {name: key[..., rows] for name, key in self._keys.items()}
+        wanted = {*self._columns, *self._keys} if cleaned is None else cleaned
+        taken._columns = {name: column.take(rows) for name, column in self._columns.items() if name in wanted}
+        taken._keys = {name: key[..., rows] for name, key in self._keys.items() if name in wanted}
         return taken
 
     def with_columns(self, **columns: Any) -> "Records":
@@ -74,12 +75,16 @@ class Records:
     def as_given(self, name: str) -> Column:
         """A column before cleaning. One that is absent or ignored has no values. Names are wanted often, and kept."""
         if name not in self.frame or name in self.settings.ignore:
-            return Column(np.full(len(self), -1, dtype=np.int32), np.empty(0, dtype=object))
+            return self._blank
         if f"{name} as given" in self._columns:
             return self._columns[f"{name} as given"]
         column = Column.of(self.frame[name])
         column = column if pd.api.types.is_string_dtype(self.frame[name]) else column.map(str)
         return self._columns.setdefault(f"{name} as given", column) if name in _NAME_FIELDS else column
+
+    @cached_property
+    def _blank(self) -> Column:
+        return Column(np.full(len(self), -1, dtype=np.int32), np.empty(0, dtype=object))
 
     def beside(self, name: str, other: str) -> Column:
         """Two cleaned columns as one, in the form `value|other value`."""
@@ -102,20 +107,26 @@ class Records:
         """(variants, records) keys. Some columns give a record several, such as one for each word of its name."""
         joint = None
         for name in columns:
-            if name in _VARIANTS and name not in self._keys:
-                variants = _VARIANTS[name](self)
-                self._keys[name] = variants[variants.any(axis=1) | (np.arange(len(variants)) == 0)]
-            keys = (self._keys[name] if name in _VARIANTS else self.key(name)[None])[:, rows]
+            keys = self._variants(name, rows)
             if joint is not None:
                 keys = joint_key([joint[:, None], keys[None]]).reshape(len(joint) * len(keys), keys.shape[1])
             joint = keys
         assert joint is not None
         return joint
 
+    def _variants(self, name: str, rows: np.ndarray | slice) -> np.ndarray:
+        """Two words can be chosen in many ways, so their keys are not kept."""
+        if name in TWO_WORDS:
+            return _in_use(_two_of(self._variants(TWO_WORDS[name], rows)))
+        if name in _VARIANTS and name not in self._keys:
+            self._keys[name] = _in_use(_VARIANTS[name](self))
+        return (self._keys[name] if name in _VARIANTS else self.key(name)[None])[:, rows]
+
     def has(self, name: str) -> bool:
         """Whether any record has a usable value."""
         if name not in self._has:
-            self._has[name] = bool((self.keys(name) if name in _KEYS or name in _VARIANTS else self[name].known).any())
+            is_key = name in _KEYS or name in _VARIANTS or name in TWO_WORDS
+            self._has[name] = bool((self.keys(name) if is_key else self[name].known).any())
         return self._has[name]
 
     @cached_property
@@ -303,6 +314,11 @@ def _two_of(words: np.ndarray) -> np.ndarray:
     return np.array([_unordered(*pair) for pair in combinations(words, 2)] or words * MISSING)
 
 
+def _in_use(variants: np.ndarray) -> np.ndarray:
+    """The first variant of a key, and the others that some record has."""
+    return variants[variants.any(axis=1) | (np.arange(len(variants)) == 0)]
+
+
 def _bands(numbers: np.ndarray, width: int) -> np.ndarray:
     """Two numbers that are no more than half the width apart share one of these two bands."""
     bands = [np.where(numbers >= 0, (numbers + shift * width // 2) // width * 2 + shift, -1) for shift in (0, 1)]
@@ -316,15 +332,18 @@ def _squares(records: Records, metres: float) -> np.ndarray:
 _VARIANTS: dict[str, Callable[[Records], np.ndarray]] = {
     "a word": lambda records: _words(records, by_ear=False),
     "a word by ear": lambda records: _words(records, by_ear=True),
-    "two words": lambda records: _two_of(records.keys("a word")),
-    "two words by ear": lambda records: _two_of(records.keys("a word by ear")),
     "near year": lambda records: _bands(records.numbers["dob_year"], 6),
     "near age": lambda records: _bands(records.numbers["age"], 10),
     "next door": lambda records: _squares(records, _NEXT_DOOR_METRES),
     "the neighbourhood": lambda records: _squares(records, NEIGHBOURHOOD_METRES),
 }
 
+TWO_WORDS = {"two words": "a word", "two words by ear": "a word by ear"}
+"""The keys of any two words of a name, and those of one word that they are made of."""
+
 DERIVED_KEYS = ("date_of_birth", "first_initial", "last_initial", "first_sound", "last_sound")
 """What a match key may name besides the columns of the files."""
 
-RESERVED_NAMES = frozenset({*STANDARD_COLUMNS, *_TEXTS, *_KEYS, *_VARIANTS, "person_id", "birth", "place", "namesakes"})
+RESERVED_NAMES = frozenset(
+    {*STANDARD_COLUMNS, *_TEXTS, *_KEYS, *_VARIANTS, *TWO_WORDS, "person_id", "birth", "place", "namesakes"}
+)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from census_core.frames import TEXT, positions
 from census_core.reading import standard_persons
@@ -42,7 +43,7 @@ def with_households(records: Records) -> Records:
     fits = (pairs.agree("postcode") | ~pairs.known("postcode")) & pairs.agree("any_flat")
     pairs = pairs[np.isin(relate(pairs), ONE_HOME) & fits]
     homes = components(pairs.left_rows, pairs.right_rows, len(records))
-    return records.with_columns(household_id=pd.array(homes, dtype=TEXT))
+    return records.with_columns(household_id=pd.array(pa.array(homes).cast(pa.large_string()), dtype=TEXT))
 
 
 def with_ages(left: Records, right: Records) -> tuple[Records, Records, list[str]]:

@@ -154,9 +154,12 @@ def _repeated_ids(job: Job) -> list[Breach]:
         for unit in UNITS:
             # Arrow opens the files, since DuckDB would read a folder such as `Census [2021]` as a pattern.
             database.register("ids", ds.dataset([str(job.ids(unit, code)) for code in job.tables.authorities]))
-            repeated = database.execute(
-                "SELECT id FROM ids WHERE id IN (SELECT id FROM ids WHERE is_new) GROUP BY id HAVING count(*) > 1"
-            ).df()
+            try:
+                repeated = database.execute(
+                    "SELECT id FROM ids WHERE id IN (SELECT id FROM ids WHERE is_new) GROUP BY id HAVING count(*) > 1"
+                ).df()
+            except duckdb.IOException as fault:
+                raise OSError(str(fault)) from fault
             found += breaches("ids", unit, "is the id of more than one record", repeated["id"])
     return found
 

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from census_core.frames import TEXT
+from census_core.frames import TEXT, release_memory
 from census_core.tasks import Progress
 from linkage.blocking.joining import Proposal
 from linkage.blocking.passes import ALL_PAIRS, Pass
@@ -20,6 +20,9 @@ from linkage.pairs import Pairs
 from linkage.records import Records
 from linkage.threads import in_threads, slices
 
+_MANY_PIECES = 10
+_PASS_BITS = 10
+"""A pair's number carries that of its pass in so many bits, which leaves room for two sources of 90 million."""
 _COUNTS = ["pairs", "new_pairs", "links", "refined_blocks", "skipped_blocks"]
 
 
@@ -69,18 +72,16 @@ class Candidates:
 
         The proposals are taken one at a time and in pieces, so only the pairs that pass the first glance are ever held.
         """
-        numbers, owners, spared = [np.empty(0, dtype=np.int64)], [np.empty(0, dtype=np.int16)], []
+        marked, spared = [np.empty(0, dtype=np.int64)], []
         passes, keyed_passes = list(self.passes), list(self.keyed_passes)
         for proposal in proposals:
             count, found = self._glanced_at(proposal, sieve if proposal.sifted else None)
-            numbers.append(found)
-            owners.append(np.full(len(found), len(passes), dtype=np.int16))
+            marked.append(found << _PASS_BITS | len(passes))
             spared += [] if proposal.sifted else [len(passes)]
             blocks = {"refined_blocks": proposal.refined_blocks, "skipped_blocks": proposal.skipped_blocks}
             passes.append({"name": proposal.name, "pairs": count, **blocks})
             keyed_passes += [proposal.keyed_by] if proposal.keyed_by else []
-        new, source, unsifted = self._new(np.concatenate(numbers), np.concatenate(owners), spared)
-        del numbers, owners
+        new, source, unsifted = self._new(marked, spared)
         counts = np.bincount(source, minlength=len(passes))
         passes = [{"new_pairs": int(count), **each} for each, count in zip(passes, counts, strict=True)]
 
@@ -97,7 +98,10 @@ class Candidates:
             for part in in_threads(compared, pieces):
                 parts.append(part)
                 advance()
-        return replace(_joined(parts), passes=tuple(passes), keyed_passes=tuple(keyed_passes))
+        parts = [_joined(parts)]
+        if len(pieces) > _MANY_PIECES:
+            release_memory()
+        return replace(parts[0], passes=tuple(passes), keyed_passes=tuple(keyed_passes))
 
     def only(self, kept: np.ndarray) -> "Candidates":
         """Some of the pairs."""
@@ -131,14 +135,21 @@ class Candidates:
         pairs = _directed(Pairs(self.pairs.left, self.pairs.right, *proposal.pairs.rows(piece)))
         return len(pairs), pairs.numbers() if sieve is None else pairs.numbers()[sieve.worth_comparing(pairs)]
 
-    def _new(self, numbers: np.ndarray, owner: np.ndarray, spared: list[int]) -> tuple[np.ndarray, ...]:
-        """The distinct pairs not yet held: their numbers, their first pass, and whether any pass spares them."""
-        order = np.argsort(numbers)
-        numbers, owner = numbers[order], owner[order]
-        first = np.flatnonzero(np.diff(numbers, prepend=-1) > 0)
-        new = ~self._held(numbers[first])
+    def _new(self, marked: list[np.ndarray], spared: list[int]) -> tuple[np.ndarray, ...]:
+        """The distinct pairs not yet held: their numbers, their first pass, and whether any pass spares them.
+
+        The list of numbers that are `marked` with their pass is emptied, to free its memory.
+        """
+        numbers = np.concatenate(marked)
+        marked.clear()
+        numbers.sort()
+        owner = numbers.astype(np.int16) & (2**_PASS_BITS - 1)
+        numbers >>= _PASS_BITS
+        first = np.flatnonzero(np.append(len(numbers) > 0, numbers[1:] != numbers[:-1]))
         unsifted = np.logical_or.reduceat(np.isin(owner, spared), first)
-        return numbers[first[new]], np.minimum.reduceat(owner, first)[new], unsifted[new]
+        numbers, owner = numbers[first], owner[first]
+        new = ~self._held(numbers) if len(self) else slice(None)
+        return numbers[new], owner[new], unsifted[new]
 
     def _held(self, numbers: np.ndarray) -> np.ndarray:
         held = np.sort(self.pairs.numbers())

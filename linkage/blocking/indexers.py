@@ -1,7 +1,6 @@
 """Passes by the indexers of the recordlinkage library, which is slow to import and so is imported late."""
 
 import warnings
-from dataclasses import replace
 from importlib import import_module
 from threading import Thread
 from typing import Protocol
@@ -19,6 +18,8 @@ from linkage.records import Records
 
 _WINDOW = 5
 _MOST_WITH_ONE_KEY = 5
+_KEYS_AT_ONCE = 100_000
+"""The indexer takes several hundred bytes for each record, so it is given a range of keys at a time."""
 
 
 class Indexer(Protocol):
@@ -41,14 +42,22 @@ def sorted_neighbourhood(left: Records, right: Records, left_open: np.ndarray, r
         return Proposal.of(name, np.empty(0, dtype=int), np.empty(0, dtype=int))
     from recordlinkage.index import SortedNeighbourhood
 
-    return replace(_proposal(name, SortedNeighbourhood("key", window=_WINDOW), *frames), sifted=left is right)
+    found = [np.empty((2, 0), dtype=np.int64)]
+    for start in range(0, max(frame["key"].max() for frame in frames) + 1, _KEYS_AT_ONCE):
+        end = start + _KEYS_AT_ONCE
+        parts = [frame[frame["key"].between(start, end + _WINDOW // 2, "left")] for frame in frames]
+        if all(map(len, parts)):
+            rows = _rows(SortedNeighbourhood("key", window=_WINDOW), *parts)  # An indexer keeps its first keys.
+            keys = [part["key"].loc[side].to_numpy() for part, side in zip((parts[0], parts[-1]), rows, strict=True)]
+            found.append(rows[:, np.minimum(*keys) < end])
+    return Proposal.of(name, *np.hstack(found), sifted=left is right)
 
 
 def by_indexer(indexer: Indexer, number: int, left: Records, right: Records) -> Proposal:
     """The pairs that a user's indexer finds in the tables, which have our column names and are not yet cleaned."""
     name = f"indexer {number}: {type(indexer).__name__}"
     try:
-        return _proposal(name, indexer, left.frame, None if right is left else right.frame)
+        return Proposal.of(name, *_rows(indexer, left.frame, None if right is left else right.frame))
     except KeyError as error:
         raise InputError(
             f"{name} needs a column that the tables lack: {error}\n  They have {', '.join(map(str, left.frame))}."
@@ -73,8 +82,9 @@ def _sorting_keys(sides: list[tuple[Records, np.ndarray]]) -> list[pd.DataFrame]
     ]
 
 
-def _proposal(name: str, indexer: Indexer, left: pd.DataFrame, right: pd.DataFrame | None = None) -> Proposal:
+def _rows(indexer: Indexer, left: pd.DataFrame, right: pd.DataFrame | None = None) -> np.ndarray:
+    """(2, pairs) labels of the left and the right rows."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FutureWarning, module="recordlinkage")
         pairs = indexer.index(left, right)
-    return Proposal.of(name, *(pairs.get_level_values(side).to_numpy(dtype=np.int64) for side in (0, 1)))
+    return np.stack([pairs.get_level_values(side).to_numpy(dtype=np.int64) for side in (0, 1)])

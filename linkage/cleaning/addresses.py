@@ -197,6 +197,7 @@ def _flat_number(flat: str) -> str:
     return _NUMBER_WORDS.get(flat) or flat.lstrip("0") or "0"
 
 
+@lru_cache(maxsize=2**16)
 def _street(*places: str) -> str | None:
     """The words of the first place that has any, with the kind of street spelt out."""
     for place in places:

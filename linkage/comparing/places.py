@@ -77,7 +77,7 @@ _AT_HOME = _SURELY_AT_HOME | np.repeat(np.isin(list(Relation), ONE_SPOT), len(Ho
 
 def place_of(relation: np.ndarray, context: np.ndarray | int) -> np.ndarray:
     """Each pair's position in `PLACES`."""
-    return relation.astype(np.intp) * len(HouseholdContext) + context
+    return relation.astype(np.int16) * len(HouseholdContext) + np.asarray(context, dtype=np.int16)
 
 
 def at_home(place: np.ndarray) -> np.ndarray:

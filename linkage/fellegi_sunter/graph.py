@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from census_core.grouping import group_totals
 from linkage.blocking.candidates import Candidates
@@ -34,6 +33,8 @@ class Posterior:
 
     def padded(self, size: int) -> "Posterior":
         """With zero for the pairs that were added since."""
+        if size == len(self.probability):
+            return self
         return Posterior(*(np.pad(values, (0, size - len(values))) for values in (self.probability, self.second)))
 
 
@@ -57,10 +58,10 @@ class PairGraph(ABC):
 
     def __init__(self, candidates: Candidates, counter: PairCounter) -> None:
         self.candidates, self.pairs, self._counter = candidates, candidates.pairs, counter
-        self._left_home, self._right_home = self.pairs.both(lambda records: records.household)
-        self._homes = _groups(self._left_home, self._right_home)
-        self._left_into_home = _groups(self.pairs.left_rows, self._right_home)
-        self._right_into_home = _groups(self.pairs.right_rows, self._left_home)
+        left_home, right_home = self.pairs.both(lambda records: records.household)
+        self._homes = _groups(left_home, right_home)
+        self._left_into_home = _groups(self.pairs.left_rows, right_home)
+        self._right_into_home = _groups(self.pairs.right_rows, left_home)
 
     @abstractmethod
     def places(self, probability: np.ndarray) -> np.ndarray:
@@ -110,4 +111,8 @@ def by_relation_and_context(place: np.ndarray, weights: np.ndarray) -> np.ndarra
 
 
 def _groups(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return pd.factorize(first.astype(np.int64) * (second.max(initial=0) + 1) + second)[0]
+    """Number the combinations. Nearly all differ, and so sorting them takes less time and memory than hashing."""
+    keys = first.astype(np.int64) * (second.max(initial=0) + 1) + second
+    order, groups = np.argsort(keys), np.empty(len(keys), dtype=np.int32)
+    groups[order] = np.cumsum(np.diff(keys[order], prepend=-1) > 0, dtype=np.int32) - 1
+    return groups

@@ -40,7 +40,7 @@ def with_namesakes(model: Model, records: Records, among: np.ndarray | bool = Tr
 def with_namesakes_of_persons(model: Model, records: Records, person: np.ndarray) -> Model:
     """The whole curve, measured on one record of each `person`. A file's copies would pass for namesakes."""
     first = ~pd.Index(person).duplicated()
-    excess = Counts.of(records.take(np.flatnonzero(first))).namesake_excess
+    excess = Counts.of(records.take(np.flatnonzero(first), (*_NAMES, "middle_name"))).namesake_excess
     return with_namesakes(with_excess(model, overall=excess), records, first)
 
 

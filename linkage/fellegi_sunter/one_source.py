@@ -25,7 +25,7 @@ class OneSourceGraph(PairGraph):
     ) -> None:
         super().__init__(candidates, counter)
         self._searched, self._confirmed, self._returns = searched, confirmed, returns
-        self._one_household = self._left_home == self._right_home
+        self._one_household = np.equal(*self.pairs.both(lambda records: records.household))
         self._constrained = np.flatnonzero(~self._one_household & returns)
         self._slots = self._left_into_home[self._constrained], self._right_into_home[self._constrained]
 

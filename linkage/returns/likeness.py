@@ -1,7 +1,7 @@
 """Whether two census records of one output area can be of one person, and how likely that is by coincidence."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -9,6 +9,8 @@ import pandas as pd
 
 from census_core.scope import BIRTH_COLUMNS
 from linkage.cleaning import clean_given_names, clean_surname, sound
+from linkage.cleaning.names import DOUBTFUL_WORDS
+from linkage.columns import Column
 
 NAME_COLUMNS = {"first_name": 2, "middle_name": 1, "last_name": 2}
 """How many words are read from each column."""
@@ -100,26 +102,15 @@ def _in_common(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndar
     return found, ((left >= 0) & ~found).any(axis=1) & ((right >= 0) & ~equal.any(axis=1)).any(axis=1)
 
 
-@lru_cache(maxsize=2**18)
-def _split(text: str, is_surname: bool) -> tuple[str, ...]:
-    cleaned = (clean_surname if is_surname else clean_given_names)(text)
-    return tuple(cleaned.split()) if cleaned else ()
-
-
-_sound = lru_cache(maxsize=2**18)(sound)
-
-
 def _words(persons: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """The codes of each person's words, by spelling and by sound: both (persons, slots)."""
-    vocabulary: dict[str, int] = {}
-    slots = []
+    slots, words = [], np.empty(0, dtype=object)
     for column, width in NAME_COLUMNS.items():
-        codes, names = pd.factorize(persons.get(column, pd.Series(None, index=persons.index, dtype=object)))
-        table = np.full((len(names) + 1, width), -1)
-        for row, name in enumerate(names.tolist()):
-            words = _split(name, column == "last_name")[:width]
-            table[row, : len(words)] = [vocabulary.setdefault(word, len(vocabulary)) for word in words]
-        slots.append(table[codes])
-    spellings = np.hstack(slots)
-    sounds = pd.factorize(np.array([_sound(word) for word in vocabulary], dtype=object))[0]
-    return spellings, np.append(sounds, -1)[spellings]
+        written = Column.of(persons.get(column, pd.Series(None, index=persons.index, dtype=object)))
+        cleaned = written.map_unusual(clean_surname if column == "last_name" else clean_given_names, DOUBTFUL_WORDS)
+        places, found = cleaned.split(str.split, width)
+        slots.append(np.where(places >= 0, places + len(words), -1))
+        words = np.concatenate([words, found])
+    vocabulary, places = Column.of(words), np.hstack(slots)
+    spellings, sounds = (np.append(form.codes.astype(int), -1)[places] for form in (vocabulary, vocabulary.map(sound)))
+    return spellings, sounds

@@ -2,8 +2,6 @@
 
 import statistics
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -84,29 +82,20 @@ class ReviewState:
     seconds_a_case: float
     untold_doubt: float
 
+    @property
+    def waiting(self) -> dict[str, int]:
+        """How many cases of each kind wait for a first or a second matcher."""
+        return {kind.name: kind.open + kind.second for kind in self.kinds if kind.open + kind.second}
+
 
 def review_state(review_path: Path, tables: StudyTables, matching_folder: Path, settings: Settings) -> ReviewState:
-    """The state of review for this matching. It changes nothing, and needs no review.sqlite."""
+    """The state of review for this matching. It fills the queue in a copy, and needs no review.sqlite."""
     automatic = AutomaticResult(tables, matching_folder, settings.census_date)
-    with _rehearsed(review_path, automatic, settings) as connection:
-        return state_of(connection, automatic, settings)
-
-
-def waiting_cases(review_path: Path, tables: StudyTables, matching_folder: Path, settings: Settings) -> dict[str, int]:
-    """How many cases of each kind the application would have in its queue. It changes nothing."""
-    automatic = AutomaticResult(tables, matching_folder, settings.census_date)
-    with _rehearsed(review_path, automatic, settings) as connection:
-        return {kind.name: kind.open + kind.second for kind in _tallies(connection, "kind") if kind.open + kind.second}
-
-
-@contextmanager
-def _rehearsed(review_path: Path, automatic: AutomaticResult, settings: Settings) -> Iterator[Connection]:
-    """A copy of the database, with the queue filled as the application would fill it."""
     with snapshot(review_path) as connection:
         share = options.current(connection, settings.review).second_share
         connection.execute("BEGIN")
         Queue(connection, automatic, share).fill(make_cases(automatic, settings, enlarged_share(connection)))
-        yield connection
+        return state_of(connection, automatic, settings)
 
 
 def state_of(connection: Connection, automatic: AutomaticResult, settings: Settings) -> ReviewState:

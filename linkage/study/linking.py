@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from census_core.frames import positions
+from census_core.frames import positions, release_memory
 from census_core.settings.linkage import LinkageSettings
 from linkage.engine.duplicates import find_duplicates, with_second_records
 from linkage.engine.folding import fold_copies
@@ -67,6 +67,7 @@ def link_sides(
     settings = survey.records.settings
     unseen = counts.unseen(survey.records, census.records)
     linked = link_persons(survey.records, census.records, model, learn, unseen, labels=labels)
+    release_memory()
     surveyed = linked.graph.linked(linked.fitted.posterior.probability)[1]
     in_census = find_duplicates(
         census.records,
@@ -76,6 +77,7 @@ def link_sides(
         confirmed=surveyed > 0.5,
         unseen=counts.unseen(census.records, census.records),
     )
+    release_memory()
     in_survey = find_duplicates(survey.records, linked.model, Learn.PLACES)
     duplicates = with_second_records(in_census.pairs, linked.pairs, linked.second_records)
     pairs = with_status(fold_copies(linked.pairs, in_survey.pairs, duplicates), settings)

@@ -23,7 +23,7 @@ from linkage.columns import MISSING, key_numbers, shared_keys
 from linkage.comparing.levels import Outcome
 from linkage.fellegi_sunter.model import Model
 from linkage.pairs import Pairs
-from linkage.records import Records
+from linkage.records import TWO_WORDS, Records
 from linkage.study.census import SourceRows, postcodes_in
 
 MOST_EXPECTED = 10
@@ -34,7 +34,6 @@ MOST_EXPECTED = 10
 _REACH = 64
 _REACH_IF_LONELY = 1024
 _PARTS = {"names": ("first_sound", "last_sound")}
-_WORDS = {"two words": "a word", "two words by ear": "a word by ear"}
 _SIGNS_OF_A_PARTNER = (("postcode", "date_of_birth"), ("postcode", "names"))
 
 
@@ -103,11 +102,11 @@ def _expected(each: passes.Pass, sought: Records, persons: int) -> np.ndarray:
     """How many of the census's persons would share each record's key by chance."""
     expected = np.full(len(sought), float(persons))
     for column in chain.from_iterable(_PARTS.get(name, (name,)) for name in each.columns):
-        keys = sought.keys(_WORDS.get(column, column))
+        keys = sought.keys(TWO_WORDS.get(column, column))
         (groups,), _ = key_numbers([keys.ravel()])
         shares = np.sort(group_totals(groups).reshape(keys.shape), axis=0) / max(len(sought), 1000)
         # Of a name's words, the two that are commonest. Of two overlapping bands, both.
-        expected *= shares[-2:].prod(axis=0) if column in _WORDS else shares.sum(axis=0)
+        expected *= shares[-2:].prod(axis=0) if column in TWO_WORDS else shares.sum(axis=0)
     return expected
 
 

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from census_core.frames import write_parquet
+from census_core.frames import write_json, write_parquet
+from linkage.review.work.cases import DUPLICATE, RESOLVE
 from onenumber.attention import answers, assumptions, database, estimates, links, outliers, outside_count, panel, untidy
 from onenumber.attention.finding import Finding
 from onenumber.attention.inputs import input_findings
 from onenumber.attention.ordering import ordered
 from onenumber.attention.results import StudyResults
-from onenumber.attention.storing import ATTENTION_FILE, as_table
+from onenumber.attention.storing import ATTENTION_FILE, WAITING_FILE, as_table
 
 Check = Callable[[StudyResults], Iterable[Finding]]
 
@@ -43,3 +44,8 @@ def write_quality(results: StudyResults, findings: Sequence[Finding], folder: Pa
         results.quality.write(folder)
     if results.has("linkage"):
         write_parquet(results.content_error, folder / "content_error.parquet")
+        write_json(_waiting(results.review.waiting), folder / WAITING_FILE)
+
+
+def _waiting(cases: dict[str, int]) -> dict[str, int]:
+    return {"cases_waiting": sum(cases.values()), "cases_in_doubt": cases.get(RESOLVE, 0) + cases.get(DUPLICATE, 0)}

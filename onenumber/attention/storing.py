@@ -9,6 +9,7 @@ from census_core.frames import TEXT, read_parquet
 from onenumber.attention.finding import Finding
 
 ATTENTION_FILE = "attention.parquet"
+WAITING_FILE = "waiting.json"
 
 _COLUMNS = {"level": TEXT, "code": TEXT, "area": TEXT, "persons": float, "message": TEXT}
 _PARTS = ("title", "seen", "action", "topic", "column")

@@ -6,10 +6,8 @@ import pandas as pd
 
 from census_core.frames import read_json
 from census_core.margins import NATION, TOTAL
-from linkage.review.progress import waiting_cases
-from linkage.review.work.cases import DUPLICATE, RESOLVE
-from onenumber.attention.storing import read_findings
-from onenumber.pipeline.stages import AUDIT, IMPUTATION, MATCHING
+from onenumber.attention.storing import WAITING_FILE, read_findings
+from onenumber.pipeline.stages import AUDIT, IMPUTATION, QUALITY
 from onenumber.pipeline.steps import Pipeline
 from onenumber.summary import Summary
 
@@ -27,7 +25,6 @@ def summarise(pipeline: Pipeline, report: Path) -> Summary:
     areas = pipeline.result("imputation/areas.parquet")
     counted = int(areas["counted_persons"].sum())
     imputed = int(areas["persons_in_imputed_households"].sum() + areas["persons_in_counted_households"].sum())
-    cases = waiting_cases(pipeline.decisions, pipeline.tables(), pipeline.folder(MATCHING), pipeline.settings)
     findings = read_findings(pipeline.results.folder)
     return Summary(
         counted=counted,
@@ -37,8 +34,7 @@ def summarise(pipeline: Pipeline, report: Path) -> Summary:
         adjusted=counted + imputed,
         imputed=imputed,
         imputed_households=int(areas["imputed_households"].sum()),
-        cases_waiting=sum(cases.values()),
-        cases_in_doubt=cases.get(RESOLVE, 0) + cases.get(DUPLICATE, 0),
+        **read_json(pipeline.folder(QUALITY) / WAITING_FILE),
         most_donor_uses=int(areas["most_uses"].max()),
         max_donor_uses=read_json(pipeline.folder(IMPUTATION) / "summary.json")["limits"]["max_donor_uses"],
         audit_passed=read_json(pipeline.folder(AUDIT) / "summary.json")["passed"],

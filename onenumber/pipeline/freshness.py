@@ -112,7 +112,7 @@ class Freshness:
             "the study's name": hash_value(self._study.resolve().name),
             "the settings": hash_value(self.settings_in_force().model_dump(mode="json")),
             "the results": hash_value({name: it.results for name, it in stages.items() if name not in _SUMMARIES}),
-            "the progress of review": progress,
+            "the state of review": progress,
             "the boundaries and the truth": hash_value(self._results.hasher.files(extras)),
         }
 

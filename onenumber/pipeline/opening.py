@@ -6,8 +6,6 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import duckdb
-
 from census_core.errors import InputError
 from census_core.permissions import restrict, unrestricted
 from census_core.settings.loading import load_settings
@@ -62,7 +60,7 @@ def _engine(study: Path, workers: int | None, name: str | None, master: str | No
 def _disk_faults(study: Path) -> Iterator[None]:
     try:
         yield
-    except (OSError, duckdb.IOException) as fault:
+    except OSError as fault:
         code = getattr(fault, "errno", None)
         full = code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "No space left" in str(fault)
         fix = "Free some space on the disk" if full else "Check that the folder can be read and written"

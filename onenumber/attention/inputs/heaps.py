@@ -20,13 +20,19 @@ _TIMES = {"age": 2.0, "dob_year": 2.0, "date_of_birth": 5.0}
 """How many times the expected count makes a heap."""
 _FEWEST, _LEAST_SHARE, _SERIOUS_SHARE = 15, 0.0005, 0.002
 _ERRORS = 6
+_VALUE = ["table", "column", "value"]
 
 
 def findings(counts: InputCounts) -> Iterator[Finding]:
     """One finding for each value that heaps, in some authority or in all that have much of it together."""
-    population = counts.persons("census_persons")
-    for (table, column, value), rows in counts.peaks.groupby(["table", "column", "value"]):
-        listed, times = counts.persons(str(table)), _TIMES[str(column)]
+    population, peaks = counts.persons("census_persons"), counts.peaks
+    sizes = {str(table): counts.persons(str(table)) for table in peaks["table"].unique()}
+    together = peaks.groupby(_VALUE)[["count", "expected"]].transform("sum")
+    most = peaks["column"].map(_TIMES).astype(float)
+    suspect = _stands_out(peaks, most) | _stands_out(together, most)
+    suspects = peaks.merge(peaks.loc[suspect, _VALUE].drop_duplicates())
+    for (table, column, value), rows in suspects.groupby(_VALUE):
+        listed, times = sizes[str(table)], _TIMES[str(column)]
         rows = rows.set_index(AUTHORITY)[["count", "expected"]].assign(listed=listed, population=population)
         heaped = rows[_is_heap(rows, times)]
         if _is_heap(rows.sum().to_frame().T.assign(listed=listed.sum()), times).all():
@@ -35,10 +41,13 @@ def findings(counts: InputCounts) -> Iterator[Finding]:
             yield _finding(str(table), str(column), str(value), heaped, len(heaped) == len(listed))
 
 
-def _is_heap(rows: pd.DataFrame, times: float) -> pd.Series:
-    excess = rows["count"] - times * rows["expected"]
+def _stands_out(rows: pd.DataFrame, times: float | pd.Series) -> pd.Series:
     is_clear = rows["count"] - rows["expected"] > _ERRORS * np.sqrt(2 * rows["expected"] + 1)
-    return is_clear & (excess > 0) & (rows["count"] >= np.maximum(_FEWEST, _LEAST_SHARE * rows["listed"]))
+    return is_clear & (rows["count"] > times * rows["expected"]) & (rows["count"] >= _FEWEST)
+
+
+def _is_heap(rows: pd.DataFrame, times: float) -> pd.Series:
+    return _stands_out(rows, times) & (rows["count"] >= _LEAST_SHARE * rows["listed"])
 
 
 def _finding(table: str, column: str, value: str, rows: pd.DataFrame, is_everywhere: bool) -> Finding:

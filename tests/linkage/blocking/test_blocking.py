@@ -68,3 +68,12 @@ def test_the_sorted_neighbourhood_pairs_names_that_sort_together():
     left = records({"last_name": ["Abernathy"]})
     right = records({"last_name": ["Abernethie", "Baker", "Cole", "Dunn", "Zhou"]})
     assert found(sorted_neighbourhood(left, right, np.ones(1, bool), np.ones(5, bool))) == [(0, 0), (0, 1)]
+
+
+@given(st.lists(st.integers(0, 11), min_size=1, max_size=5), st.lists(st.integers(0, 11), min_size=1, max_size=5))
+def test_the_sorted_neighbourhood_in_ranges_of_keys_gives_each_pair_within_two_places_once(lefts, rights):
+    left, right = (records({"last_name": [f"Ho{chr(97 + key)}" for key in side]}) for side in (lefts, rights))
+    place = sorted({*lefts, *rights}).index
+    near = [(a, b) for a, b in np.ndindex(len(lefts), len(rights)) if abs(place(lefts[a]) - place(rights[b])) <= 2]
+    with patch("linkage.blocking.indexers._KEYS_AT_ONCE", 2):
+        assert found(sorted_neighbourhood(left, right, np.ones(len(left), bool), np.ones(len(right), bool))) == near

@@ -10,7 +10,7 @@ from census_core.errors import InputError
 from census_core.tables import SavedTables
 from linkage.review import oversight
 from linkage.review.decisions.verdicts import CENSUS_DUPLICATE, HOUSEHOLD, SURVEY_DUPLICATE, RecordPair
-from linkage.review.progress import waiting_cases
+from linkage.review.progress import review_state
 from linkage.review.refusal import Refusal
 from linkage.review.service import ReviewService
 from linkage.review.work.cases import make_cases
@@ -207,7 +207,7 @@ def test_the_summary_counts_what_the_queue_holds_without_making_a_file(study, op
     def counted():
         results = study / "results"
         tables = SavedTables(results / "prepared")
-        return waiting_cases(study / "review.sqlite", tables, results / "matching", made_up.settings())
+        return review_state(study / "review.sqlite", tables, results / "matching", made_up.settings()).waiting
 
     assert counted() == {"resolve": 2, "search": 2, "duplicate": 1}
     assert not (study / "review.sqlite").exists()
