@@ -51,6 +51,8 @@ class Case:
 
 
 def read(folder: Path, name: str) -> pd.DataFrame:
+    if (folder / f"{name}.parquet").exists():
+        return read_parquet(folder / f"{name}.parquet")
     return pd.read_csv(next(folder.glob(f"{name}.csv*")), dtype=str, keep_default_na=False)
 
 

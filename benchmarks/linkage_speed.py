@@ -15,8 +15,18 @@ import linkage_peers as peers
 import pandas as pd
 from linkage_accuracy import AS_SIDES, accuracy, persons_with_addresses, read, show
 
-from census_core.frames import read_parquet
+from census_core.frames import read_json, read_parquet
 from onenumber.simulation import Scenario, simulate_study
+
+
+def splink_row(study: Path) -> list[str]:
+    """Splink's costs and accuracy in linking a simulated study."""
+    files = [study.with_name(f"{study.name}-{name}.parquet") for name in ("ccs", "census", "pairs")]
+    for source, path in zip(("ccs", "census"), files, strict=False):
+        peers.cleaned(persons_with_addresses(study, source), {}).to_parquet(path)
+    cost = peers.cost_of([sys.executable, peers.__file__, *files])
+    truth = read(study / "truth", "person_links").rename(columns=AS_SIDES)
+    return ["Splink", *cost, accuracy(peers.one_to_one(pd.read_parquet(files[-1])), truth)]
 
 
 def main() -> None:
@@ -31,16 +41,13 @@ def main() -> None:
     shutil.rmtree(study / "results", ignore_errors=True)
     cost = peers.cost_of([sys.executable, "-m", "onenumber", "link", study, "--workers", arguments.workers])
     ours = read_parquet(study / "results/linkage/person_pairs.parquet").rename(columns=AS_SIDES)
-    truth = read(study / "truth", "person_links").rename(columns=AS_SIDES)
-    rows = [["`onenumber link`", *cost, accuracy(ours, truth)]]
-    survey, census = (persons_with_addresses(study, source) for source in ("ccs", "census"))
-    if not arguments.no_peers:
-        files = [arguments.scratch / f"linkage-speed-{name}.parquet" for name in ("ccs", "census", "pairs")]
-        for table, path in zip((survey, census), files, strict=False):
-            peers.cleaned(table, {}).to_parquet(path)
-        cost = peers.cost_of([sys.executable, peers.__file__, *files])
-        rows.append(["Splink", *cost, accuracy(peers.one_to_one(pd.read_parquet(files[-1])), truth)])
-    show([f"{len(census):,} census and {len(survey):,} survey persons", *peers.COSTS, "precision / recall / F"], rows)
+    rows = [["`onenumber link`", *cost, accuracy(ours, read(study / "truth", "person_links").rename(columns=AS_SIDES))]]
+    rows += [] if arguments.no_peers else [splink_row(study)]
+    sizes = "{census_persons:,} census and {survey_persons:,} survey persons"
+    show(
+        [sizes.format_map(read_json(study / "results/matching/summary.json")), *peers.COSTS, "precision / recall / F"],
+        rows,
+    )
 
 
 if __name__ == "__main__":

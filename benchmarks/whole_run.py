@@ -1,9 +1,10 @@
 """Time and peak memory of each stage of `onenumber run`, with default settings, on a simulated study.
 
-    python benchmarks/whole_run.py SCRATCH --persons 5000000
+    python benchmarks/whole_run.py SCRATCH --persons 5000000 [--seed 1] [--splink]
 
 The study is simulated in SCRATCH unless it is there already, and its results are deleted first. Memory is the
-resident memory of the command and all its workers together, sampled ten times a second.
+resident memory of the command and all its workers together, sampled ten times a second. The run is then made again
+with nothing changed, and its estimates are set against the truth. With `--splink`, Splink links the same records.
 """
 
 import argparse
@@ -15,9 +16,14 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import pandas as pd
 import psutil
+from linkage_speed import splink_row
 
+from census_core.settings.loading import load_settings
 from onenumber.pipeline import stages
+from onenumber.pipeline.figures import national_total
+from onenumber.reports.truth import read_truth
 
 HEADINGS = {stage.doing for stage in vars(stages).values() if isinstance(stage, stages.Stage)}
 ONENUMBER = [sys.executable, "-m", "onenumber"]
@@ -56,23 +62,47 @@ def measure(command: list[str]) -> list[tuple[str, float, int]]:
     return [(name, end - start, peak) for (name, start), end, peak in zip(starts, ends, peaks, strict=True)]
 
 
+def accuracy(study: Path) -> str:
+    """The errors of the count and the estimate, and how many of the authorities' intervals hold the truth."""
+    truth = read_truth(study / "truth", load_settings(study)).authorities
+    estimates = pd.read_parquet(study / "results/estimation/estimates.parquet")
+    nation = national_total(estimates)[["census_count", "estimate", "lower", "upper"]] / truth.sum() - 1
+    totals = estimates.query("unit == 'person' and level == 'local_authority' and variable == 'total'")
+    held = totals["area"].map(truth).between(totals["lower"], totals["upper"])
+    return (
+        "The census is out by {:+.2%} and the estimate by {:+.3%}, with an interval of {:+.3%} to {:+.3%}. ".format(
+            *nation
+        )
+        + f"Intervals hold the truth for {held.sum()} of {len(held)} authorities."
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("scratch", type=Path)
     parser.add_argument("--persons", type=int, default=500_000)
+    parser.add_argument("--seed", default="1")
+    parser.add_argument("--splink", action="store_true")
     parser.add_argument("--workers", default="2")
     arguments = parser.parse_args()
-    study = arguments.scratch / f"study-{arguments.persons}"
+    study = arguments.scratch / f"study-{arguments.persons}-{arguments.seed}"
     if not (study / "study.toml").exists():
-        subprocess.run([*ONENUMBER, "simulate", str(study), "--persons", str(arguments.persons)], check=True)
+        size = ["--persons", str(arguments.persons), "--seed", arguments.seed]
+        subprocess.run([*ONENUMBER, "simulate", str(study), *size], check=True)
     shutil.rmtree(study / "results", ignore_errors=True)
-    rows = measure([*ONENUMBER, "run", str(study), "--workers", arguments.workers])
-    rows.append(("Whole run", sum(row[1] for row in rows), max(row[2] for row in rows)))
+    command = [*ONENUMBER, "run", str(study), "--workers", arguments.workers]
+    rows, again = measure(command), measure(command)
+    for name, parts in {"Whole run": rows[:], "Again, with nothing changed": again}.items():
+        rows.append((name, sum(row[1] for row in parts), max(row[2] for row in parts)))
     print(f"\n| {arguments.persons:,} persons | seconds | peak GB |\n|---|--:|--:|")
     for name, seconds, peak in rows:
         print(f"| {name} | {seconds:.1f} | {peak / 1e9:.2f} |")
     written = sum(file.stat().st_size for file in (study / "results").rglob("*") if file.is_file())
-    print(f"\nThe results take {written / 1e9:.2f} GB of disk.")
+    print(f"\nThe results take {written / 1e9:.2f} GB of disk.", accuracy(study), flush=True)
+    if arguments.splink:
+        print(
+            "Splink links them in {1} s and {3} GB, with a precision, recall and F of {4}.".format(*splink_row(study))
+        )
 
 
 if __name__ == "__main__":
