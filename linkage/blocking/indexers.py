@@ -50,7 +50,8 @@ def sorted_neighbourhood(left: Records, right: Records, left_open: np.ndarray, r
             rows = _rows(SortedNeighbourhood("key", window=_WINDOW), *parts)  # An indexer keeps its first keys.
             keys = [part["key"].loc[side].to_numpy() for part, side in zip((parts[0], parts[-1]), rows, strict=True)]
             found.append(rows[:, np.minimum(*keys) < end])
-    return Proposal.of(name, *np.hstack(found), sifted=left is right)
+    left_rows, right_rows = np.hstack(found)
+    return Proposal.of(name, left_rows, right_rows, sifted=left is right)
 
 
 def by_indexer(indexer: Indexer, number: int, left: Records, right: Records) -> Proposal:
