@@ -197,11 +197,13 @@ def number_key(numbers: np.ndarray) -> np.ndarray:
 
 def joint_key(keys: Sequence[np.ndarray]) -> np.ndarray:
     """One key for several, in order. It is missing where any of them is."""
+    if len(keys) == 1:
+        return keys[0]
     joint, known = keys[0], keys[0] != MISSING
     for key in keys[1:]:
         joint = ((joint ^ (joint >> np.uint64(29))) * _MULTIPLIER + key) | np.uint64(1)
         known = known & (key != MISSING)
-    return joint if len(keys) == 1 else joint * known
+    return joint * known
 
 
 def agree(left: np.ndarray, right: np.ndarray) -> np.ndarray:

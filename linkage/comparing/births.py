@@ -71,7 +71,7 @@ SAME_BIRTH = ("same date", "day and month swapped", "year and one other part agr
 def compare_births(pairs: Pairs, frequencies: Frequencies) -> Outcome:
     """Grade the parts that both records have. 1 January against another birthday is taken as a year alone."""
     day, month, year, age = (_numbers(pairs, name) for name in ("dob_day", "dob_month", "dob_year", "age"))
-    heaped = np.not_equal(*pairs.both(lambda records: records.birthday == NEW_YEAR))
+    heaped = np.not_equal(*(birthday == NEW_YEAR for birthday in pairs.both(lambda records: records.birthday)))
     has_day, has_month = _both_known(day) & ~heaped, _both_known(month) & ~heaped
     same_day, same_month = has_day & np.equal(*day), has_month & np.equal(*month)
     dated = _both_known(year)

@@ -82,6 +82,7 @@ def link_sides(
     duplicates = with_second_records(in_census.pairs, linked.pairs, linked.second_records)
     pairs = with_status(fold_copies(linked.pairs, in_survey.pairs, duplicates), settings)
 
+    release_memory()
     unlinked = np.ones(len(survey.records), dtype=bool)
     unlinked[pairs.loc[pairs["status"] == "linked", "left"]] = False
     candidates = _named(best_candidates(linked, unlinked, settings.candidates), _CANDIDATE_COLUMNS, survey, census)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from census_core.errors import InputError, WorkerLostError
-from census_core.frames import read_parquet
+from census_core.frames import read_parquet, release_memory
 from census_core.settings import Settings
 from census_core.settings.loading import changed
 from census_core.tables import SURVEY_TABLES, SavedTables
@@ -315,6 +315,7 @@ class Pipeline:
             if not isinstance(error, WorkerLostError):
                 self.results.discard(stage.name)
             raise
+        release_memory()
         self._publish(stage, workspace, basis, options)
 
     def _publish(self, stage: Stage, workspace: Path, basis: dict[str, str], options: Options) -> None:

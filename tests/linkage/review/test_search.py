@@ -1,7 +1,9 @@
 """Finding records: by id, by a tolerant search, and next door."""
 
 import gc
+from unittest.mock import patch
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -11,7 +13,7 @@ from census_core.frames import TEXT
 from census_core.tasks import Progress
 from linkage.review.decisions.verdicts import CENSUS_DUPLICATE, Record, RecordPair
 from linkage.review.records.lookup import KeyedRows, keyed
-from linkage.review.records.search import Query
+from linkage.review.records.search import Query, _Spellings
 from linkage.review.records.spellings import date_parts
 from linkage.review.refusal import Refusal
 from linkage.review.service import ReviewData
@@ -142,3 +144,11 @@ def test_the_index_is_made_once_and_again_when_the_census_changes_and_the_old_on
     gc.collect()
     opened()
     assert not first.exists()
+
+
+@given(st.lists(st.text("aabcй ", min_size=1, max_size=9), min_size=1, unique=True), st.text("aabcй ", max_size=9))
+def test_passing_over_spellings_with_other_letters_changes_no_likeness(entries, typed):
+    spellings = _Spellings(pd.Series(entries))
+    with patch.object(spellings, "_may_be_like", return_value=np.arange(len(entries))):
+        of_all = spellings.likeness(typed)
+    assert spellings.likeness(typed) == pytest.approx(of_all, abs=1e-6)
