@@ -10,6 +10,7 @@ from census_core.settings.inputs import FileSettings
 from census_core.settings.linkage import LinkageSettings
 from census_core.spreadsheets import write_table
 from census_core.tasks import Progress
+from linkage.blocking.indexers import import_meanwhile
 from linkage.fellegi_sunter.model import Model
 from linkage.matching import Match, match_persons
 from linkage.recognising import for_the_reader
@@ -38,6 +39,7 @@ def match_files(
     if review is not None:
         require_review_folder(review)
     model = Model.load(settings.model) if settings.model else None
+    import_meanwhile()
     files = [read_persons(path, for_the_reader(options)) for path in paths]
     release_memory()
     names = [path.name for path in paths] if len({path.name for path in paths}) == len(paths) else ["LEFT", "RIGHT"]
