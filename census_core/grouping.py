@@ -89,11 +89,28 @@ def stable_order(keys: np.ndarray) -> np.ndarray:
     """The order that sorts the keys, with equal ones as they stand.
 
     NumPy sorts values several times faster than it makes a stable order, so whole numbers carry their row with them.
+    Keys that leave no room for it lose their lowest bits, and the few that are then out of order are put right.
     """
-    bits = len(keys).bit_length()
-    if keys.dtype.kind != "i" or max(-int(keys.min(initial=0)), int(keys.max(initial=0))) >> (62 - bits):
+    if keys.dtype.kind not in "iu" or not len(keys):
         return np.argsort(keys, kind="stable")
-    return np.sort(keys.astype(np.int64) << bits | np.arange(len(keys))) & ((1 << bits) - 1)
+    least, bits = int(keys.min()), len(keys).bit_length()
+    lost = max((int(keys.max()) - least).bit_length() + bits - 64, 0)
+    packed = keys.astype(np.uint64)
+    packed -= np.uint64(least % 2**64)
+    packed >>= lost
+    packed <<= bits
+    packed |= np.arange(len(keys), dtype=np.uint64)
+    packed.sort()
+    packed &= (1 << bits) - 1
+    order = packed.view(np.int64)
+    if lost and ((nearly := keys.take(order))[1:] < nearly[:-1]).any():
+        return order.take(np.argsort(nearly, kind="stable"))
+    return order
+
+
+def run_lengths(keys: np.ndarray) -> np.ndarray:
+    """The length of each run of equal keys."""
+    return np.diff(np.flatnonzero(np.append(len(keys) > 0, keys[1:] != keys[:-1])), append=len(keys))
 
 
 def ranks(keys: np.ndarray) -> np.ndarray:

@@ -1,10 +1,13 @@
-"""Working on pieces of a long list of pairs at once. numpy and rapidfuzz let other threads run while they work."""
+"""Working on pieces of a long list of pairs at once. numpy and rapidfuzz let other threads run while they work.
+
+What the records work out on first use may be worked out by two threads at once, so it must depend on the data alone.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -32,17 +35,21 @@ def slices(count: int) -> list[slice]:
 
 
 def in_threads(function: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterator[Result]:
-    """`function(piece)` for each piece, in order, on as many cores as Arrow may use.
+    """`function(piece)` for each piece, in order."""
+    return together([partial(function, piece) for piece in pieces])
 
-    The first piece is done alone, so that what is worked out on first use is worked out once.
-    """
-    threads = min(pa.cpu_count(), _MOST_THREADS)
-    alone = len(pieces) if threads == 1 or len(pieces) < 3 else 1
-    yield from map(function, pieces[:alone])
+
+def together(jobs: Sequence[Callable[[], Result]], rows: int = PAIRS_AT_ONCE) -> Iterator[Result]:
+    """The result of each job, in order, on as many cores as Arrow may use. Few `rows` are not worth a thread."""
+    threads = min(pa.cpu_count(), _MOST_THREADS, len(jobs))
+    if threads < 2 or rows < PAIRS_AT_ONCE:
+        yield from (job() for job in jobs)
+        return
     with ThreadPoolExecutor(threads) as pool:
         running: deque[Future[Result]] = deque()
-        for piece in pieces[alone:]:
-            running.append(pool.submit(function, piece))
+        for job in jobs:
+            running.append(pool.submit(job))
             if len(running) > threads:
                 yield running.popleft().result()
-        yield from (future.result() for future in running)
+        while running:
+            yield running.popleft().result()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.frames import runs
+from census_core.grouping import run_lengths, stable_order
 from linkage import threads
 from linkage.columns import MISSING, joint_key, shared_keys
 from linkage.records import Records
@@ -137,30 +138,25 @@ def _between(left_key: np.ndarray, right_key: np.ndarray, largest: float) -> tup
     too_large = np.bincount(left, minlength=len(keys)) * sizes > largest
     start, length = (np.cumsum(sizes) - sizes)[left], (sizes * ~too_large)[left]
     some = np.flatnonzero(length > 0)
-    return PairRuns(keyed[some], start[some], length[some], _by_block(right[met], met)[1]), keys[too_large]
+    return PairRuns(keyed[some], start[some], length[some], met[stable_order(right[met])]), keys[too_large]
 
 
 def _within(key: np.ndarray, largest: float) -> tuple[PairRuns, np.ndarray]:
-    keyed = np.flatnonzero(key != MISSING)
-    blocks, keys = pd.factorize(key[keyed])
-    sizes = np.bincount(blocks, minlength=len(keys))
+    rows = np.flatnonzero(key != MISSING)
+    rows = rows.take(stable_order(key.take(rows)))
+    in_order = key.take(rows)
+    sizes = run_lengths(in_order)
     too_large = sizes**2 > largest
-    sizes *= (sizes > 1) & ~too_large
-    some = np.flatnonzero(sizes[blocks] > 0)
-    blocks, rows = _by_block(blocks[some], keyed[some])
+    joined = (sizes > 1) & ~too_large
+    left_out = in_order[np.cumsum(sizes)[too_large] - 1]
+    rows, sizes = rows[np.repeat(joined, sizes)], sizes[joined]
     following = np.arange(1, len(rows) + 1)
-    return PairRuns(rows, following, np.cumsum(sizes)[blocks] - following, rows), keys[too_large]
-
-
-def _by_block(blocks: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Both, in order of block and then of row. Sorting one number for the two is far quicker than ranking them."""
-    both = np.sort(blocks << 32 | rows)
-    return both >> 32, both & (2**32 - 1)
+    return PairRuns(rows, following, np.repeat(np.cumsum(sizes), sizes) - following, rows), left_out
 
 
 def _together(parts: list[PairRuns], repeats: bool) -> PairRuns:
     offsets = np.cumsum([0, *(len(part.right) for part in parts[:-1])])
     start = np.concatenate([part.start + offset for part, offset in zip(parts, offsets, strict=True)])
     left, length, right = (np.concatenate([vars(part)[name] for part in parts]) for name in ("left", "length", "right"))
-    order = _by_block(left, np.arange(len(left)))[1] if repeats else slice(None)
+    order = stable_order(left) if repeats else slice(None)
     return PairRuns(left[order], start[order], length[order], right, repeats)

@@ -48,7 +48,10 @@ _LABEL = re.compile(rf"(?:^|(?<=[,\d])) *(?:{_HOMES}|{_PARTS}) *(?=\d|$)")
 _NUMBERED_HOME = re.compile(rf"\b({_HOMES}) *$")
 _NUMBERED_PART = re.compile(rf"\b({_PARTS}) *$")
 """The number after such a word is that of something larger than a house, wherever in the address it stands."""
-_PLAIN = re.compile(r"([1-9][0-9]*) ([A-Za-z]{2,} [A-Za-z]{2,})")
+_PLAIN = re.compile(
+    rf"(?:(?:{_FLAT_WORDS}) ([1-9]\d*),? )?([1-9]\d*) ([a-z]{{2,}}(?: [a-z]{{2,}})+)", re.IGNORECASE | re.ASCII
+)
+"""Most addresses are perhaps a flat, then a number and a street, and need none of the other patterns."""
 _FLAT_WORD = re.compile(rf"\b({_FLAT_WORDS}|floor)\b", re.IGNORECASE)
 _NOISE = re.compile(r"[^a-z0-9,/#\- ]+")
 _WORD = re.compile(r"[a-z0-9]+")
@@ -114,8 +117,8 @@ def parse_address(text: str) -> Address | None:
         >>> parse_address("2/14 Mill Rd") == parse_address("Flat 2, 14 Mill Road")
         True
     """
-    if (plain := _PLAIN.fullmatch(text)) and not _FLAT_WORD.search(plain[2]):
-        return Address(plain[1], None, _street(plain[2].lower()), True)
+    if (plain := _PLAIN.fullmatch(text)) and (street := _plain_street(plain[3])):
+        return Address(plain[2], plain[1], street, True)
     rest = _NOISE.sub(" ", (text if text.isascii() else anyascii(text)).lower().replace("'", "")).strip()
     if is_placeholder(" ".join(_WORD.findall(rest))):
         return None
@@ -135,6 +138,12 @@ def parse_address(text: str) -> Address | None:
     )
     street = _street(after.lstrip(" ,-/").partition(",")[0], before)
     return Address(" ".join(premises), flat or (letter and _flat_number(letter)), street, True)
+
+
+@lru_cache(maxsize=2**16)
+def _plain_street(words: str) -> str | None:
+    """The street, unless one of its words may name a flat."""
+    return None if _FLAT_WORD.search(words) else _street(words.lower())
 
 
 def _without_postcode(text: str) -> str:

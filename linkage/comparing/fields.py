@@ -11,6 +11,7 @@ from linkage.comparing.frequencies import Frequencies
 from linkage.comparing.kinds import KINDS, ColumnKind
 from linkage.comparing.levels import NO_LEVEL, Level, Outcome, grade
 from linkage.pairs import Pairs
+from linkage.records import CATEGORIES
 from linkage.threads import lazy
 
 
@@ -84,8 +85,6 @@ def _given_surnames(given: Grading, name: str) -> Outcome:
 
 
 def _given_age(given: Grading, name: str) -> Outcome:
-    if not (given.pairs.left.has(name) and given.pairs.right.has(name)):
-        return Outcome(np.full(len(given.pairs), NO_LEVEL, dtype=np.int8))
     return categories.compare_category(given.pairs, name, given.stage_of_life)
 
 
@@ -146,5 +145,9 @@ def compare_at_best(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome
 
 
 def _graded(given: Grading) -> dict[str, Outcome]:
-    table = comparisons_of(given.pairs.left.settings.comparisons)
-    return {name: each.grade(given, name) for name, each in table.items()}
+    left, right = given.pairs.left, given.pairs.right
+    declared, blank = left.settings.comparisons, Outcome(np.full(len(given.pairs), NO_LEVEL, dtype=np.int8))
+    lacking = [name for name in CATEGORIES if name not in declared and not (left.has(name) and right.has(name))]
+    return {
+        name: blank if name in lacking else each.grade(given, name) for name, each in comparisons_of(declared).items()
+    }

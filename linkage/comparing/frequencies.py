@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from census_core.grouping import run_lengths
 from linkage.cleaning.text import latin
-from linkage.columns import MISSING, Column, key_numbers, text_key
+from linkage.columns import MISSING, Column, text_key
 from linkage.comparing.kinds import KINDS
 from linkage.comparing.levels import Smoothing
 from linkage.pairs import Pairs
@@ -187,8 +188,7 @@ def _shares(counts: pd.Series, added: int, least: float) -> Shares:
 
 
 def _pairs_sharing(key: np.ndarray) -> float:
-    (groups,), count = key_numbers([key])
-    sizes = np.bincount(groups[groups >= 0], minlength=count)
+    sizes = run_lengths(np.sort(key))
     return float((sizes * (sizes - 1)).sum() / 2)
 
 

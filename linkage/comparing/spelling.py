@@ -25,7 +25,7 @@ class WordPairs:
     """
 
     def __init__(self, left: Words, right: Words, left_words: np.ndarray, right_words: np.ndarray) -> None:
-        self._known = (left_words != NO_WORD) & (right_words != NO_WORD)
+        self._known = np.minimum(left_words, right_words) != NO_WORD
         self._sides = (left, left_words[self._known].astype(np.intp)), (right, right_words[self._known].astype(np.intp))
         self._bounds = LetterBounds(left.latin, right.latin, self._sides[0][1], self._sides[1][1])
 

@@ -1,7 +1,8 @@
 """Finding the records of one source that are of one person."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -28,6 +29,7 @@ from linkage.fellegi_sunter.namesakes import with_excess, with_namesakes_of_pers
 from linkage.fellegi_sunter.one_source import OneSourceGraph
 from linkage.pairs import Pairs
 from linkage.records import Records
+from linkage.threads import together
 
 _FIRST_ROUNDS = 2
 _NEGLIGIBLE_WEIGHT = -17
@@ -145,9 +147,8 @@ def with_second_records(duplicates: pd.DataFrame, links: pd.DataFrame, second_re
 
 
 def _passes(records: Records, searched: np.ndarray, widely: bool) -> Iterator[Proposal]:
-    everybody = np.ones(len(records), dtype=bool)
-    rows = np.flatnonzero(searched)
-    housemates = passes.remaining_members(Pairs(records, records, rows, rows), searched, everybody)
+    """The proposals in turn. The next ones are made while the caller works on the last."""
+    everybody, rows = np.ones(len(records), dtype=bool), np.flatnonzero(searched)
     at_home = ~records.in_establishment
     by_key = [
         *passes.IN_POSTCODE,
@@ -155,17 +156,22 @@ def _passes(records: Records, searched: np.ndarray, widely: bool) -> Iterator[Pr
         *passes.ANYWHERE,
         *passes.declared_passes(records.settings.comparisons),
     ]
-    yield replace(housemates, name="household")
+
+    def housemates() -> Proposal:
+        members = passes.remaining_members(Pairs(records, records, rows, rows), searched, everybody)
+        return replace(members, name="household")
+
+    jobs: list[Callable[[], Proposal]] = [housemates]
     for each in passes.possible([passes.home_pass(records, records)], records, records):
-        yield each.propose(records, records, searched & at_home, at_home)
+        jobs.append(partial(each.propose, records, records, searched & at_home, at_home))
     if widely:
         by_key += [*passes.ON_STREET[1:], *passes.LOOSE]
-        yield sorted_neighbourhood(records, records, searched, everybody)
+        jobs.append(partial(sorted_neighbourhood, records, records, searched, everybody))
     elif not records.has("output_area"):
         by_key += passes.LOOSE[:1]
     for each in passes.possible(by_key, records, records):
-        yield each.propose(records, records, searched, everybody)
-    yield passes.first_of_the_same(records, searched)
+        jobs.append(partial(each.propose, records, records, searched, everybody))
+    return together([*jobs, partial(passes.first_of_the_same, records, searched)], len(records))
 
 
 def _earlier_first(pairs: pd.DataFrame) -> pd.DataFrame:

@@ -6,14 +6,17 @@ m and u probabilities again, counting each pair by its posterior.
 
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import partial
 
 import numpy as np
 
+from linkage.comparing.fields import Comparison
 from linkage.comparing.places import PLACES, at_home, lives_apart, surely_at_home
 from linkage.fellegi_sunter.graph import PairGraph, Posterior
 from linkage.fellegi_sunter.labels import LabelledPairs
 from linkage.fellegi_sunter.m_and_u import MAndU
 from linkage.fellegi_sunter.model import Model
+from linkage.threads import together
 
 PRIOR_STRANGERS = 300
 _PRIOR_FREE = np.where(lives_apart(np.arange(len(PLACES))), PRIOR_STRANGERS, 1)
@@ -116,16 +119,18 @@ def _m_and_u(graph: PairGraph, model: Model, probability: np.ndarray, place: np.
     outcomes, contexts = graph.candidates.outcomes, model.contexts(graph.candidates.outcomes, at_home(place))
     links, home = np.flatnonzero(probability > 1e-4), np.flatnonzero(surely_at_home(place))
     non_match = graph.non_matches(probability)[home]
-    estimates = {}
-    for name, comparison in model.table.items():
+
+    def estimated(name: str, comparison: Comparison) -> MAndU:
         estimate = model.comparisons[name].with_m(outcomes[name][links], probability[links], comparison.most_conflict)
         # In one source, no pair with one birth date is known to be a non-match, so that u cannot be estimated.
         if not (comparison.marks_twins and model.finds_duplicates):
             estimate = estimate.with_u_at_home(outcomes[name][home], non_match, contexts[name][home])
         if comparison.by_cohort:
             estimate = replace(estimate, among_unlinked=graph.cohort_left_unlinked(probability))
-        estimates[name] = estimate
-    return estimates
+        return estimate
+
+    jobs = [partial(estimated, *each) for each in model.table.items()]
+    return dict(zip(model.comparisons, together(jobs, len(probability)), strict=True))
 
 
 def _by_place(odds: np.ndarray, place: np.ndarray, free: np.ndarray) -> dict[str, float]:

@@ -35,7 +35,7 @@ class PairCounter:
         self._located = left.has_address, right.has_address
         self._moved_in = [side.moved_in & (left is not right) for side in (left, right)]
         self._rings = _sampled_rings(left, right)
-        sides = (left, right)
+        sides = (left,) if left is right else (left, right)
         keys = {
             "postcode": [side.key("postcode") for side in sides],
             "numbered": [np.where(side.numbered, side.key("postcode"), MISSING) for side in sides],
@@ -53,8 +53,8 @@ class PairCounter:
     def count(self, left: np.ndarray, right: np.ndarray, proposed: np.ndarray) -> np.ndarray:
         """The pairs at each relation. Blocking finds all those in one building, so they are taken from `proposed`."""
         shared = dict.fromkeys(("postcode", "numbered", "numbered on street", "area", "moved from", "moved to"), 0.0)
-        for name, ((left_groups, right_groups), _) in self._groups.items():
-            shared[name] = float(left @ group_totals(right_groups, right, of=left_groups))
+        for name, (groups, _) in self._groups.items():
+            shared[name] = float(left @ group_totals(groups[-1], right, of=groups[0]))
         counts = proposed.copy()
         counts[[*RADII, Relation.MOVED_IN_FROM_ELSEWHERE]] = 0
         counts[Relation.SAME_POSTCODE_WITH_NO_NUMBER] = shared["postcode"] - shared["numbered"]

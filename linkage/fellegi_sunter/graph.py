@@ -9,14 +9,16 @@ Every array here has one entry for each candidate pair, unless it says otherwise
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from census_core.grouping import group_totals
+from census_core.grouping import group_totals, stable_order
 from linkage.blocking.candidates import Candidates
 from linkage.comparing.places import PLACES, HouseholdContext, Relation
 from linkage.fellegi_sunter.free_pairs import PairCounter
+from linkage.threads import together
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,10 @@ class PairGraph(ABC):
     def __init__(self, candidates: Candidates, counter: PairCounter) -> None:
         self.candidates, self.pairs, self._counter = candidates, candidates.pairs, counter
         left_home, right_home = self.pairs.both(lambda records: records.household)
-        self._homes = _groups(left_home, right_home)
-        self._left_into_home = _groups(self.pairs.left_rows, right_home)
-        self._right_into_home = _groups(self.pairs.right_rows, left_home)
+        groupings = (left_home, right_home), (self.pairs.left_rows, right_home), (self.pairs.right_rows, left_home)
+        self._homes, self._left_into_home, self._right_into_home = together(
+            [partial(_groups, *columns) for columns in groupings], len(self.pairs)
+        )
 
     @abstractmethod
     def places(self, probability: np.ndarray) -> np.ndarray:
@@ -93,7 +96,8 @@ class PairGraph(ABC):
 
     def _links_between_homes(self, probability: np.ndarray) -> LinksBetweenHomes:
         groupings = self._homes, self._left_into_home, self._right_into_home
-        return LinksBetweenHomes(*(group_totals(groups, probability) for groups in groupings))
+        jobs = [partial(group_totals, groups, probability) for groups in groupings]
+        return LinksBetweenHomes(*together(jobs, len(probability)))
 
 
 def both_free(left_free: np.ndarray, right_free: np.ndarray, probability: np.ndarray) -> np.ndarray:
@@ -113,6 +117,6 @@ def by_relation_and_context(place: np.ndarray, weights: np.ndarray) -> np.ndarra
 def _groups(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Number the combinations. Nearly all differ, and so sorting them takes less time and memory than hashing."""
     keys = first.astype(np.int64) * (second.max(initial=0) + 1) + second
-    order, groups = np.argsort(keys), np.empty(len(keys), dtype=np.int32)
+    order, groups = stable_order(keys), np.empty(len(keys), dtype=np.int32)
     groups[order] = np.cumsum(np.diff(keys[order], prepend=-1) > 0, dtype=np.int32) - 1
     return groups

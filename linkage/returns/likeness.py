@@ -35,11 +35,11 @@ class Likeness:
 
 
 class Identities:
-    """An authority's persons as arrays of codes, with -1 for what is missing. A name is a bag of words."""
+    """An authority's persons, in order of household, as codes with -1 for what is missing. A name is a bag of words."""
 
     def __init__(self, persons: pd.DataFrame) -> None:
         self.area = pd.factorize(persons["output_area"])[0]
-        self.home = pd.factorize(persons["household_id"], sort=True)[0]
+        self.home = pd.factorize(persons["household_id"])[0]
         self.sex = pd.factorize(persons["sex"])[0]
         self.age = persons["age"].to_numpy(dtype=np.int64, na_value=-1)
         year, month, day = (persons[part].to_numpy(dtype=np.int64, na_value=0) for part in BIRTH_COLUMNS)

@@ -15,6 +15,8 @@ from census_core.frames import TEXT, positions, runs
 from census_core.scope import BIRTH_COLUMNS, IMPUTED, LATE, RETURN_TYPES, Scope
 from census_core.tables import StudyTables
 from census_core.tasks import Runner
+from linkage.blocking.joining import pairs_within
+from linkage.columns import number_key
 from linkage.returns.households import dwellings, same_household
 from linkage.returns.likeness import NAME_COLUMNS, Identities, Likeness
 
@@ -51,7 +53,7 @@ def second_returns(persons: pd.DataFrame, copies: pd.DataFrame, authority: str) 
 
     The record that stands is on time, in the larger household, and else has the earlier id.
     """
-    home, home_ids = pd.factorize(persons["household_id"], sort=True)
+    home, home_ids = pd.factorize(persons["household_id"])
     size = np.bincount(home)
     late = np.bincount(home, persons["is_late"], len(size)) == size
     pairs = _home_pairs(home, copies)
@@ -118,11 +120,8 @@ def _compared(people: Identities, pairs: pd.DataFrame) -> pd.DataFrame:
 
 def _sharing(rows: np.ndarray, keys: np.ndarray) -> pd.DataFrame:
     """Every pair of rows with one key, unless the key is too common to say anything."""
-    block = pd.factorize(keys)[0]
-    size = np.bincount(block)[block]
-    kept = (size > 1) & (size <= _LARGEST_BLOCK)
-    table = pd.DataFrame({"block": block[kept], "left": rows[kept]})
-    return table.merge(table.rename(columns={"left": "right"})).drop(columns="block")
+    ends = rows[np.stack(pairs_within(number_key(keys), _LARGEST_BLOCK**2))]
+    return pd.DataFrame({"left": ends.min(axis=0), "right": ends.max(axis=0)})
 
 
 def _one_to_one(home: np.ndarray, pairs: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,8 @@
 """The second scan of the census: finding, outside the sampled postcodes, the persons who resemble those inside.
 
 The blocking keys of the persons sought are sorted once and left in files, which each task maps into memory. A task
-so pays for its own authority and for the persons who meet somebody there, not for the whole survey.
+so pays for its own authority and for the persons who meet somebody there, not for the whole survey. A Bloom filter
+beside each file of keys spares nearly all census records the search of it.
 """
 
 from collections.abc import Iterator, Mapping
@@ -14,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 
 from census_core.frames import positions, replacing, runs, to_arrow, to_frame
-from census_core.grouping import group_totals
+from census_core.grouping import group_totals, stable_order
 from census_core.tables import StudyTables
 from census_core.tasks import Runner
 from linkage.blocking import passes
@@ -33,6 +34,8 @@ MOST_EXPECTED = 10
 # reach a probability of 1 / reach even if the person were sure to be somewhere.
 _REACH = 64
 _REACH_IF_LONELY = 1024
+_FILTER_SIZE = 16
+"""The least bits of a Bloom filter for each of its keys."""
 _PARTS = {"names": ("first_sound", "last_sound")}
 _SIGNS_OF_A_PARTNER = (("postcode", "date_of_birth"), ("postcode", "names"))
 
@@ -120,9 +123,18 @@ def _publish(sought: pd.DataFrame, keys: list[np.ndarray], folder: Path) -> None
         file.write_table(table)
     for number, key in enumerate(keys):
         keyed = np.flatnonzero(key)
-        cells = keyed[np.argsort(key.ravel()[keyed], kind="stable")]
-        with replacing(folder / f"keys-{number}.npy") as draft, draft.open("wb") as file:
-            np.save(file, np.stack([key.ravel()[cells], (cells % len(sought)).astype(np.uint64)]))
+        cells = keyed[stable_order(key.ravel()[keyed])]
+        in_order, taken = key.ravel()[cells], np.zeros(_FILTER_SIZE << len(cells).bit_length(), dtype=bool)
+        taken[_slots(in_order, len(taken))] = True
+        arrays = {"keys": np.stack([in_order, (cells % len(sought)).astype(np.uint64)]), "filter": np.packbits(taken)}
+        for name, array in arrays.items():
+            with replacing(folder / f"{name}-{number}.npy") as draft, draft.open("wb") as file:
+                np.save(file, array)
+
+
+def _slots(keys: np.ndarray, size: int) -> np.ndarray:
+    """Each key's place in a filter whose size is a power of two. Keys are hashes, so their highest bits will do."""
+    return (keys >> np.uint64(65 - size.bit_length())).view(np.int64)
 
 
 def _search_authority(authority: str, search: _CensusSearch) -> pd.DataFrame:
@@ -140,8 +152,7 @@ def _search_authority(authority: str, search: _CensusSearch) -> pd.DataFrame:
 def _meetings(census: Records, outside: np.ndarray, search: _CensusSearch) -> Candidates:
     """Compare the persons sought with the census persons who share a key with them. Only these are cleaned in full."""
     found = [
-        _look_up(each.right_key(census) * outside, search.folder / f"keys-{number}.npy")
-        for number, each in enumerate(search.passes)
+        _look_up(each.right_key(census) * outside, search.folder, number) for number, each in enumerate(search.passes)
     ]
     sought_rows, census_rows = (_distinct([rows[side] for rows in found]) for side in (0, 1))
     with pa.memory_map(str(search.folder / "sought.arrow")) as file:
@@ -154,14 +165,19 @@ def _meetings(census: Records, outside: np.ndarray, search: _CensusSearch) -> Ca
     return Candidates.none(sought, met, search.model.frequencies).extended(proposals)
 
 
-def _look_up(key: np.ndarray, path: Path) -> tuple[np.ndarray, np.ndarray]:
+def _look_up(key: np.ndarray, folder: Path, number: int) -> tuple[np.ndarray, np.ndarray]:
     """The persons sought who have one of these keys, and the census records whose keys they have."""
-    keys, rows = np.load(path, mmap_mode="r").view(np.ndarray)
-    wanted = np.sort(key[key != MISSING])
-    first = np.searchsorted(keys, wanted)
-    found = (keys[first.clip(max=len(keys) - 1)] == wanted) & (np.diff(wanted, prepend=MISSING) > 0)
-    _, places = runs(first[found], np.searchsorted(keys, wanted[found], side="right") - first[found])
-    return rows[places].astype(np.int64), np.flatnonzero(shared_keys(key.ravel(), wanted[found])) % key.shape[1]
+    (keys, rows), taken = (
+        np.load(folder / f"{name}-{number}.npy", mmap_mode="r").view(np.ndarray) for name in ("keys", "filter")
+    )
+    cells = np.flatnonzero(key.ravel() != MISSING)
+    slots = _slots(key.take(cells), 8 * len(taken))
+    cells = cells[(taken.take(slots >> 3) << (slots & 7).astype(np.uint8)) >= 128]
+    first = np.searchsorted(keys, key.take(cells))
+    found = keys.take(first, mode="clip") == key.take(cells)
+    first = pd.unique(first[found])
+    _, places = runs(first, np.searchsorted(keys, keys[first], side="right") - first)
+    return rows[places].astype(np.int64), cells[found] % key.shape[1]
 
 
 def _distinct(rows: list[np.ndarray]) -> np.ndarray:

@@ -1,3 +1,5 @@
+from itertools import groupby
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -5,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from census_core.frames import among
-from census_core.grouping import group_numbers, group_totals, stable_order, sums
+from census_core.grouping import group_numbers, group_totals, run_lengths, stable_order, sums
 
 
 @settings(max_examples=30, derandomize=True)
@@ -40,5 +42,11 @@ def test_a_missing_value_is_never_among_the_others():
 
 @given(st.lists(st.integers(-2, 2) | st.integers(-(2**63), 2**63 - 1) | st.sampled_from([2**59, -(2**59)])))
 def test_the_stable_order_is_numpys_for_small_and_huge_keys(keys):
-    keys = np.array(keys, dtype=np.int64)
-    assert stable_order(keys).tolist() == np.argsort(keys, kind="stable").tolist()
+    for kind in (np.int64, np.uint64, np.int8):
+        typed = np.array(keys, dtype=np.int64).astype(kind)
+        assert stable_order(typed).tolist() == np.argsort(typed, kind="stable").tolist()
+
+
+@given(st.text("ab"))
+def test_runs_are_as_long_as_those_of_itertools(text):
+    assert run_lengths(np.array(list(text))).tolist() == [len(list(run)) for _, run in groupby(text)]

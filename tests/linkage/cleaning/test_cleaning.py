@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from linkage.cleaning import clean_first_name, clean_given_names, clean_postcode, clean_surname, parse_address, sound
@@ -103,3 +103,18 @@ def test_codes_lose_their_formatting():
     assert clean_postcode("00123") != clean_postcode("123")
     assert clean_telephone("+44 (20) 7946 0018") == clean_telephone("020 7946 0018")
     assert clean_identifier("999-999-999") is None
+
+
+STREET_WORDS = ["Mill", "RD", "house", "Block", "no", "Flat", "top", "floor", "Hauptstr", "not", "known", "two"]
+
+
+@settings(max_examples=300, derandomize=True)
+@given(
+    st.sampled_from(["", "Flat 2, ", "APT 12 ", "fl 3 ", "Unit 1000, "]),
+    st.integers(1, 20_000),
+    st.lists(st.sampled_from(STREET_WORDS), min_size=2, max_size=4),
+)
+def test_a_plain_address_has_the_parts_that_the_full_rules_give_it(flat, number, words):
+    text = f"{flat}{number} {' '.join(words)}"
+    not_plain = f" {text}"
+    assert parse_address(text) == parse_address(not_plain)
