@@ -10,6 +10,7 @@ import typer
 from census_core.errors import InputError
 from census_core.version import __version__
 from onenumber.cli import inputs, match, planning, review, stages
+from onenumber.engines.garbage import collect_seldom
 from onenumber.shadowing import require_own_packages
 
 UNUSABLE_INPUT, OWN_FAULT = 2, 3
@@ -61,6 +62,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    collect_seldom()
     try:
         require_own_packages()
         app(prog_name="onenumber")

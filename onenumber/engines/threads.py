@@ -1,7 +1,7 @@
 """Linear algebra on one thread: a sum split over threads rounds differently, and results would follow the machine."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -19,9 +19,11 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[object]:
-    """A block in which BLAS keeps to one thread."""
-    return _libraries().limit(limits=1, user_api="blas")
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """A block, or a function, in which BLAS keeps to one thread."""
+    with _libraries().limit(limits=1, user_api="blas"):
+        yield
 
 
 def on_one_thread(key: Any, function: Callable[..., Result], *shared: Any) -> Result:

@@ -12,7 +12,6 @@ from census_core.settings.loading import load_settings
 from census_core.tasks import Engine, Progress
 from onenumber.engines.local import LocalEngine
 from onenumber.engines.spark import SparkEngine
-from onenumber.engines.threads import one_thread
 from onenumber.pipeline.results import StudyBusyError, locked_results
 from onenumber.pipeline.stages import MATCHING
 from onenumber.pipeline.steps import Pipeline
@@ -33,7 +32,6 @@ def open_pipeline(
         _disk_faults(study),
         locked_results(study, settings) as results,
         closing(_engine(study, workers, engine, master, spark)) as chosen,
-        one_thread(),
     ):
         if not restrict(results.folder, settings.folder_mode):
             progress.note(unrestricted(results.folder))

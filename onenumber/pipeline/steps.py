@@ -15,6 +15,7 @@ from census_core.tables import SURVEY_TABLES, SavedTables
 from census_core.tasks import Engine, Progress, Runner
 from census_core.version import __version__
 from linkage.review.decisions.location import LABELS_FILE, review_file
+from onenumber.engines.threads import one_thread
 from onenumber.pipeline.freshness import VERSION, AsMade, Freshness, Options
 from onenumber.pipeline.manifest import StageRecord
 from onenumber.pipeline.results import Results
@@ -89,6 +90,7 @@ class Pipeline:
         self._update(MATCHING, work)
         self._resolve()
 
+    @one_thread()
     def refit(self) -> "RefitChanges":
         """Link with the decisions as labels, and compare that with the link before."""
         from linkage.review.teaching import LinkSnapshot, RefitChanges, write_labels
@@ -133,6 +135,7 @@ class Pipeline:
 
         self._update(ESTIMATION, work, options)
 
+    @one_thread()
     def estimate_domain(self, by: Sequence[str], unit: str, **chosen: Any) -> pd.DataFrame:
         """Estimates by any columns. They are not stored."""
         from estimation.stage import estimate_domain
@@ -188,6 +191,7 @@ class Pipeline:
             self._progress.note(f"The survey's results are not used to choose donors: {obstacle[1]}")
         return obstacle is None
 
+    @one_thread()
     def audit(self) -> "Audit":
         """Audit the database as it stands. Whatever has changed since is a breach, so nothing is redone first."""
         from imputation.audit import audit_study
@@ -220,6 +224,7 @@ class Pipeline:
         self._publish(AUDIT, workspace, basis, {})
         return audit
 
+    @one_thread()
     def list_findings(self) -> None:
         """Write `quality/`, with the findings of the stages whose results still stand. The report does so too."""
         from onenumber.attention.listing import list_findings, write_quality
@@ -274,7 +279,8 @@ class Pipeline:
         basis = self.freshness.basis(REPORT, {})
         workspace = self.results.fresh_workspace(REPORT.name)
         settings = self.freshness.settings_in_force()
-        write_report(self.study, tables, settings, workspace / "out" / "report.html", self._progress.note)
+        with one_thread():
+            write_report(self.study, tables, settings, workspace / "out" / "report.html", self._progress.note)
         self._publish(REPORT, workspace, basis, {})
         return page
 
@@ -308,7 +314,8 @@ class Pipeline:
         out = workspace / "out" / stage.name
         out.mkdir(exist_ok=True)
         try:
-            work(self.freshness.settings_with(options), self._runner(workspace), out)
+            with one_thread():
+                work(self.freshness.settings_with(options), self._runner(workspace), out)
             if self.freshness.sources(stage, options).items() - basis.items():
                 raise InputError(f"{self.study}: an input changed while it was being read\n  Run the command again.")
         except InputError as error:
