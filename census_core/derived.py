@@ -19,7 +19,10 @@ OCCUPIED_REASONS = ("absent", "refusal", "non_return")
 
 def looked_up(frame: pd.DataFrame, other: pd.DataFrame, key: str, columns: Sequence[str]) -> pd.DataFrame:
     """`frame` with `columns` from the row of `other` that has its `key`; missing where there is none."""
-    rows = positions(frame[key], other[key])
+    return _with_rows(frame, other, positions(frame[key], other[key]), columns)
+
+
+def _with_rows(frame: pd.DataFrame, other: pd.DataFrame, rows: np.ndarray, columns: Sequence[str]) -> pd.DataFrame:
     taken = {name: pd.api.extensions.take(other[name].values, rows, allow_fill=True) for name in columns}
     return frame.assign(**taken)
 
@@ -74,9 +77,10 @@ def derive_households(households: pd.DataFrame, persons: pd.DataFrame, geography
 
 def derive_persons(persons: pd.DataFrame, households: pd.DataFrame, bands: Sequence[int]) -> pd.DataFrame:
     """Persons in order of household and id, with `age_sex` and the place of their (derived) household."""
-    keys = to_arrow(persons[["household_id", "person_id"]])
-    order = pc.sort_indices(keys, [(name, "ascending") for name in keys.column_names])
-    ordered = persons.take(order.to_numpy()).reset_index(drop=True)
+    homes = positions(persons["household_id"], households["household_id"])
+    keys = to_arrow(persons[["person_id"]].assign(home=homes)).combine_chunks()
+    order = pc.sort_indices(keys, [("home", "ascending"), ("person_id", "ascending")]).to_numpy()
+    ordered = persons.take(order).reset_index(drop=True)
     place = [name for name in ("postcode", "communal", *GEOGRAPHY_COLUMNS) if name in households]
-    placed = with_household(ordered, households, place)
+    placed = _with_rows(ordered, households, homes[order], place)
     return placed.assign(age_sex=age_sex_groups(placed["age"], placed["sex"], bands))

@@ -56,9 +56,11 @@ def read_parquet(path: Path, columns: Sequence[str] | None = None) -> pd.DataFra
 
 
 def write_parquet(table: pd.DataFrame | pa.Table, path: Path) -> None:
-    """Write a table whole or not at all."""
+    """Write a table whole or not at all. Ids seldom repeat, so a dictionary of them would only cost time."""
+    table = to_arrow(table) if isinstance(table, pd.DataFrame) else table
+    repeating = [name for name in table.column_names if not name.endswith("_id")]
     with replacing(path) as draft:
-        pq.write_table(to_arrow(table) if isinstance(table, pd.DataFrame) else table, draft, write_statistics=False)
+        pq.write_table(table, draft, write_statistics=False, use_dictionary=repeating, write_batch_size=2**14)
 
 
 def release_memory() -> None:

@@ -27,21 +27,29 @@ def count_records(
     households: pd.DataFrame, persons: pd.DataFrame, margins: Iterable[Margin], definitions: Definitions
 ) -> pd.DataFrame:
     """The non-empty cells of each margin. Households have `members`, `size` and their areas; persons their areas."""
+    frames = {"household": households, "person": persons}
     homes = cache(lambda: positions(persons["household_id"], households["household_id"]))
+
+    @cache
+    def areas(owner: str, level: str) -> tuple[np.ndarray, pd.Index]:
+        return pd.factorize(frames[owner][level])
+
     parts = []
     for margin in margins:
         variable = definitions.variables[margin.unit, margin.variable]
         owners = [definitions.owner(margin.unit, column) for column in variable.columns]
-        frame = persons if "person" in owners else households
+        finest = "person" if "person" in owners else "household"
+        frame = frames[finest]
         amounts = households["members"] if margin.unit == "person" and frame is households else None
-        keys = [pd.factorize(frame[margin.level])]
+        keys = [areas(finest, margin.level)]
         for position, (column, owner) in enumerate(zip(variable.columns, owners, strict=True)):
             if column == TOTAL:
                 keys.append((np.zeros(len(frame), dtype=np.int64), pd.Index([ALL])))
                 continue
             is_banded_size = (owner, column) == ("household", "size") and variable.bands[position]
-            values = (persons if owner == "person" else households)["members" if is_banded_size else column]
-            codes, labels = pd.factorize(variable.parts(position, values).fillna(NOT_ASKED))
+            rows, values = pd.factorize(frames[owner]["members" if is_banded_size else column], use_na_sentinel=False)
+            of_values, labels = pd.factorize(variable.parts(position, pd.Series(values)).fillna(NOT_ASKED))
+            codes = of_values[rows]
             keys.append((codes[homes()] if owner == "household" and frame is persons else codes, labels))
         parts.append(_cells(keys, amounts).assign(**vars(margin)))
     counts = pd.concat(parts, ignore_index=True)[[*KEY, "count"]].astype(dict.fromkeys(KEY, TEXT))

@@ -64,54 +64,45 @@ def _one_sided(
 ) -> Iterator[Finding]:
     """The two sources' answers in the sampled postcodes: in the whole study, or else authority by authority."""
     answers = table.drop(BLANK, level="value", errors="ignore")
-    areas = {ALL: answers.groupby("value").sum()}
-    if not len(_apart(areas[ALL])):
-        areas = {str(area): rows.droplevel(AUTHORITY) for area, rows in answers.groupby(AUTHORITY)}
-    else:
-        alone = {str(area): rows.droplevel(AUTHORITY) for area, rows in answers.groupby(AUTHORITY) if _has_gap(rows)}
-        areas = alone if len(alone) == 1 and len(population) > 2 else areas
-    for area, rows in areas.items():
-        if len(shares := _apart(rows)):
-            gaps = shares["census"] - shares["ccs"]
-            first = next((value for value in gaps.index if value in codes), gaps.abs().idxmax())
-            persons = max(gaps.clip(lower=0).sum(), -gaps.clip(upper=0).sum()) * population.get(area, population.sum())
-            said = examples(
-                (f"{value} ({census:.1%} against {survey:.1%})" for value, census, survey in shares.itertuples()), 3
+    local, whole = _apart(answers), _apart(pd.concat({ALL: answers.groupby("value").sum()}, names=[AUTHORITY]))
+    for area, shares in (local if not whole or (len(local) == 1 and len(population) > 2) else whole).items():
+        gaps = shares["census"] - shares["ccs"]
+        first = next((value for value in gaps.index if value in codes), gaps.abs().idxmax())
+        persons = max(gaps.clip(lower=0).sum(), -gaps.clip(upper=0).sum()) * population.get(area, population.sum())
+        said = examples(
+            (f"{value} ({census:.1%} against {survey:.1%})" for value, census, survey in shares.itertuples()), 3
+        )
+        where = "" if area == ALL else f" of {area}"
+        seen = (
+            f"In the sampled postcodes{where}, the shares of {records} in the census and the survey are far apart "
+            f"for {said}."
+        )
+        is_grave = column in KINDS and gaps.abs().max() >= _SERIOUS_SHARE
+        section = f"inputs.{'census' if gaps[first] > 0 else 'ccs'}_{records}"
+        if first in codes:
+            kind, title = "code_in_category", f'In {column}, {first} looks like a code for "not known"'
+            seen, action = f"{seen} It is taken as a real category.", _fix(column, first, section)
+        else:
+            kind, title = "categories_differ", f"The census and the survey differ widely in {column}"
+            seen += (
+                ' The sources may use different codes, one may have a code for "not known", or one may lack a group.'
             )
-            where = "" if area == ALL else f" of {area}"
-            seen = (
-                f"In the sampled postcodes{where}, the shares of {records} in the census and the survey are far apart "
-                f"for {said}."
-            )
-            is_grave = column in KINDS and gaps.abs().max() >= _SERIOUS_SHARE
-            section = f"inputs.{'census' if gaps[first] > 0 else 'ccs'}_{records}"
-            if first in codes:
-                kind, title = "code_in_category", f'In {column}, {first} looks like a code for "not known"'
-                seen, action = f"{seen} It is taken as a real category.", _fix(column, first, section)
-            else:
-                kind, title = "categories_differ", f"The census and the survey differ widely in {column}"
-                seen += (
-                    ' The sources may use different codes, one may have a code for "not known", or one may lack a '
-                    "group."
-                )
-                action = f"Check that both files are whole, and translate or empty the codes with `codes.{column}`."
-            yield Finding(
-                "serious" if is_grave else "check", kind, title, seen, action, float(persons), area, column=column
-            )
+            action = f"Check that both files are whole, and translate or empty the codes with `codes.{column}`."
+        yield Finding(
+            "serious" if is_grave else "check", kind, title, seen, action, float(persons), area, column=column
+        )
 
 
-def _has_gap(rows: pd.DataFrame) -> bool:
-    return len(_apart(rows)) > 0
-
-
-def _apart(rows: pd.DataFrame) -> pd.DataFrame:
-    """The shares of the values that are several times commoner in one source, furthest apart first."""
-    sizes = rows[["census", "ccs"]].sum()
-    shares = rows[["census", "ccs"]] / sizes.clip(lower=1)
-    high, low = (sizes.min() * extreme for extreme in (shares.max(axis=1), shares.min(axis=1)))
+def _apart(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Each area's shares of any values that are several times commoner in one source, furthest apart first."""
+    counts = rows[["census", "ccs"]]
+    sizes = counts.groupby(AUTHORITY).transform("sum").to_numpy()
+    shares = counts / sizes.clip(1)
+    low, high = np.sort(shares.to_numpy(), axis=1).T * sizes.min(axis=1)
     # People come in households, so chance is about twice as wide as for persons drawn one by one.
     is_apart = (high >= _FEWEST) & (high > _TIMES * low) & (high - low > _ERRORS * np.sqrt(2 * (high + low)))
-    return shares[is_apart].loc[(low - high)[is_apart].sort_values(kind="stable").index]
+    found = shares[is_apart].iloc[np.argsort((low - high)[is_apart], kind="stable")]
+    return {str(area): own.droplevel(AUTHORITY) for area, own in found.groupby(AUTHORITY)}
 
 
 def _coded(

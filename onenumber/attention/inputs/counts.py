@@ -172,8 +172,10 @@ def _count_values(
             columns["age"] = _broad_ages(records["age"])
         in_sample = among(records["postcode"], sampled)
         for name, values in columns.items():
-            codes, labels = pd.factorize(values.fillna(BLANK), sort=True)
-            if len(labels) <= _MOST_CATEGORIES and (name in KINDS or not could_identify(name, values)):
+            codes, distinct = pd.factorize(values, use_na_sentinel=False)
+            if len(distinct) <= _MOST_CATEGORIES and (name in KINDS or not could_identify(name, values)):
+                places, labels = pd.factorize(distinct.fillna(BLANK), sort=True)
+                codes = places[codes]
                 counts = (np.bincount(codes[chosen], minlength=len(labels)) for chosen in (slice(None), in_sample))
                 rows += [(table, authority, name, *row) for row in zip(labels, *counts, strict=True)]
     return {

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from census_core.errors import examples
 from census_core.frames import TEXT
@@ -46,10 +48,9 @@ class Part:
 
 def keyed(rows: pd.DataFrame, keys: Sequence[str]) -> pd.Series:
     """A name for each row's domain."""
-    names = pd.Series(ALL, index=rows.index, dtype=TEXT)
-    for key in keys:
-        names = names + "\n" + rows[key].astype(TEXT)
-    return names
+    whole, separator = pa.repeat(ALL, len(rows)).cast(pa.large_string()), pa.scalar("\n", pa.large_string())
+    parts = [pa.array(rows[key].astype(TEXT), pa.large_string()) for key in keys]
+    return pd.Series(pd.array(pc.binary_join_element_wise(whole, *parts, separator), dtype=TEXT), index=rows.index)
 
 
 def widest_first(
