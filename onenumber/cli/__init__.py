@@ -1,6 +1,7 @@
 """The `onenumber` command: a thin skin on the library."""
 
 import io
+import os
 import sys
 import traceback
 from typing import Annotated
@@ -10,7 +11,7 @@ import typer
 from census_core.errors import InputError
 from census_core.version import __version__
 from onenumber.cli import inputs, match, planning, review, stages
-from onenumber.engines.garbage import collect_seldom
+from onenumber.engines.memory import collect_seldom, one_allocator
 from onenumber.shadowing import require_own_packages
 
 UNUSABLE_INPUT, OWN_FAULT = 2, 3
@@ -62,6 +63,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    os.environ.update(one_allocator())
     collect_seldom()
     try:
         require_own_packages()

@@ -16,14 +16,14 @@ from loky.process_executor import TerminatedWorkerError
 from census_core.errors import InputError, WorkerLostError
 from census_core.frames import release_memory
 from census_core.tasks import Engine, Result
-from onenumber.engines.garbage import collect_seldom
+from onenumber.engines.memory import collect_seldom, one_allocator
 from onenumber.engines.threads import ONE_THREAD, on_one_thread
 
 MOST_WORKERS = 8
 """The default stops here because each worker holds an authority in memory."""
 
 # loky takes a worker that grows by 300 MB for a leak and restarts it, but one large authority needs more than that.
-_WORKER_ENVIRONMENT = ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": str(2**40)}
+_WORKER_ENVIRONMENT = ONE_THREAD | one_allocator() | {"LOKY_MAX_MEMORY_LEAK_SIZE": str(2**40)}
 
 
 class LocalEngine(Engine):
