@@ -48,17 +48,28 @@ class ClericalEvidence:
 
     rulings: Sequence[log.Ruling]
     scores: Mapping[str, HiddenLinks]
+    kinds: Mapping[str, str]
+    """The kind of each case that has been worked on."""
 
     @classmethod
     def read(cls, connection: Connection, automatic: AutomaticResult) -> "ClericalEvidence":
         """From the log as it stands."""
-        return cls(log.rulings(connection), _hidden_links(connection, automatic))
+        kinds = connection.execute("SELECT key, kind FROM cases WHERE key IN (SELECT case_key FROM events)")
+        return cls(log.rulings(connection), _hidden_links(connection, automatic), dict(map(tuple, kinds)))
 
     @cached_property
     def trusted(self) -> list[Verdict]:
         """The verdicts, but for each "not in the census" from a matcher who does not find the hidden links."""
+        return [ruling.verdict for ruling in self._trusted]
+
+    def given_in(self, *kinds: str) -> list[Verdict]:
+        """The trusted verdicts from cases of these kinds."""
+        return [ruling.verdict for ruling in self._trusted if self.kinds.get(ruling.case_key) in kinds]
+
+    @cached_property
+    def _trusted(self) -> list[log.Ruling]:
         careless = {who for who, score in self.scores.items() if score.is_careless}
-        return [r.verdict for r in self.rulings if r.verdict.pair.right != NOBODY or r.decided_by not in careless]
+        return [r for r in self.rulings if r.verdict.pair.right != NOBODY or r.decided_by not in careless]
 
     @property
     def pooled(self) -> HiddenLinks:

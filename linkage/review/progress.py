@@ -121,7 +121,7 @@ def link_quality(
     connection: Connection, automatic: AutomaticResult, evidence: ClericalEvidence, settings: Settings
 ) -> LinkQuality:
     """Precision and recall by the checks so far."""
-    return estimate_quality(automatic, evidence.trusted, evidence.pooled, settings, enlarged_share(connection))
+    return estimate_quality(automatic, evidence, settings, enlarged_share(connection))
 
 
 def stopping_advice(connection: Connection, automatic: AutomaticResult, evidence: ClericalEvidence) -> StoppingAdvice:

@@ -3,6 +3,8 @@
 Errors can remain in four places: among automatic links and non-links that nobody has looked at, where the samples give
 their rate; among doubtful pairs, where the model's probability does; and among the persons whom a search did not find,
 where the searches for hidden links do. Other clerical decisions are taken as right.
+
+A drawn record leaves its sample if it is decided in another kind of case, since those come in order of doubt.
 """
 
 import math
@@ -14,10 +16,11 @@ from scipy.special import gammaincinv, nbdtrik
 
 from census_core.frames import among
 from census_core.settings import Settings
-from linkage.review.care import HiddenLinks, clopper_pearson
+from linkage.review.care import ClericalEvidence, HiddenLinks, clopper_pearson
 from linkage.review.decisions.applying import CLERICAL, overridden
 from linkage.review.decisions.verdicts import CENSUS_DUPLICATE, NOBODY, PERSON, SURVEY_DUPLICATE, Verdict
 from linkage.review.work.automatic import LINKED, REJECTED, REVIEW, AutomaticResult
+from linkage.review.work.cases import CHECK, IMPORTED, SEARCH
 from linkage.review.work.checks import (
     ERRORS_ALLOWED_FOR,
     automatic_links,
@@ -136,21 +139,20 @@ def missed_links(strata: Sequence[Stratum], found: int, absent: int, hidden: Hid
 
 
 def estimate_quality(
-    automatic: AutomaticResult,
-    verdicts: Sequence[Verdict],
-    hidden: HiddenLinks,
-    settings: Settings,
-    least_share: float = 0,
+    automatic: AutomaticResult, evidence: ClericalEvidence, settings: Settings, least_share: float = 0
 ) -> LinkQuality:
-    """The quality of the links under these verdicts. A doubtful pair counts as a link from probability one half."""
+    """The quality of the links under the verdicts. A doubtful pair counts as a link from probability one half."""
     pairs, in_census, in_survey = (
-        overridden(automatic.pairs[subject], [verdict for verdict in set(verdicts) if verdict.pair.subject == subject])
+        overridden(automatic.pairs[subject], _about(subject, evidence.trusted))
         for subject in (PERSON, CENSUS_DUPLICATE, SURVEY_DUPLICATE)
     )
-    verdicts = [verdict for verdict in set(verdicts) if verdict.pair.subject == PERSON]
-    links = _link_strata(automatic_links(automatic, settings, least_share), pairs, linked_copies(in_census))
+    verdicts, hidden = _about(PERSON, evidence.trusted), evidence.pooled
+    checked, searched = (
+        [verdict.pair.left for verdict in _about(PERSON, evidence.given_in(kind, IMPORTED))] for kind in (CHECK, SEARCH)
+    )
+    links = _link_strata(automatic_links(automatic, settings, least_share), pairs, linked_copies(in_census), checked)
     non_links = _non_link_strata(
-        automatic, automatic_non_links(automatic, settings), paired_persons(pairs, in_survey), verdicts
+        automatic, automatic_non_links(automatic, settings), paired_persons(pairs, in_survey), verdicts, searched
     )
     doubtful = pairs.loc[pairs["status"] == REVIEW, "probability"]
     likely, unlikely = doubtful[doubtful >= 0.5], doubtful[doubtful < 0.5]
@@ -181,7 +183,11 @@ def estimate_quality(
     )
 
 
-def _link_strata(links: pd.DataFrame, pairs: pd.DataFrame, copies: pd.DataFrame) -> list[Stratum]:
+def _about(subject: str, verdicts: Sequence[Verdict]) -> list[Verdict]:
+    return [verdict for verdict in set(verdicts) if verdict.pair.subject == subject]
+
+
+def _link_strata(links: pd.DataFrame, pairs: pd.DataFrame, copies: pd.DataFrame, checked: list[str]) -> list[Stratum]:
     """A link that a matcher moved to another copy of the same census person was not wrong."""
     ids = ["ccs_id", "census_id"]
     decided = pairs.loc[pairs["stage"] == CLERICAL, [*ids, "status"]]
@@ -189,25 +195,31 @@ def _link_strata(links: pd.DataFrame, pairs: pd.DataFrame, copies: pd.DataFrame)
     outcomes = links.merge(decided, on=ids, how="left")
     moved = pd.MultiIndex.from_frame(outcomes[ids]).isin(pd.MultiIndex.from_frame(made[["ccs_id", "record"]]))
     wrong = (outcomes["status"] == REJECTED) & ~moved
-    return _strata(outcomes.assign(seen=outcomes["status"].notna(), wrong=wrong), "household_id")
+    return _strata(outcomes.assign(seen=outcomes["status"].notna(), wrong=wrong), "household_id", checked)
 
 
 def _non_link_strata(
-    automatic: AutomaticResult, non_links: pd.DataFrame, paired: pd.Series, verdicts: Sequence[Verdict]
+    automatic: AutomaticResult,
+    non_links: pd.DataFrame,
+    paired: pd.Series,
+    verdicts: Sequence[Verdict],
+    searched: list[str],
 ) -> list[Stratum]:
     """Those whom review has unlinked, and who wait for a search, are a stratum too. They have no sample."""
     settled = [verdict.pair.left for verdict in verdicts if verdict.is_final]
     found = [verdict.pair.left for verdict in verdicts if verdict.same]
     ids, persons = non_links["ccs_id"], automatic.persons["person_id"]
-    strata = _strata(non_links.assign(seen=among(ids, settled) | among(ids, paired), wrong=among(ids, found)), "ccs_id")
+    outcomes = non_links.assign(seen=among(ids, settled) | among(ids, paired), wrong=among(ids, found))
+    strata = _strata(outcomes, "ccs_id", searched)
     placed = among(persons, ids) | among(persons, settled) | among(persons, paired)
     waiting = int((~placed).sum())
     return [*strata, Stratum(UNLINKED_BY_REVIEW, waiting, waiting, 0, 0, 0)] if waiting else strata
 
 
-def _strata(records: pd.DataFrame, unit: str) -> list[Stratum]:
-    strata = []
-    for stage, rows in records.groupby("stage"):
+def _strata(records: pd.DataFrame, unit: str, in_turn: list[str]) -> list[Stratum]:
+    """`in_turn` names the survey persons who were decided in the sample's own kind of case."""
+    strata, stays = [], ~records["seen"] | among(records["ccs_id"], in_turn)
+    for stage, rows in records.assign(drawn=records["drawn"] & stays).groupby("stage"):
         checked = rows["drawn"] & rows["seen"]
         errors = rows.loc[checked & rows["wrong"], unit].value_counts()
         unseen, drawn, wrong = int((~rows["seen"]).sum()), int(rows["drawn"].sum()), int(errors.sum())

@@ -5,14 +5,16 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from census_core.frames import among, read_json, read_parquet
+from census_core.scope import Scope
 from census_core.tables import StudyTables
 from linkage.review.decisions.applying import PAIR_FILES, id_columns
 from linkage.review.decisions.verdicts import HOUSEHOLD, PERSON, TABLES, Record, RecordPair
 from linkage.review.records.lookup import KeyedRows, keyed
-from linkage.review.work.effect import file_records, survey_persons
+from linkage.review.work.effect import file_records, set_aside, survey_persons
 
 LINKED, REVIEW, REJECTED = "linked", "review", "rejected"
 LEAST_RIVAL = 0.001
@@ -48,11 +50,12 @@ class AutomaticResult:
         self.candidates = read_parquet(folder / "candidates.parquet").sort_values(["ccs_id", "rank"], ignore_index=True)
         summary = read_json(folder / "summary.json")
         self.counted: int = summary["census_persons"]
-        self.persons = (
-            survey_persons(tables, self.pairs[PERSON], self.counted, census_date)
-            if self.is_study
-            else file_records(tables, self.pairs[PERSON])
-        )
+        if self.is_study:
+            scope = Scope.of(tables, census_date)
+            self.persons = survey_persons(tables, self.pairs[PERSON], self.counted, scope)
+            self._set_aside = set_aside(folder, scope)
+        else:
+            self.persons, self._set_aside = file_records(tables, self.pairs[PERSON]), {}
         effects = self.persons["effect"]
         self.usual_effect = float(effects[effects > 0].mean()) if effects.any() else 1.0
         unlinked = max((self.persons["linked"] < 0.5).sum(), 1)
@@ -85,6 +88,10 @@ class AutomaticResult:
             ScoredPair(RecordPair(PERSON, ccs_id, row["census_id"]), "candidate", REJECTED, *_figures(row)[2:])
             for row in self._candidates.find("ccs_id", ccs_id)
         ]
+
+    def is_ordinary(self, subject: str, census_ids: pd.Series) -> np.ndarray:
+        """Which of these census persons or households are ordinary returns. Only a link to one moves the estimate."""
+        return ~among(census_ids, self._set_aside.get(subject, []))
 
     def survey_person(self, ccs_id: str) -> dict[str, Any] | None:
         """A survey person's household, place and effect."""

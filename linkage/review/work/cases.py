@@ -111,6 +111,7 @@ def _contests(automatic: AutomaticResult) -> pd.DataFrame:
         pairs = automatic.pairs[subject].rename(columns={"ccs_id": "left", "census_id": "right"})
         pairs = looked_up(pairs, survey.assign(left=survey[key]), "left", ["household_id", "local_authority", "effect"])
         pairs["contest"] = 2 * _groups(pairs["left"], pairs["right"]) + (subject == HOUSEHOLD)
+        pairs["probability"] *= automatic.is_ordinary(subject, pairs["right"])
         figures, which = contest_doubt(pairs), partner_doubt(pairs)
         if not automatic.is_study:
             figures["doubt"] = which
@@ -176,7 +177,8 @@ def _duplicate_figures(effect: pd.Series, chance: pd.Series) -> dict[str, object
 def _search_cases(kind: str, automatic: AutomaticResult, sought: pd.Series) -> list[ReviewCase]:
     """One case for each household with members to look for."""
     persons = automatic.persons[among(automatic.persons["person_id"], sought)]
-    best = automatic.candidates.groupby("ccs_id")["probability"].max()
+    candidates = automatic.candidates[automatic.is_ordinary(PERSON, automatic.candidates["census_id"])]
+    best = candidates.groupby("ccs_id")["probability"].max()
     chance = persons["person_id"].map(best).astype(float).fillna(0).clip(upper=0.5)
     figures = _search_figures(persons["effect"], chance, automatic.missed_rate)
     questions = persons.assign(subject=PERSON, left=persons["person_id"], right=NOBODY, **figures)

@@ -86,7 +86,7 @@ def linked_copies(duplicates: pd.DataFrame) -> pd.DataFrame:
 
 
 def links_to_hide(automatic: AutomaticResult, links: pd.DataFrame, wanted: int) -> pd.Series:
-    """The survey persons whose link can be hidden to test a search: sure, with no rival and no copy, and not drawn.
+    """The survey persons whose link can be hidden: sure, to an ordinary return, with no rival or copy, and not drawn.
 
     The weakest such links are taken, as the most like those that the model missed. Half are of persons whose partner
     will not stand among their own household on the screen, so that the matcher must look further.
@@ -94,6 +94,7 @@ def links_to_hide(automatic: AutomaticResult, links: pd.DataFrame, wanted: int) 
     pairs = automatic.pairs[PERSON]
     alone = ~pairs["ccs_id"].duplicated(keep=False) & ~pairs["census_id"].duplicated(keep=False)
     known = pairs[alone & (pairs["probability"] >= SURE) & among(pairs["ccs_id"], links.loc[~links["drawn"], "ccs_id"])]
+    known = known[automatic.is_ordinary(PERSON, known["census_id"])]
     for subject, column in ((CENSUS_DUPLICATE, "census_id"), (SURVEY_DUPLICATE, "ccs_id")):
         copies = automatic.pairs[subject]
         known = known[~among(known[column], pd.concat([copies["left_id"], copies["right_id"]]))]

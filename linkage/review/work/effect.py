@@ -6,19 +6,21 @@ depends on whether the person is linked at all, and not on the record that they 
 """
 
 import math
-from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 from census_core.derived import looked_up
+from census_core.frames import read_parquet
 from census_core.scope import BIRTH_COLUMNS, BORN_AFTER, IN_MOVER, VISITOR, Scope
 from census_core.tables import StudyTables
 
 _PLACE = ["household_id", "postcode", "local_authority"]
 
 
-def survey_persons(tables: StudyTables, pairs: pd.DataFrame, counted: int, census_date: date) -> pd.DataFrame:
+def survey_persons(tables: StudyTables, pairs: pd.DataFrame, counted: int, scope: Scope) -> pd.DataFrame:
     """The survey's persons with their place, `psu`, chance of being `linked`, `weight` and `effect`.
 
     `counted` is the census count. Those whom the estimate leaves out have no weight: visitors, babies born after
@@ -26,7 +28,7 @@ def survey_persons(tables: StudyTables, pairs: pd.DataFrame, counted: int, censu
     """
     marks = [name for name in ("residence_status", "alternative_postcode") if name in tables.columns("ccs_persons")]
     persons = tables.read("ccs_persons", columns=["person_id", *_PLACE, "age", *BIRTH_COLUMNS, *marks])
-    status = Scope.of(tables, census_date).residence(persons)
+    status = scope.residence(persons)
     no_origin = persons.get("alternative_postcode", pd.Series(None, index=persons.index)).isna().to_numpy()
     left_out = np.isin(status, [BORN_AFTER, VISITOR]) | ((status == IN_MOVER) & no_origin)
     design = [name for name in ("weight", "psu") if name in tables.columns("ccs_sample")]
@@ -35,6 +37,17 @@ def survey_persons(tables: StudyTables, pairs: pd.DataFrame, counted: int, censu
     found = (weight * linked).sum()
     per_weight = counted * weight.sum() / found**2 if found else 1.0
     return persons.assign(linked=linked, weight=weight, effect=weight * per_weight)
+
+
+def set_aside(matching_folder: Path, scope: Scope) -> dict[str, pd.Series]:
+    """Each unit's late and imputed returns. A link to one has no effect: its survey record still counts as missed."""
+    wanted = ("person_id", "household_id", "return_type", "age", *BIRTH_COLUMNS)
+    homes, persons = (
+        read_parquet(path, [name for name in pq.read_schema(path).names if name in wanted])
+        for path in (matching_folder / "census_homes.parquet", matching_folder / "census_records.parquet")
+    )
+    kinds, frames = scope.returns(homes, persons), {"household": homes, "person": persons}
+    return {unit: frame.loc[kinds[unit] > 0, f"{unit}_id"] for unit, frame in frames.items()}
 
 
 def file_records(tables: StudyTables, pairs: pd.DataFrame) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from linkage.review.care import HiddenLinks
 from linkage.review.decisions.verdicts import CENSUS_DUPLICATE, RecordPair
 from linkage.review.quality import Stratum, missed_links, unseen_errors
 from linkage.review.work.checks import share_to_check
+from tests.linkage.review import made_up
 from tests.linkage.review.made_up import answer, person, reach, reviewer
 
 
@@ -88,6 +89,18 @@ def test_precision_and_recall_agree_with_a_count_by_hand(open_review):
     true = 2 + 0.7 + 0.7 + 0.6
     assert (quality.precision.estimate, quality.recall.estimate) == pytest.approx((true / 5, true / (true + 0.28)))
     assert (quality.precision.finding, quality.recall.finding) == ("met", "missed")
+
+
+def test_a_drawn_link_that_falls_in_a_doubtful_case_says_nothing_of_the_others(study, open_review):
+    pairs = made_up.matching()["person_pairs"]
+    pairs.loc[len(pairs)] = ("s2", "c1", "probabilistic", 1.0, 0.01, "rejected")
+    made_up.write_study(study, pairs={"person_pairs": pairs.assign(stage="probabilistic")})
+    service = open_review(link_checks=10)
+    ann = reviewer(service, "ann")
+    answer(ann, reach(ann, person("s1", "c1")))
+    quality = oversight.state(service).quality
+    assert [(s.size, s.unseen, s.drawn, s.checked) for s in quality.links] == [(2, 1, 1, 0)]
+    assert quality.precision.estimate is None
 
 
 def test_a_link_moved_to_the_persons_other_census_record_is_no_error(open_review):

@@ -62,6 +62,15 @@ def test_somebody_whom_the_estimate_leaves_out_comes_last(study, open_review):
     assert (asked(last), last.case.doubt) == ({DOUBTFUL, DOUBTFUL_HOME}, 0)
 
 
+@pytest.mark.parametrize("kind", ["late", "imputed"])
+def test_a_doubtful_link_to_a_return_that_is_set_aside_cannot_move_the_estimate(study, open_review, kind):
+    frames = made_up.inputs()
+    frames["census_households"]["return_type"] = frames["census_households"]["household_id"].map({"ch2": kind})
+    made_up.write_study(study, frames)
+    last = served(open_review())[-1]
+    assert (asked(last), last.case.doubt) == ({DOUBTFUL, DOUBTFUL_HOME}, 0)
+
+
 def test_households_that_compete_for_one_census_person_are_one_case(study, open_review):
     pairs = made_up.matching()["person_pairs"]
     pairs.loc[len(pairs)] = ("s5", "=c4", "probabilistic", 1.0, 0.05, "rejected")
