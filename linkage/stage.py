@@ -27,6 +27,8 @@ from linkage.study.linking import Side, link_sides
 from linkage.study.searching import search_census
 
 SUMMARY_FORMAT = 1
+_NEAR, _FAR = "near", "far"
+"""The scratch folders of the census rows in the sampled postcodes, and of those that the search brought back."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,15 @@ def link_study(
     of `linkage.match` do. A row is passed over if it names a record that the scans did not bring back.
     """
     tables.require(SURVEY_TABLES, "linkage")
+    household_ids = _link(tables, settings, runner, out, labels)
+    release_memory()
+    touched = SourceRows.gather_whole([runner.scratch / _NEAR, runner.scratch / _FAR], household_ids)
+    write_parquet(touched.persons, out / "census_records.parquet")
+    write_parquet(touched.households, out / "census_homes.parquet")
+
+
+def _link(tables: StudyTables, settings: Settings, runner: Runner, out: Path, labels: pd.DataFrame | None) -> pd.Series:
+    """Write the pairs and the model. Gives the census households that they touch."""
     saved = Model.load(settings.linkage.model) if settings.linkage.model else None
     options = starting.settings_for(saved, settings.linkage)
     starting.check_columns(options, {f"{name}_persons": _columns(tables, name) for name in ("census", "ccs")})
@@ -75,13 +86,10 @@ def link_study(
     linkage = link_sides(survey, census, in_sample, scanned.counts, model, learn, scanned.start, known)
     results, model = linkage.tables, linkage.model
     model = noted(replace(model, notes=(*model.notes, *scanned.admin_notes)), scanned.passes)
-    touched = _touched(census.source, results, sampled["postcode"])
     results |= {
         "passes": total_by_pass(pd.concat([results["passes"], scanned.passes])),
         "second_returns": second_returns,
         "admin_pairs": scanned.admin_pairs,
-        "census_records": touched.persons,
-        "census_homes": touched.households,
     }
     for name, table in results.items():
         write_parquet(table, out / f"{name}.parquet")
@@ -91,27 +99,28 @@ def link_study(
     write_json(summary, out / "summary.json")
     for note in model.notes:
         runner.note(note)
+    return _touched(census.source, results, sampled["postcode"])
 
 
 def _scan(tables: StudyTables, survey: Records, postcodes: pd.DataFrame, seed: int, runner: Runner) -> _Scanned:
-    sampled, near, far = (runner.scratch / name for name in ("sampled.parquet", "near", "far"))
+    sampled, near, far = (runner.scratch / name for name in ("sampled.parquet", _NEAR, _FAR))
     write_parquet(postcodes, sampled)
-    parts = [tables.part(authority) for authority in tables.authorities]
     import_meanwhile()
     counts = count_census(tables, sampled, survey.settings, runner, near)
-    local = SourceRows.gather([near], parts).records(survey.settings)
+    local = SourceRows.gather([near], survey.settings).records(survey.settings)
     starting.require_something_to_compare(survey, local, "ccs_persons and census_persons")
     start = starting.starting_model(counts.terms, survey.settings)
     passes = search_census(tables, sampled, survey, local, start, runner, far)
     admin = link_admin(tables, sampled, {"census": local, "ccs": survey}, start, seed, runner)
-    return _Scanned(Side.of(SourceRows.gather([near, far], parts), survey.settings), counts, start, passes, *admin)
+    census = Side.of(SourceRows.gather([near, far], survey.settings), survey.settings)
+    return _Scanned(census, counts, start, passes, *admin)
 
 
 def _columns(tables: StudyTables, source: str) -> list[str]:
     return [*tables.columns(f"{source}_persons"), *tables.columns(f"{source}_households")]
 
 
-def _touched(census: SourceRows, results: dict[str, pd.DataFrame], postcodes: pd.Series) -> SourceRows:
+def _touched(census: SourceRows, results: dict[str, pd.DataFrame], postcodes: pd.Series) -> pd.Series:
     """The households of the sampled postcodes, and of every census person whom a result names."""
     named = pd.concat(
         [results[name]["census_id"] for name in ("person_pairs", "candidates")]
@@ -122,7 +131,7 @@ def _touched(census: SourceRows, results: dict[str, pd.DataFrame], postcodes: pd
         census.households.loc[positions(census.households["postcode"], postcodes) >= 0, "household_id"],
         results["household_pairs"]["census_id"],
     ]
-    return census.where("household_id", pd.concat(households))
+    return pd.concat(households)
 
 
 def _summary(

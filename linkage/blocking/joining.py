@@ -1,6 +1,7 @@
 """Joining two lists of keys. Pairs are counted before they are made, so no common key can fill the memory."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -84,13 +85,41 @@ def pairs_within(key: np.ndarray, largest: float = np.inf) -> tuple[np.ndarray, 
     return _within(key, largest)[0].rows()
 
 
-def block(name: str, left: Records, right: Records, left_key: np.ndarray, right_key: np.ndarray) -> Proposal:
-    """All pairs with one key, of the (variants, records) keys given. In one source, the same keys give each pair once.
+@dataclass(frozen=True)
+class Keyed:
+    """The keys that some records have, in order of their `rows`. A record may have `several`."""
+
+    records: Records
+    rows: np.ndarray
+    key: np.ndarray
+    several: bool
+
+    @classmethod
+    def of(cls, records: Records, columns: Sequence[str], chosen: np.ndarray) -> "Keyed":
+        """The keys of the chosen records. Most variants are missing, so they are made a piece at a time."""
+        rows, keys, several = [], [], False
+        for piece in threads.slices(len(records)):
+            variants = records.keys(*columns, rows=piece).T
+            owners, slots = np.nonzero((variants != MISSING) & chosen[piece, None])
+            rows.append(piece.start + owners)
+            keys.append(variants[owners, slots])
+            several |= variants.shape[1] > 1
+        return cls(records, np.concatenate(rows), np.concatenate(keys), several)
+
+    def refined(self, too_large: np.ndarray, column: str) -> "Keyed":
+        """Those among the keys that are `too_large`, each joined with a further column."""
+        kept = shared_keys(self.key, too_large)
+        rows = self.rows[kept]
+        return replace(self, rows=rows, key=joint_key([self.key[kept], self.records.key(column)[rows] | np.uint64(1)]))
+
+
+def block(name: str, left: Keyed, right: Keyed) -> Proposal:
+    """All pairs with one key. If both sides are the same, each pair is given once.
 
     A block that is too large is split by further columns, and at last skipped.
     """
-    largest, one_list = left.settings.largest_block, left is right and np.array_equal(left_key, right_key)
-    sides = [_Keyed.of(left, left_key)] if one_list else [_Keyed.of(left, left_key), _Keyed.of(right, right_key)]
+    largest, one_list = left.records.settings.largest_block, left is right
+    sides = [left] if one_list else [left, right]
 
     def joined() -> tuple[PairRuns, np.ndarray]:
         first, last = sides[0], sides[-1]
@@ -102,31 +131,11 @@ def block(name: str, left: Records, right: Records, left_key: np.ndarray, right_
     for choices in _REFINEMENTS:
         if not len(too_large):
             break
-        if column := next((name for name in choices if left.has(name) and right.has(name)), None):
+        if column := next((name for name in choices if all(side.records.has(name) for side in sides)), None):
             sides = [side.refined(too_large, column) for side in sides]
             pairs, too_large = joined()
             found.append(pairs)
-    return Proposal(name, _together(found, max(len(left_key), len(right_key)) > 1), oversized, len(too_large))
-
-
-@dataclass(frozen=True)
-class _Keyed:
-    """The keys that some records have, in order of their `rows`."""
-
-    records: Records
-    rows: np.ndarray
-    key: np.ndarray
-
-    @classmethod
-    def of(cls, records: Records, keys: np.ndarray) -> "_Keyed":
-        by_record = keys.T.ravel()
-        cells = np.flatnonzero(by_record != MISSING)
-        return cls(records, cells // len(keys), by_record[cells])
-
-    def refined(self, too_large: np.ndarray, column: str) -> "_Keyed":
-        kept = shared_keys(self.key, too_large)
-        rows = self.rows[kept]
-        return _Keyed(self.records, rows, joint_key([self.key[kept], self.records.key(column)[rows] | np.uint64(1)]))
+    return Proposal(name, _together(found, left.several or right.several), oversized, len(too_large))
 
 
 def _between(left_key: np.ndarray, right_key: np.ndarray, largest: float) -> tuple[PairRuns, np.ndarray]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from linkage.blocking.joining import Proposal, block, join
+from linkage.blocking.joining import Keyed, Proposal, block, join
 from linkage.columns import MISSING, agree, joint_key, number_key
 from linkage.comparing.kinds import KINDS
 from linkage.pairs import Pairs
@@ -32,9 +32,10 @@ class Pass:
 
     def propose(self, left: Records, right: Records, left_open: np.ndarray, right_open: np.ndarray) -> Proposal:
         """The pairs among the records that are open."""
-        left_key = np.where(left_open, self.left_key(left), MISSING)
-        proposal = block(self.name, left, right, left_key, np.where(right_open, self.right_key(right), MISSING))
-        return replace(proposal, sifted=True, keyed_by=self)
+        lefts = Keyed.of(left, (*self.left_place, *self.columns), left_open)
+        is_same = left is right and self.left_place == self.right_place and np.array_equal(left_open, right_open)
+        rights = lefts if is_same else Keyed.of(right, (*self.right_place, *self.columns), right_open)
+        return replace(block(self.name, lefts, rights), sifted=True, keyed_by=self)
 
     def fits(self, pairs: Pairs) -> np.ndarray:
         """Which pairs share a key of this pass."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.frames import TEXT
+from census_core.grouping import ranks
 from census_core.tasks import Progress
 from linkage.blocking import passes
 from linkage.blocking.candidates import Candidates
@@ -91,10 +92,11 @@ def best_candidates(linked: Linked, wanted: np.ndarray, most: int) -> pd.DataFra
     place = graph.places(posterior.probability)
     place[: len(linked.fitted.place)] = linked.fitted.place
     model, match_weight = weigh(graph, linked.model, posterior.probability, place)
-    table = pair_table(graph.candidates, Fit(model, posterior, match_weight, place), wanted[graph.pairs.left_rows])
-    table = table.sort_values(["left", "match_weight", "right"], ascending=[True, False, True], ignore_index=True)
-    table["rank"] = table.groupby("left").cumcount() + 1
-    return table[table["rank"] <= most]
+    rows, rank = np.flatnonzero(wanted[graph.pairs.left_rows]), np.zeros(len(graph.pairs), dtype=np.int64)
+    rows = rows[np.lexsort((graph.pairs.right_rows[rows], -match_weight[rows]))]
+    rank[rows] = ranks(graph.pairs.left_rows[rows]) + 1
+    kept = (rank > 0) & (rank <= most)
+    return pair_table(graph.candidates, Fit(model, posterior, match_weight, place), kept).assign(rank=rank[kept])
 
 
 def _tight_passes(graph: TwoSourceGraph, posterior: Posterior) -> list[Proposal]:

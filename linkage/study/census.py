@@ -1,14 +1,17 @@
 """The first scan of the census: term frequencies, the sizes of places, and the records of the sampled postcodes."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from census_core.derived import with_household
-from census_core.frames import positions, read_parquet, write_parquet
+from census_core.frames import positions, read_parquet, to_arrow, write_parquet
 from census_core.settings.linkage import LinkageSettings
 from census_core.tables import StudyTables
 from census_core.tasks import Runner
@@ -19,6 +22,7 @@ from linkage.records import NEIGHBOURHOOD_METRES, OPTIONAL_COLUMNS, STANDARD_COL
 _PLACES = ("postcode", "alternative_postcode", "output_area", "square as text")
 _ALREADY_SHARED = ("household_id", "postcode", "output_area")
 _AUTHORITIES_AT_ONCE = 16
+_UNITS = ("households", "persons")
 
 
 @dataclass(frozen=True)
@@ -34,16 +38,15 @@ class SourceRows:
         return cls(tables.read(f"{name}_households", authority), tables.read(f"{name}_persons", authority))
 
     @classmethod
-    def gather(cls, folders: list[Path], parts: list[str]) -> "SourceRows":
-        """What tasks wrote, in order of id."""
-        households, persons = (
-            pd.concat([read_parquet(folder / unit / part) for folder in folders for part in parts], ignore_index=True)
-            for unit in ("households", "persons")
-        )
-        return cls(
-            households.sort_values("household_id", ignore_index=True),
-            persons.sort_values(["household_id", "person_id"], ignore_index=True),
-        )
+    def gather(cls, folders: list[Path], settings: LinkageSettings) -> "SourceRows":
+        """What tasks wrote, in order of id, with only the columns that linkage uses."""
+        return cls(*(_by_id(_written(folders, unit, _columns_used(settings))) for unit in _UNITS))
+
+    @classmethod
+    def gather_whole(cls, folders: list[Path], household_ids: pd.Series) -> "SourceRows":
+        """Some of those households, with all their columns."""
+        rows = cls(*(_written(folders, unit) for unit in _UNITS)).where("household_id", household_ids)
+        return cls(_by_id(rows.households), _by_id(rows.persons))
 
     def write(self, folder: Path, part: str) -> None:
         """Leave the rows for `gather`."""
@@ -63,6 +66,18 @@ class SourceRows:
         homes = with_household(persons[["household_id"]], self.households, shared) if shared else persons
         filled = {name: persons[name].fillna(homes[name]) if name in persons else homes[name] for name in shared}
         return Records(persons.assign(**filled), settings)
+
+
+def _written(folders: list[Path], unit: str, wanted: Collection[str] | None = None) -> pd.DataFrame:
+    files = [path for folder in folders for path in sorted((folder / unit).glob("*.parquet"))]
+    columns = [name for name in pq.read_schema(files[0]).names if wanted is None or name in wanted]
+    return pd.concat([read_parquet(path, columns) for path in files], ignore_index=True)
+
+
+def _by_id(rows: pd.DataFrame) -> pd.DataFrame:
+    ids = to_arrow(rows[[name for name in ("household_id", "person_id") if name in rows]]).combine_chunks()
+    order = pc.sort_indices(ids, [(name, "ascending") for name in ids.column_names])
+    return rows.take(order.to_numpy()).reset_index(drop=True)
 
 
 def _columns_used(settings: LinkageSettings) -> list[str]:

@@ -86,6 +86,7 @@ def link_sides(
     unlinked = np.ones(len(survey.records), dtype=bool)
     unlinked[pairs.loc[pairs["status"] == "linked", "left"]] = False
     candidates = _named(best_candidates(linked, unlinked, settings.candidates), _CANDIDATE_COLUMNS, survey, census)
+    release_memory()
     households = with_status(link_households(survey.households(), census.households(), pairs), settings)
     tables = {
         "person_pairs": _named(pairs, PAIR_COLUMNS, survey, census),

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from census_core.frames import positions, replacing, runs, to_arrow, to_frame
+from census_core.frames import positions, release_memory, replacing, runs, to_arrow, to_frame
 from census_core.grouping import group_totals, stable_order
 from census_core.tables import StudyTables
 from census_core.tasks import Runner
@@ -60,6 +60,16 @@ def search_census(
 
     Gives the blocks that each pass refined or skipped.
     """
+    used = _publish_sought(survey, local, model, out)
+    release_memory()
+    nearby = sum(each in passes.NEARBY for each in used)
+    search = _CensusSearch(tables, sampled, model, used, nearby, model.frequencies.persons, out)
+    reports = runner.map("Searching the census", _search_authority, tables.authorities, search)
+    return total_by_pass(pd.concat(reports))[["name", "refined_blocks", "skipped_blocks"]]
+
+
+def _publish_sought(survey: Records, local: Records, model: Model, out: Path) -> list[passes.Pass]:
+    """Leave the persons sought and their keys for the tasks. Gives the passes in which somebody has a key."""
     persons, settings = model.frequencies.persons, model.settings
     lonely = np.concatenate([_lonely(survey, local), np.zeros(len(local), dtype=bool)])
     frame = pd.concat([survey.frame, local.frame], ignore_index=True).drop(
@@ -73,11 +83,7 @@ def search_census(
     }
     keys = {each: key for each, key in keys.items() if key.any()}
     _publish(sought.frame, list(keys.values()), out)
-    search = _CensusSearch(
-        tables, sampled, model, list(keys), sum(each in passes.NEARBY for each in keys), persons, out
-    )
-    reports = runner.map("Searching the census", _search_authority, tables.authorities, search)
-    return total_by_pass(pd.concat(reports))[["name", "refined_blocks", "skipped_blocks"]]
+    return list(keys)
 
 
 def would_be_found(pairs: Pairs, outcomes: Mapping[str, Outcome], model: Model, lonely: bool) -> np.ndarray:

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from linkage.blocking.indexers import sorted_neighbourhood
-from linkage.blocking.joining import block, join
+from linkage.blocking.joining import Keyed, block, join
 from linkage.blocking.passes import Pass, remaining_members
 from linkage.pairs import Pairs
 from tests.linkage.people import records
@@ -34,8 +34,9 @@ def test_a_join_is_every_pair_with_one_key_in_a_block_that_is_small_enough(left,
 
 @given(st.lists(st.tuples(st.integers(0, 4), st.integers(0, 4)), min_size=1, max_size=12), st.integers(1, 9))
 def test_in_one_source_each_pair_with_a_key_in_common_comes_once_whatever_the_pieces(keys, at_once):
-    people, variants = TWELVE.take(np.arange(len(keys))), np.array(keys, np.uint64).T
-    pairs = block("test", people, people, variants, variants).pairs
+    variants = np.array(keys, np.uint64)
+    keyed = Keyed(TWELVE.take(np.arange(len(keys))), np.nonzero(variants)[0], variants[variants > 0], several=True)
+    pairs = block("test", keyed, keyed).pairs
     with patch("linkage.threads.PAIRS_AT_ONCE", at_once):
         made = [pair for piece in pairs.pieces() for pair in zip(*pairs.rows(piece), strict=True)]
     expected = [(i, j) for (i, a), (j, b) in combinations(enumerate(keys), 2) if set(a) & set(b) - {0}]
