@@ -131,6 +131,7 @@ class Pipeline:
             from onenumber.pipeline.resolving import read_links
 
             estimate_study(self.tables(), read_links(self.folder(LINKAGE)), settings, runner).write(out)
+            release_memory()
             make_controls(out, self.tables(), settings, runner, trial=try_controls)
 
         self._update(ESTIMATION, work, options)
