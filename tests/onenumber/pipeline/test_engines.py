@@ -1,10 +1,12 @@
 import os
 import shutil
+import sys
 from contextlib import closing
 from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from census_core.tasks import Runner
@@ -86,6 +88,12 @@ def test_workers_report_the_first_area_that_is_refused():
 
     with closing(LocalEngine(2)) as engine, pytest.raises(InputError, match="area 1"):
         Runner(engine).map("Trying", refusing, range(6))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only on Linux is Arrow's allocator changed")
+def test_in_a_worker_arrow_allocates_as_numpy_does():
+    with closing(LocalEngine(2)) as engine:
+        assert Runner(engine).map("Asking", lambda _: pa.default_memory_pool().backend_name, [1, 2]) == ["system"] * 2
 
 
 def test_a_worker_that_dies_gives_a_message():
