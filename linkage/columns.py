@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,9 @@ from census_core.frames import TEXT, runs
 
 MISSING = np.uint64(0)
 """The key of a record that lacks a value. It equals nothing, not even itself."""
+
+Rows: TypeAlias = np.ndarray | slice
+ALL = slice(None)
 
 _MOST_LETTERS = 32
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
@@ -119,7 +122,16 @@ class Column:
     @cached_property
     def key(self) -> np.ndarray:
         """A 64-bit hash of each record's text."""
-        return self._keys[self.codes]
+        return self.key_of(ALL)
+
+    def key_of(self, rows: Rows) -> np.ndarray:
+        """The same for some records, with nothing kept."""
+        return self._keys.take(self.codes[rows])
+
+    @cached_property
+    def distinct(self) -> "Column":
+        """The column with one record for each value, and a last one with none. Its rows are this one's `codes`."""
+        return Column(np.append(np.arange(len(self.values), dtype=np.int32), np.int32(-1)), self.values)
 
     def looked_up(self, table: KeyedTable) -> np.ndarray:
         """What `table.of(self.key)` would give, worked out once for each value, and kept."""

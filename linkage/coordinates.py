@@ -14,6 +14,8 @@ def degrees(latitude: Column, longitude: Column) -> np.ndarray:
 
     If most of the values cannot be degrees, the rest are not degrees either.
     """
+    if not len(latitude.values):
+        return np.broadcast_to(np.nan, (len(latitude.codes), 2))
     both = np.column_stack([column.spread(_numbers(column.values), np.nan) for column in (latitude, longitude)])
     unset = (both == 0).all(axis=1)
     usable = (np.abs(both) <= (90, 180)).all(axis=1) & ~unset

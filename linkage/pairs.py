@@ -7,7 +7,7 @@ import numpy as np
 
 from linkage.columns import agree
 from linkage.comparing.texts import LetterBounds, TextPairs
-from linkage.records import Records
+from linkage.records import Records, is_text
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,10 @@ class Pairs:
         """Where a column of the left record equals the same column of the right one, or another."""
         if not (self.left.has(name) and self.right.has(right_name or name)):
             return np.zeros(len(self), dtype=bool)
-        return agree(self.left.key(name).take(self.left_rows), self.right.key(right_name or name).take(self.right_rows))
+        if self.left is self.right and right_name is None and is_text(name):
+            codes, its_codes = self.both(lambda records: records[name].codes)
+            return (codes == its_codes) & (codes >= 0)
+        return agree(self.left.key(name, rows=self.left_rows), self.right.key(right_name or name, rows=self.right_rows))
 
     def agree_crosswise(self, name: str, other: str) -> np.ndarray:
         """Where one column of either record equals another column of the other."""
@@ -53,7 +56,9 @@ class Pairs:
 
     def letters(self, name: str) -> LetterBounds:
         """How alike the two values of a column can be."""
-        return LetterBounds(self.left[name], self.right[name], self.left_rows, self.right_rows)
+        return LetterBounds(
+            self.left[name].distinct, self.right[name].distinct, *self.both(lambda side: side[name].codes)
+        )
 
     def texts(self, name: str, right_name: str | None = None, where: np.ndarray | None = None) -> TextPairs:
         """The distinct pairs of values of a column, among the pairs that have both and that are wanted."""

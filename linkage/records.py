@@ -1,7 +1,7 @@
 """One source's persons, cleaned for linkage. Each cleaned column is worked out when it is first wanted."""
 
-from collections.abc import Callable, Collection
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterable
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
 
@@ -12,8 +12,9 @@ from census_core.grouping import group_totals
 from census_core.settings.linkage import LinkageSettings
 from linkage import coordinates
 from linkage.cleaning import addresses, names, text
-from linkage.columns import MISSING, Column, joint_key, key_numbers, number_key
+from linkage.columns import ALL, MISSING, Column, Rows, joint_key, key_numbers, number_key
 from linkage.comparing.kinds import KINDS
+from linkage.threads import slices
 from linkage.words import Words, generations, whole_names
 
 LARGEST_HOME = 30
@@ -45,7 +46,7 @@ class Records:
         self.frame = frame
         self.settings = settings
         self._columns: dict[str, Column] = {}
-        self._keys: dict[str, np.ndarray] = {}
+        self._variants_in_use: dict[str, np.ndarray] = {}
         self._has: dict[str, bool] = {}
 
     def __len__(self) -> int:
@@ -61,9 +62,8 @@ class Records:
     def take(self, rows: np.ndarray, cleaned: Collection[str] | None = None) -> "Records":
         """Some of the records, with the cleaning that has been done, or only that of the columns named `cleaned`."""
         taken = Records(self.frame.iloc[rows].reset_index(drop=True), self.settings)
-        wanted = {*self._columns, *self._keys} if cleaned is None else cleaned
+        wanted = self._columns if cleaned is None else cleaned
         taken._columns = {name: column.take(rows) for name, column in self._columns.items() if name in wanted}
-        taken._keys = {name: key[..., rows] for name, key in self._keys.items() if name in wanted}
         return taken
 
     def with_columns(self, **columns: Any) -> "Records":
@@ -96,14 +96,14 @@ class Records:
         """One of the `OPTIONAL_COLUMNS`, before cleaning."""
         return self.as_given("" if name in self.settings.comparisons else name)
 
-    def key(self, *columns: str) -> np.ndarray:
-        """A number that two records share if they agree on all these cleaned columns."""
-        for name in columns:
-            if name not in self._keys:
-                self._keys[name] = _KEYS[name](self) if name in _KEYS else self[name].key
-        return joint_key([self._keys[name] for name in columns])
+    def key(self, *columns: str, rows: Rows = ALL) -> np.ndarray:
+        """A number that two records share if they agree on all these cleaned columns.
 
-    def keys(self, *columns: str, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        Keys are quick to make, and together would take more memory than the records, so none is kept.
+        """
+        return joint_key([_KEYS[name](self, rows) if name in _KEYS else self[name].key_of(rows) for name in columns])
+
+    def keys(self, *columns: str, rows: Rows = ALL) -> np.ndarray:
         """(variants, records) keys. Some columns give a record several, such as one for each word of its name."""
         joint = None
         for name in columns:
@@ -114,19 +114,24 @@ class Records:
         assert joint is not None
         return joint
 
-    def _variants(self, name: str, rows: np.ndarray | slice) -> np.ndarray:
-        """Two words can be chosen in many ways, so their keys are not kept."""
+    def _variants(self, name: str, rows: Rows) -> np.ndarray:
         if name in TWO_WORDS:
-            return _in_use(_two_of(self._variants(TWO_WORDS[name], rows)))
-        if name in _VARIANTS and name not in self._keys:
-            self._keys[name] = _in_use(_VARIANTS[name](self))
-        return (self._keys[name] if name in _VARIANTS else self.key(name)[None])[:, rows]
+            keys = _two_of(self._variants(TWO_WORDS[name], rows))
+            return keys[_in_use([keys])]
+        if name not in _VARIANTS:
+            return self.key(name, rows=rows)[None]
+        if name not in self._variants_in_use:
+            self._variants_in_use[name] = _in_use(_VARIANTS[name](self, piece) for piece in slices(len(self)))
+        return _VARIANTS[name](self, rows)[self._variants_in_use[name]]
 
     def has(self, name: str) -> bool:
         """Whether any record has a usable value."""
         if name not in self._has:
-            is_key = name in _KEYS or name in _VARIANTS or name in TWO_WORDS
-            self._has[name] = bool((self.keys(name) if is_key else self[name].known).any())
+            self._has[name] = (
+                bool(self[name].known.any())
+                if is_text(name)
+                else any(self.keys(name, rows=piece).any() for piece in slices(len(self)))
+            )
         return self._has[name]
 
     @cached_property
@@ -290,56 +295,73 @@ def _unordered(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return joint_key([np.minimum(first, second), np.maximum(first, second)])
 
 
-_KEYS: dict[str, Callable[[Records], np.ndarray]] = {
-    "dob_day": lambda records: number_key(records.numbers["dob_day"]),
-    "dob_month": lambda records: number_key(records.numbers["dob_month"]),
-    "dob_year": lambda records: number_key(records.numbers["dob_year"]),
-    "age": lambda records: number_key(records.numbers["age"]),
-    "date_of_birth": lambda records: records.key("dob_year", "dob_month", "dob_day"),
-    "birthday": lambda records: _unordered(records.key("dob_day"), records.key("dob_month")),
-    "names": lambda records: _unordered(records.key("first_sound"), records.key("last_sound")),
-    "address": lambda records: records.key("premises", "any_flat", "street"),
-    "same spot": lambda records: np.where(
-        records.located, joint_key([pd.util.hash_array(part) | np.uint64(1) for part in records.degrees.T]), MISSING
+_NUMBER_KEYS = number_key(np.append(np.arange(NUMBERS["dob_year"][1] + 1), -1))
+
+
+def _number_key(name: str, records: Records, rows: Rows) -> np.ndarray:
+    return _NUMBER_KEYS.take(records.numbers[name][rows])
+
+
+def _spot(records: Records, rows: Rows) -> np.ndarray:
+    parts = [pd.util.hash_array(part) | np.uint64(1) for part in records.degrees[rows].T]
+    return np.where(records.located[rows], joint_key(parts), MISSING)
+
+
+_KEYS: dict[str, Callable[[Records, Rows], np.ndarray]] = {
+    **{name: partial(_number_key, name) for name in NUMBERS},
+    "date_of_birth": lambda records, rows: records.key("dob_year", "dob_month", "dob_day", rows=rows),
+    "birthday": lambda records, rows: _unordered(*(records.key(part, rows=rows) for part in ("dob_day", "dob_month"))),
+    "names": lambda records, rows: _unordered(
+        *(records.key(part, rows=rows) for part in ("first_sound", "last_sound"))
     ),
+    "address": lambda records, rows: records.key("premises", "any_flat", "street", rows=rows),
+    "same spot": _spot,
 }
 
 
-def _words(records: Records, by_ear: bool) -> np.ndarray:
+def _words(records: Records, rows: Rows, by_ear: bool) -> np.ndarray:
     """The first three given names and the first two parts of the surname."""
-    return records.words.keys(np.hstack([records.words.given[:, :3], records.words.family[:, :2]]).T, by_ear)
+    words = records.words
+    return words.keys(np.vstack([words.given[rows, :3].T, words.family[rows, :2].T]), by_ear)
 
 
 def _two_of(words: np.ndarray) -> np.ndarray:
     return np.array([_unordered(*pair) for pair in combinations(words, 2)] or words * MISSING)
 
 
-def _in_use(variants: np.ndarray) -> np.ndarray:
+def _in_use(pieces: Iterable[np.ndarray]) -> np.ndarray:
     """The first variant of a key, and the others that some record has."""
-    return variants[variants.any(axis=1) | (np.arange(len(variants)) == 0)]
+    used = np.any([variants.any(axis=1) for variants in pieces], axis=0)
+    return used | (np.arange(len(used)) == 0)
 
 
 def _bands(numbers: np.ndarray, width: int) -> np.ndarray:
     """Two numbers that are no more than half the width apart share one of these two bands."""
     bands = [np.where(numbers >= 0, (numbers + shift * width // 2) // width * 2 + shift, -1) for shift in (0, 1)]
-    return np.stack([number_key(band) for band in bands])
+    return _NUMBER_KEYS.take(bands)
 
 
-def _squares(records: Records, metres: float) -> np.ndarray:
-    return np.stack([number_key(grid) for grid in coordinates.squares(records.degrees, metres)])
+def _squares(records: Records, rows: Rows, metres: float) -> np.ndarray:
+    return np.stack([number_key(grid) for grid in coordinates.squares(records.degrees[rows], metres)])
 
 
-_VARIANTS: dict[str, Callable[[Records], np.ndarray]] = {
-    "a word": lambda records: _words(records, by_ear=False),
-    "a word by ear": lambda records: _words(records, by_ear=True),
-    "near year": lambda records: _bands(records.numbers["dob_year"], 6),
-    "near age": lambda records: _bands(records.numbers["age"], 10),
-    "next door": lambda records: _squares(records, _NEXT_DOOR_METRES),
-    "the neighbourhood": lambda records: _squares(records, NEIGHBOURHOOD_METRES),
+_VARIANTS: dict[str, Callable[[Records, Rows], np.ndarray]] = {
+    "a word": partial(_words, by_ear=False),
+    "a word by ear": partial(_words, by_ear=True),
+    "near year": lambda records, rows: _bands(records.numbers["dob_year"][rows], 6),
+    "near age": lambda records, rows: _bands(records.numbers["age"][rows], 10),
+    "next door": partial(_squares, metres=_NEXT_DOOR_METRES),
+    "the neighbourhood": partial(_squares, metres=NEIGHBOURHOOD_METRES),
 }
 
 TWO_WORDS = {"two words": "a word", "two words by ear": "a word by ear"}
 """The keys of any two words of a name, and those of one word that they are made of."""
+
+
+def is_text(name: str) -> bool:
+    """Whether a name is that of a cleaned column of text, and not only of a key."""
+    return name not in _KEYS and name not in _VARIANTS and name not in TWO_WORDS
+
 
 DERIVED_KEYS = ("date_of_birth", "first_initial", "last_initial", "first_sound", "last_sound")
 """What a match key may name besides the columns of the files."""

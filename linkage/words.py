@@ -82,8 +82,18 @@ class Words:
 
     def keys(self, words: np.ndarray, by_ear: bool = False) -> np.ndarray:
         """The key of the sound of these words, or of their rough sound. An initial has none."""
-        sound = self.rough_sound if by_ear else self.sound
-        return np.append(np.where(self.latin.lengths > 1, sound.key, MISSING), MISSING)[words]
+        return (self._rough_keys if by_ear else self._sound_keys).take(words)
+
+    @cached_property
+    def _sound_keys(self) -> np.ndarray:
+        return self._but_initials(self.sound)
+
+    @cached_property
+    def _rough_keys(self) -> np.ndarray:
+        return self._but_initials(self.rough_sound)
+
+    def _but_initials(self, form: Column) -> np.ndarray:
+        return np.append(np.where(self.latin.lengths > 1, form.key, MISSING), MISSING)
 
     def column(self, form: Column, words: np.ndarray) -> Column:
         """One word of each record, in a form such as `sound`."""

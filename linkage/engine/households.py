@@ -114,7 +114,7 @@ def _surname_evidence(left: Households, right: Households, pairs: Pairs) -> np.n
     keys, named = [], np.ones(len(pairs), dtype=bool)
     for side, rows in ((left, pairs.left_rows), (right, pairs.right_rows)):
         pair, person, _ = join(number_key(rows), number_key(side.home))
-        keys.append((pair, joint_key([number_key(pair), side.persons.key("last_sound")[person]])))
+        keys.append((pair, joint_key([number_key(pair), side.persons.key("last_sound", rows=person)])))
         named &= sums(pair, side.persons["last_sound"].known[person], len(pairs)) > 0
     (pair, left_key), (_, right_key) = keys
     shared = sums(pair, shared_keys(left_key, right_key), len(pairs)) > 0
