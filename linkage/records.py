@@ -221,7 +221,7 @@ class Records:
         given = self.as_given("household_id")
         crowded = group_totals(given.codes) > LARGEST_HOME
         alone = len(given.values) + np.arange(len(self))
-        return pd.factorize(np.where(given.known & ~crowded, given.codes, alone))[0]
+        return pd.factorize(np.where(given.known & ~crowded, given.codes, alone))[0].astype(np.int32)
 
 
 def _name(records: Records, column: str, clean: Callable[[str], str | None], part: int | None = None) -> Column:

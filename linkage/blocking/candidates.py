@@ -81,9 +81,18 @@ class Candidates:
             blocks = {"refined_blocks": proposal.refined_blocks, "skipped_blocks": proposal.skipped_blocks}
             passes.append({"name": proposal.name, "pairs": count, **blocks})
             keyed_passes += [proposal.keyed_by] if proposal.keyed_by else []
-        new, source, unsifted = self._new(marked, spared)
-        counts = np.bincount(source, minlength=len(passes))
-        passes = [{"new_pairs": int(count), **each} for each, count in zip(passes, counts, strict=True)]
+        parts, counts = self._compared(*self._new(marked, spared), sieve)
+        passes = [{"new_pairs": int(count), **each} for each, count in zip(passes, counts, strict=False)]
+        extended = replace(_joined([self, *parts]), passes=tuple(passes), keyed_passes=tuple(keyed_passes))
+        if len(parts) > _MANY_PIECES:
+            parts.clear()
+            release_memory()
+        return extended
+
+    def _compared(
+        self, new: np.ndarray, source: np.ndarray, unsifted: np.ndarray, sieve: PairFilter | None
+    ) -> tuple[list["Candidates"], np.ndarray]:
+        """The new pairs that are worth keeping, in pieces, and how many of each pass were compared."""
 
         def compared(piece: slice) -> Candidates:
             pairs = self._numbered(new[piece])
@@ -93,15 +102,12 @@ class Candidates:
                 return part
             return part.only(unsifted[piece] | sieve.worth_keeping(pairs, relation, outcomes))
 
-        parts, pieces = [self], slices(len(new)) if len(new) else []
+        parts, pieces = [], slices(len(new)) if len(new) else []
         with self.progress.step("Comparing pairs", len(pieces)) as advance:
             for part in in_threads(compared, pieces):
                 parts.append(part)
                 advance()
-        parts = [_joined(parts)]
-        if len(pieces) > _MANY_PIECES:
-            release_memory()
-        return replace(parts[0], passes=tuple(passes), keyed_passes=tuple(keyed_passes))
+        return parts, np.bincount(source, minlength=2**_PASS_BITS)
 
     def only(self, kept: np.ndarray) -> "Candidates":
         """Some of the pairs."""

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from census_core.frames import release_memory
 from census_core.tasks import Progress
 from linkage.blocking import passes
 from linkage.blocking.candidates import Candidates
@@ -55,10 +56,11 @@ def find_duplicates(
     """
     everybody = np.ones(len(records), dtype=bool)
     searched, confirmed = everybody if searched is None else searched, ~everybody if confirmed is None else confirmed
-    graph, fitted = _first_fit(records, model, learn, searched, confirmed, returns, unseen, (), widely=False)
-    fitted = fit(graph, fitted.model, fitted.posterior, learn, records.settings.max_rounds)
-    pairs = pair_table(graph.candidates, fitted, fitted.posterior.probability >= LEAST_PROBABILITY)
-    return concluded(_earlier_first(pairs), graph.candidates, fitted)
+    search = _Search(records, model, learn, searched, confirmed, returns, unseen)
+    search.begin((), widely=False)
+    fitted = search.fit(records.settings.max_rounds)
+    pairs = pair_table(search.candidates, fitted, fitted.posterior.probability >= LEAST_PROBABILITY)
+    return concluded(_earlier_first(pairs), search.candidates, fitted)
 
 
 def find_persons(
@@ -75,64 +77,93 @@ def find_persons(
     if learn is Learn.ALL:
         model = with_excess(model, overall=1.0)
     everybody = np.ones(len(records), dtype=bool)
-    graph, fitted = _first_fit(records, model, learn, everybody, ~everybody, returns, NOBODY, indexers, True, progress)
+    search = _Search(records, model, learn, everybody, ~everybody, returns, NOBODY, progress)
+    search.begin(indexers, widely=True)
     if learn is Learn.ALL:
-        fitted = replace(fitted, model=with_namesakes_of_persons(fitted.model, records, _chains(graph, fitted)))
-    for most_rounds in (_FIRST_ROUNDS, records.settings.max_rounds):
-        rows = pairs_within(number_key(_chains(graph, fitted)), _LONGEST_CHAIN**2)
-        chained = Proposal.of("records with a copy in common", *rows)
-        graph = graph.over(graph.candidates.extended([chained]))
-        fitted = fit(graph, fitted.model, fitted.posterior, learn, min(most_rounds, records.settings.max_rounds))
-    fitted = taught(graph, fitted, labels, learn, records.settings.max_rounds)
-    probability, person = fitted.posterior.probability, _chains(graph, fitted)
-    kept = (probability >= LEAST_PROBABILITY) | (person[graph.pairs.left_rows] == person[graph.pairs.right_rows])
+        search.model = with_namesakes_of_persons(search.model, records, search.chains())
+    search.add_chained()
+    search.fit(_FIRST_ROUNDS)
+    search.add_chained()
+    fitted, candidates = search.fit(records.settings.max_rounds, labels), search.candidates
+    kept = fitted.posterior.probability >= LEAST_PROBABILITY
+    person = search.chains()
+    kept |= person[candidates.pairs.left_rows] == person[candidates.pairs.right_rows]
     conflicts = sum(
-        graph.candidates.outcomes[name][kept].conflicts(comparison.levels).astype(int)
+        candidates.outcomes[name][kept].conflicts(comparison.levels).astype(int)
         for name, comparison in fitted.model.table.items()
         if comparison.parts_persons
     )
-    pairs = _earlier_first(pair_table(graph.candidates, fitted, kept))
-    named_apart = graph.candidates.outcomes["first_name"][kept].conflicts(FIRST_NAME) & at_home(fitted.place[kept])
+    pairs = _earlier_first(pair_table(candidates, fitted, kept))
+    named_apart = candidates.outcomes["first_name"][kept].conflicts(FIRST_NAME) & at_home(fitted.place[kept])
     doubtful = pairs["probability"] < np.where(named_apart, _CONTRADICTED_AT_HOME, _CONTRADICTED)
     against = ((conflicts > 0) & doubtful) | pairs["perhaps_twins"]
-    return concluded(pairs.assign(against=against), graph.candidates, fitted)
+    return concluded(pairs.assign(against=against), candidates, fitted)
 
 
-def _first_fit(
-    records: Records,
-    model: Model,
-    learn: Learn,
-    searched: np.ndarray,
-    confirmed: np.ndarray,
-    returns: bool,
-    unseen: Unseen,
-    indexers: Sequence[Indexer],
-    widely: bool,
-    progress: Progress | None = None,
-) -> tuple[OneSourceGraph, Fit]:
-    """A few rounds on the pairs that blocking proposes, and then the other members of the households that they join."""
-    if not model.finds_duplicates:
-        notes = model.notes if learn is Learn.ALL else ()
-        model = replace(model, finds_duplicates=True, places={}, rounds=0, notes=notes, disagreements={})
-    everybody = np.ones(len(records), dtype=bool)
-    own = [by_indexer(indexer, number, records, records) for number, indexer in enumerate(indexers, 1)]
-    candidates = Candidates.none(records, records, model.frequencies, progress)
-    candidates = candidates.extended(chain(_passes(records, searched, widely), own), PairSieve(model, len(records)))
-    if widely:
-        candidates = widened(candidates, model, everybody, everybody)
-    graph = OneSourceGraph(candidates, PairCounter(records, records, unseen), searched, confirmed, returns)
-    fitted = fit(graph, model, Posterior.of(np.empty(0)), learn, min(_FIRST_ROUNDS, records.settings.max_rounds))
-    members = passes.remaining_members(graph.pairs[fitted.posterior.probability > 0.2], everybody, everybody)
-    kept = (fitted.match_weight > _NEGLIGIBLE_WEIGHT) | ~lives_apart(fitted.place)
-    fitted = Fit(
-        fitted.model, Posterior.of(fitted.posterior.probability[kept]), fitted.match_weight[kept], fitted.place[kept]
-    )
-    return graph.over(candidates.only(kept).extended([members])), fitted
+class _Search:
+    """The candidates, the model and the posterior so far. Each step replaces them, so only one of each is held."""
+
+    def __init__(
+        self,
+        records: Records,
+        model: Model,
+        learn: Learn,
+        searched: np.ndarray,
+        confirmed: np.ndarray,
+        returns: bool,
+        unseen: Unseen,
+        progress: Progress | None = None,
+    ) -> None:
+        if not model.finds_duplicates:
+            notes = model.notes if learn is Learn.ALL else ()
+            model = replace(model, finds_duplicates=True, places={}, rounds=0, notes=notes, disagreements={})
+        self.model, self.candidates = model, Candidates.none(records, records, model.frequencies, progress)
+        self._records, self._learn, self._searched = records, learn, searched
+        self._confirmed, self._returns, self._unseen = confirmed, returns, unseen
+        self._posterior = Posterior.of(np.empty(0))
+
+    def begin(self, indexers: Sequence[Indexer], widely: bool) -> None:
+        """A few rounds on the pairs that blocking proposes. Then add the other members of households that they join."""
+        records, everybody = self._records, np.ones(len(self._records), dtype=bool)
+        own = [by_indexer(indexer, number, records, records) for number, indexer in enumerate(indexers, 1)]
+        proposals = chain(_passes(records, self._searched, widely), own)
+        self.candidates = self.candidates.extended(proposals, PairSieve(self.model, len(records)))
+        if widely:
+            self.candidates = widened(self.candidates, self.model, everybody, everybody)
+        kept = _still_hopeful(self.fit(_FIRST_ROUNDS))
+        likely = self.candidates.pairs[self._posterior.probability > 0.2]
+        self._posterior = Posterior.of(self._posterior.probability[kept])
+        self.candidates = self.candidates.only(kept)
+        self.candidates = self.candidates.extended([passes.remaining_members(likely, everybody, everybody)])
+
+    def add_chained(self) -> None:
+        """Add the pairs of records that have a copy in common."""
+        rows = pairs_within(number_key(self.chains()), _LONGEST_CHAIN**2)
+        self.candidates = self.candidates.extended([Proposal.of("records with a copy in common", *rows)])
+
+    def fit(self, most_rounds: int, labels: LabelledPairs | None = None) -> Fit:
+        """Take further rounds of EM."""
+        most_rounds = min(most_rounds, self._records.settings.max_rounds)
+        self._posterior = self._posterior.padded(len(self.candidates))
+        release_memory()
+        graph = OneSourceGraph(self.candidates, self._counter, self._searched, self._confirmed, self._returns)
+        fitted = fit(graph, self.model, self._posterior, self._learn, most_rounds)
+        fitted = taught(graph, fitted, labels, self._learn, most_rounds)
+        self.model, self._posterior = fitted.model, fitted.posterior
+        return fitted
+
+    def chains(self) -> np.ndarray:
+        """A number for each record, the same for all that a chain of likely pairs joins."""
+        likely = self.candidates.pairs[np.flatnonzero(self._posterior.probability > 0.5)]
+        return components(likely.left_rows, likely.right_rows, len(self._records))
+
+    @cached_property
+    def _counter(self) -> PairCounter:
+        return PairCounter(self._records, self._records, self._unseen)
 
 
-def _chains(graph: OneSourceGraph, fitted: Fit) -> np.ndarray:
-    likely = graph.pairs[np.flatnonzero(fitted.posterior.probability > 0.5)]
-    return components(likely.left_rows, likely.right_rows, len(likely.left))
+def _still_hopeful(fitted: Fit) -> np.ndarray:
+    return (fitted.match_weight > _NEGLIGIBLE_WEIGHT) | ~lives_apart(fitted.place)
 
 
 def with_second_records(duplicates: pd.DataFrame, links: pd.DataFrame, second_records: pd.DataFrame) -> pd.DataFrame:

@@ -61,9 +61,8 @@ def fit(
     with graph.candidates.progress.step("Rounds of EM, at most", most_rounds) as advance:
         for rounds in range(1, most_rounds + 1):
             model, match_weight = weigh(graph, model, posterior.probability, place)
-            odds = np.exp2(match_weight) if held is None else np.where(np.isnan(held), np.exp2(match_weight), held)
-            previous, posterior = posterior, graph.e_step(odds, context, model.second_record)
-            earlier_change, change = change, np.abs(posterior.probability - previous.probability).sum()
+            latest = graph.e_step(_odds(match_weight, held), context, model.second_record)
+            earlier_change, change, posterior = change, _distance(latest, posterior), latest
             moving = moving and (rounds <= _FREE_ROUNDS or change < _PROGRESS * earlier_change)
             settled = bool(rounds > 1 and change < _tolerance(posterior.probability))
             if settled or rounds == most_rounds:
@@ -86,6 +85,15 @@ def taught(graph: PairGraph, fitted: Fit, labels: LabelledPairs | None, learn: L
         return fitted
     model = fit(graph, fitted.model, fitted.posterior, learn, most_rounds, labels.odds_of(graph.pairs)).model
     return fit(graph, model, fitted.posterior, Learn.NOTHING, most_rounds)
+
+
+def _odds(match_weight: np.ndarray, held: np.ndarray | None) -> np.ndarray:
+    return np.exp2(match_weight) if held is None else np.where(np.isnan(held), np.exp2(match_weight), held)
+
+
+def _distance(one: Posterior, other: Posterior) -> float:
+    difference = one.probability - other.probability
+    return float(np.abs(difference, out=difference).sum())
 
 
 def _tolerance(probability: np.ndarray) -> float:

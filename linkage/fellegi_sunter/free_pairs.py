@@ -1,5 +1,6 @@
 """Counting all the pairs of unlinked records at each relation, though blocking proposes few of them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,25 +36,16 @@ class PairCounter:
         self._located = left.has_address, right.has_address
         self._moved_in = [side.moved_in & (left is not right) for side in (left, right)]
         self._rings = _sampled_rings(left, right)
-        sides = (left,) if left is right else (left, right)
-        keys = {
-            "postcode": [side.key("postcode") for side in sides],
-            "numbered": [np.where(side.numbered, side.key("postcode"), MISSING) for side in sides],
-            "numbered on street": [
-                np.where(side.numbered, side.key("postcode", "street_sound"), MISSING) for side in sides
-            ],
-            "postcode and street": [side.key("postcode", "street_sound") for side in sides],
-            "street": [side.key("street_sound") for side in sides],
-            "area": [side.key("output_area") for side in sides],
-            "moved from": [_other_postcode(left), right.key("postcode")],
-            "moved to": [left.key("postcode"), _other_postcode(right)],
+        self._groups = {
+            name: [groups.astype(np.int32) for groups in key_numbers(pair)[0]]
+            for name, pair in _shared_places(left, right)
+            if all(key.any() for key in pair)
         }
-        self._groups = {name: key_numbers(pair) for name, pair in keys.items() if all(key.any() for key in pair)}
 
     def count(self, left: np.ndarray, right: np.ndarray, proposed: np.ndarray) -> np.ndarray:
         """The pairs at each relation. Blocking finds all those in one building, so they are taken from `proposed`."""
         shared = dict.fromkeys(("postcode", "numbered", "numbered on street", "area", "moved from", "moved to"), 0.0)
-        for name, (groups, _) in self._groups.items():
+        for name, groups in self._groups.items():
             shared[name] = float(left @ group_totals(groups[-1], right, of=groups[0]))
         counts = proposed.copy()
         counts[[*RADII, Relation.MOVED_IN_FROM_ELSEWHERE]] = 0
@@ -91,6 +83,22 @@ class PairCounter:
                 inside = area
             counts -= moved
             counts[relation] += moved.sum()
+
+
+def _shared_places(left: Records, right: Records) -> Iterator[tuple[str, list[np.ndarray]]]:
+    """Each kind of place that two records may share, with its keys on each side."""
+    sides = (left,) if left is right else (left, right)
+    yield "postcode", [side.key("postcode") for side in sides]
+    yield "numbered", [np.where(side.numbered, side.key("postcode"), MISSING) for side in sides]
+    yield (
+        "numbered on street",
+        [np.where(side.numbered, side.key("postcode", "street_sound"), MISSING) for side in sides],
+    )
+    yield "postcode and street", [side.key("postcode", "street_sound") for side in sides]
+    yield "street", [side.key("street_sound") for side in sides]
+    yield "area", [side.key("output_area") for side in sides]
+    yield "moved from", [_other_postcode(left), right.key("postcode")]
+    yield "moved to", [left.key("postcode"), _other_postcode(right)]
 
 
 def _sampled_rings(left: Records, right: Records) -> dict[Relation, tuple[Pairs, np.ndarray, float]]:

@@ -18,6 +18,7 @@ from census_core.grouping import group_totals, stable_order
 from linkage.blocking.candidates import Candidates
 from linkage.comparing.places import PLACES, HouseholdContext, Relation
 from linkage.fellegi_sunter.free_pairs import PairCounter
+from linkage.pairs import Pairs
 from linkage.threads import together
 
 
@@ -37,7 +38,11 @@ class Posterior:
         """With zero for the pairs that were added since."""
         if size == len(self.probability):
             return self
-        return Posterior(*(np.pad(values, (0, size - len(values))) for values in (self.probability, self.second)))
+        padded = Posterior(np.zeros(size), np.zeros(size))
+        for values, longer in ((self.probability, padded.probability), (self.second, padded.second)):
+            # Zeros that are never written take no memory.
+            np.copyto(longer[: len(values)], values, where=values != 0)
+        return padded
 
 
 class LinksBetweenHomes(NamedTuple):
@@ -55,16 +60,32 @@ class LinksBetweenHomes(NamedTuple):
         return (self.total - self.of_left - self.of_right + probability >= 0.5) | (self.total >= 1.5)
 
 
+class HomeGroups(NamedTuple):
+    """For each pair, the number of its two households, and that of each record with the other's household."""
+
+    homes: np.ndarray
+    left_into_home: np.ndarray
+    right_into_home: np.ndarray
+
+    @classmethod
+    def of(cls, pairs: Pairs) -> "HomeGroups":
+        """Group some pairs."""
+        left_home, right_home = pairs.both(lambda records: records.household)
+        groupings = (left_home, right_home), (pairs.left_rows, right_home), (pairs.right_rows, left_home)
+        return cls(*together([partial(groups_of, *columns) for columns in groupings], len(pairs)))
+
+    def links(self, probability: np.ndarray) -> LinksBetweenHomes:
+        """The expected links in each pair's groups."""
+        return LinksBetweenHomes(
+            *together([partial(group_totals, each, probability) for each in self], len(probability))
+        )
+
+
 class PairGraph(ABC):
-    """The candidates, grouped by record and by household."""
+    """The candidates, with what EM asks of them."""
 
     def __init__(self, candidates: Candidates, counter: PairCounter) -> None:
         self.candidates, self.pairs, self._counter = candidates, candidates.pairs, counter
-        left_home, right_home = self.pairs.both(lambda records: records.household)
-        groupings = (left_home, right_home), (self.pairs.left_rows, right_home), (self.pairs.right_rows, left_home)
-        self._homes, self._left_into_home, self._right_into_home = together(
-            [partial(_groups, *columns) for columns in groupings], len(self.pairs)
-        )
 
     @abstractmethod
     def places(self, probability: np.ndarray) -> np.ndarray:
@@ -94,11 +115,6 @@ class PairGraph(ABC):
         """How much rarer the linked persons' sexes and years of birth are among unlinked records than among all."""
         return 1.0
 
-    def _links_between_homes(self, probability: np.ndarray) -> LinksBetweenHomes:
-        groupings = self._homes, self._left_into_home, self._right_into_home
-        jobs = [partial(group_totals, groups, probability) for groups in groupings]
-        return LinksBetweenHomes(*together(jobs, len(probability)))
-
 
 def both_free(left_free: np.ndarray, right_free: np.ndarray, probability: np.ndarray) -> np.ndarray:
     """The chance that neither record of a pair has a link: left_free * right_free / (1 - p).
@@ -114,9 +130,10 @@ def by_relation_and_context(place: np.ndarray, weights: np.ndarray) -> np.ndarra
     return totals.reshape(len(Relation), len(HouseholdContext))
 
 
-def _groups(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def groups_of(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Number the combinations. Nearly all differ, and so sorting them takes less time and memory than hashing."""
-    keys = first.astype(np.int64) * (second.max(initial=0) + 1) + second
-    order, groups = stable_order(keys), np.empty(len(keys), dtype=np.int32)
-    groups[order] = np.cumsum(np.diff(keys[order], prepend=-1) > 0, dtype=np.int32) - 1
+    keys = first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second
+    order, groups = stable_order(keys), np.zeros(len(keys), dtype=np.int32)
+    keys.sort()
+    groups[order[1:]] = np.cumsum(keys[1:] != keys[:-1], dtype=np.int32)
     return groups

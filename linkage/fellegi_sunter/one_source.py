@@ -1,6 +1,6 @@
 """The E step and the expected counts for one source, in which a person may have any number of records."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,8 +9,11 @@ from linkage.blocking.candidates import Candidates
 from linkage.comparing.births import BIRTH, SAME_BIRTH
 from linkage.comparing.places import HouseholdContext, Relation, place_of
 from linkage.fellegi_sunter.free_pairs import PairCounter
-from linkage.fellegi_sunter.graph import PairGraph, Posterior, both_free, by_relation_and_context
+from linkage.fellegi_sunter.graph import HomeGroups, PairGraph, Posterior, both_free, by_relation_and_context, groups_of
 from linkage.fellegi_sunter.one_to_one import match_probabilities
+from linkage.threads import together
+
+_TOO_FEW_LINKS = 0.49
 
 
 class OneSourceGraph(PairGraph):
@@ -24,26 +27,24 @@ class OneSourceGraph(PairGraph):
         self, candidates: Candidates, counter: PairCounter, searched: np.ndarray, confirmed: np.ndarray, returns: bool
     ) -> None:
         super().__init__(candidates, counter)
-        self._searched, self._confirmed, self._returns = searched, confirmed, returns
-        self._one_household = np.equal(*self.pairs.both(lambda records: records.household))
-        self._constrained = np.flatnonzero(~self._one_household & returns)
-        self._slots = self._left_into_home[self._constrained], self._right_into_home[self._constrained]
-
-    def over(self, candidates: Candidates) -> "OneSourceGraph":
-        """The same with other pairs."""
-        return OneSourceGraph(candidates, self._counter, self._searched, self._confirmed, self._returns)
+        self._searched, self._confirmed = searched, confirmed
+        left_home, right_home = self.pairs.both(lambda records: records.household)
+        self._one_household, self._homes = left_home == right_home, groups_of(left_home, right_home)
+        self._constrained = rows = np.flatnonzero(~self._one_household & returns)
+        slots = (self.pairs.left_rows[rows], right_home[rows]), (self.pairs.right_rows[rows], left_home[rows])
+        self._slots = list(together([partial(groups_of, *columns) for columns in slots], len(rows)))
 
     def places(self, probability: np.ndarray) -> np.ndarray:
         confirmed = self._confirmed[self.pairs.left_rows] | self._confirmed[self.pairs.right_rows]
-        context = np.select(
-            [self._one_household, self._links_between_homes(probability).others_linked(probability), confirmed],
-            [
-                HouseholdContext.ONE_HOUSEHOLD,
-                HouseholdContext.OTHER_MEMBERS_LINKED,
-                HouseholdContext.LINKED_TO_ANOTHER_HOUSEHOLD,
-            ],
-            HouseholdContext.NO_OTHER_LINKS,
+        context = np.full(len(probability), HouseholdContext.NO_OTHER_LINKS, dtype=np.int8)
+        context[confirmed] = HouseholdContext.LINKED_TO_ANOTHER_HOUSEHOLD
+        # Few pairs are between two households that have enough links in all, and only these need a closer look.
+        rows = np.flatnonzero(
+            (np.bincount(self._homes, probability) > _TOO_FEW_LINKS)[self._homes] & ~self._one_household
         )
+        between = HomeGroups.of(self.pairs[rows]).links(probability[rows])
+        context[rows[between.others_linked(probability[rows])]] = HouseholdContext.OTHER_MEMBERS_LINKED
+        context[self._one_household] = HouseholdContext.ONE_HOUSEHOLD
         return place_of(self.candidates.relation, context)
 
     def e_step(self, odds: np.ndarray, previous: Posterior, second_record: float) -> Posterior:
@@ -51,7 +52,8 @@ class OneSourceGraph(PairGraph):
 
         A pair that is under no constraint has the posterior w / (1 + w).
         """
-        probability = odds / (1 + odds)
+        probability = 1 + odds
+        np.divide(odds, probability, out=probability)
         probability[self._constrained] = match_probabilities(*self._slots, odds[self._constrained])
         return Posterior.of(probability)
 

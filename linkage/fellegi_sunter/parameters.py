@@ -90,14 +90,15 @@ class Parameters:
 
     def match_weights(self, outcomes: Mapping[str, Outcome], place: np.ndarray) -> np.ndarray:
         """The log2 odds of each pair, taken alone."""
-        prior = np.log2(self.prior_odds())
+        prior, weights = np.log2(self.prior_odds()), np.empty(len(place))
 
-        def weighed(piece: slice) -> np.ndarray:
+        def weigh(piece: slice) -> None:
             some, here = {name: outcome[piece] for name, outcome in outcomes.items()}, place[piece]
             evidence = self.evidence(some, at_home(here))
-            return prior[here] + evidence - self.relatives_deduction(some, here, evidence)
+            weights[piece] = prior[here] + evidence - self.relatives_deduction(some, here, evidence)
 
-        return np.concatenate(list(in_threads(weighed, slices(len(place)))))
+        list(in_threads(weigh, slices(len(place))))
+        return weights
 
     def contexts(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> dict[str, np.ndarray]:
         """For each comparison, which u applies to each pair. Being twins cannot be a condition of the birth date."""

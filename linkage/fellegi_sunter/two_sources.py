@@ -8,7 +8,7 @@ from linkage.comparing.births import BIRTH, SAME_YEAR
 from linkage.comparing.names import FIRST_NAME
 from linkage.comparing.places import PERHAPS_ONE_HOME, HouseholdContext, place_of
 from linkage.fellegi_sunter.free_pairs import PairCounter
-from linkage.fellegi_sunter.graph import PairGraph, Posterior, both_free, by_relation_and_context
+from linkage.fellegi_sunter.graph import HomeGroups, PairGraph, Posterior, both_free, by_relation_and_context
 from linkage.fellegi_sunter.one_to_one import match_probabilities
 
 _PRIOR_RECORDS = 200
@@ -21,6 +21,7 @@ class TwoSourceGraph(PairGraph):
 
     def __init__(self, candidates: Candidates, counter: PairCounter, exact: int) -> None:
         super().__init__(candidates, counter)
+        self._homes = HomeGroups.of(self.pairs)
         self._exact = np.arange(len(candidates)) < exact
         left_taken, right_taken = self.linked(self._exact.astype(float))
         self.open_records = left_taken == 0, right_taken == 0
@@ -41,7 +42,7 @@ class TwoSourceGraph(PairGraph):
         )
 
     def places(self, probability: np.ndarray) -> np.ndarray:
-        between = self._links_between_homes(probability)
+        between = self._homes.links(probability)
         left_others, right_others = self._housemates_links(probability)
         elsewhere = left_others[self.pairs.left_rows] - (between.total - between.of_left) >= 0.5
         elsewhere |= right_others[self.pairs.right_rows] - (between.total - between.of_right) >= 0.5
