@@ -56,24 +56,24 @@ def fit(
     """
     posterior = posterior.padded(len(graph.candidates))
     place = graph.places(posterior.probability)
-    change, moving, context = np.inf, True, posterior
+    rounds, change, moving, context = 0, np.inf, True, posterior
     graph.candidates.progress.note(f"Weighing {len(graph.candidates):,} pairs")
     with graph.candidates.progress.step("Rounds of EM, at most", most_rounds) as advance:
-        for rounds in range(1, most_rounds + 1):
+        while True:
+            rounds += 1
             model, match_weight = weigh(graph, model, posterior.probability, place)
             latest = graph.e_step(_odds(match_weight, held), context, model.second_record)
             earlier_change, change, posterior = change, _distance(latest, posterior), latest
             moving = moving and (rounds <= _FREE_ROUNDS or change < _PROGRESS * earlier_change)
             settled = bool(rounds > 1 and change < _tolerance(posterior.probability))
-            if settled or rounds == most_rounds:
-                break
+            if settled or rounds >= most_rounds:
+                model = model if learn is Learn.NOTHING else replace(model, converged=settled, rounds=rounds)
+                return Fit(model, posterior, match_weight, place)
+            del match_weight
             if moving:
                 context, place = posterior, graph.places(posterior.probability)
             model = _m_step(graph, model, posterior, place, learn)
             advance()
-    if learn is not Learn.NOTHING:
-        model = replace(model, converged=settled, rounds=rounds)
-    return Fit(model, posterior, match_weight, place)
 
 
 def taught(graph: PairGraph, fitted: Fit, labels: LabelledPairs | None, learn: Learn, most_rounds: int) -> Fit:
