@@ -22,15 +22,34 @@ def checked_returns(
     A pair is refuted if each record has a survey partner of its own, or if a clerk has said so. `found` is each
     census record's chance of a partner.
     """
-    second, first = (
-        np.append(found * census["sampled"], 0)[positions(listed[name], census["id"])] for name in ("id", "first_id")
-    )
-    checked, refuted = np.minimum(first + second, 1), (first + second - 1).clip(0)
-    ruled = duplicates[duplicates.get("stage", pd.Series("", index=duplicates.index)).eq("clerical")]
+    rows = (positions(listed[name], census["id"]) for name in ("id", "first_id"))
+    checked, by_survey = _seen_by_survey(found * census["sampled"].to_numpy(), *rows)
+    ruled = duplicates[_is_ruled(duplicates)]
     verdict = positions(_keys(listed["id"], listed["first_id"]), _keys(ruled["left_id"], ruled["right_id"]))
-    by_survey = 1 - refuted / np.where(checked > 0, checked, 1)
     probability = np.where(verdict >= 0, np.append(ruled["probability"], 0)[verdict], by_survey)
     return listed.assign(checked=checked, probability=probability)
+
+
+def without_twins(duplicates: pd.DataFrame, census: pd.DataFrame, found: np.ndarray) -> pd.DataFrame:
+    """Two lines of one form are two persons as far as each has a survey partner, unless a clerk has said otherwise.
+
+    Two records at two homes are left as they are, since the survey too may list a person at both.
+    """
+    left, right = (positions(duplicates[name], census["id"]) for name in _IDS)
+    one_form = same_place(census, left, census, right, "household_id") & ~_is_ruled(duplicates)
+    unrefuted = np.where(one_form, _seen_by_survey(found, left, right)[1], 1)
+    return duplicates.assign(probability=duplicates["probability"] * unrefuted)
+
+
+def _seen_by_survey(found: np.ndarray, rows: np.ndarray, other_rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The chance that either record of a pair has a survey partner, and if so that the other has none."""
+    partners = np.append(found, 0)[rows] + np.append(found, 0)[other_rows]
+    return partners.clip(max=1), 1 - (partners - 1).clip(0)
+
+
+def _is_ruled(duplicates: pd.DataFrame) -> np.ndarray:
+    stage = duplicates.get("stage", pd.Series("", index=duplicates.index))
+    return stage.eq("clerical").to_numpy(dtype=bool, na_value=False)
 
 
 def copies_by_row(duplicates: pd.DataFrame, records: pd.DataFrame, listed: pd.DataFrame | None = None) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from census_core.frames import TEXT, positions
 from census_core.scope import Scope
 from census_core.tables import Links, StudyTables
 from linkage.statuses.chances import statuses
-from linkage.statuses.copies import checked_returns, copies_by_row, no_duplicates, with_unseen
+from linkage.statuses.copies import checked_returns, copies_by_row, no_duplicates, with_unseen, without_twins
 from linkage.statuses.evidence import PLACE, Evidence, links_by_row, row_sums
 from linkage.statuses.households import household_duplicates, household_links, with_residence
 from linkage.statuses.movers import at_census_day_places, with_unmarked_movers
@@ -89,6 +89,7 @@ def _person_evidence(pairs: StudyPairs, census: pd.DataFrame, ccs: pd.DataFrame)
     left, right = (homes(copied[name], census) for name in ("left_id", "right_id"))
     copied = with_unseen(copied, [np.minimum(left, right), np.maximum(left, right)], pairs.far_recall.get("copy", 1))
     links = links_by_row(linked, census, ccs).sort_values(["ccs", "census"], ignore_index=True)
+    copied = without_twins(copied, census, _found(links, census))
     listed = _checked(pairs.second_returns, "person", copied, census, links)
     return Evidence(
         census, ccs, links, copies_by_row(copied, census, listed), copies_by_row(pairs.ccs_duplicates, ccs)
@@ -115,8 +116,12 @@ def _household_evidence(
 def _checked(
     second_returns: pd.DataFrame, unit: str, duplicates: pd.DataFrame, census: pd.DataFrame, links: pd.DataFrame
 ) -> pd.DataFrame:
-    found = row_sums(links["census"], links["probability"], len(census)).clip(0, 1)
-    return checked_returns(second_returns[second_returns["unit"] == unit], duplicates, census, found)
+    return checked_returns(second_returns[second_returns["unit"] == unit], duplicates, census, _found(links, census))
+
+
+def _found(links: pd.DataFrame, census: pd.DataFrame) -> np.ndarray:
+    """Each census record's chance of a survey partner."""
+    return row_sums(links["census"], links["probability"], len(census)).clip(0, 1)
 
 
 def _third_list(tables: StudyTables, sampled: pd.Series) -> pd.DataFrame:

@@ -110,6 +110,28 @@ def test_a_second_return_is_refuted_by_two_survey_partners_or_by_a_clerk():
     assert found.person_status["extra_records"].sum() == 1
 
 
+@pytest.mark.parametrize(
+    ("second_link", "stage", "extra"), [(0.0, "", 0.9), (0.5, "", 0.45), (1.0, "", 0.0), (1.0, "clerical", 0.9)]
+)
+def test_two_lines_of_one_form_are_twins_as_far_as_the_survey_found_both(second_link, stage, extra):
+    census, ccs = records(*family("c", "h", "P1")), records(*family("s", "t", "P1"))
+    found = pairs(("c0", "s0", 1.0, "linked"), ("c1", "s1", second_link, "review"))
+    status = statuses(census, ccs, found, copies=duplicates(("c0", "c1", 0.9)).assign(stage=stage))
+    assert status.loc[("ccs", "s0"), "extra_unlisted"] == pytest.approx(extra)
+
+
+def test_twins_whose_links_could_change_places_have_no_further_record():
+    census, ccs = records(*family("c", "h", "P1")), records(*family("s", "t", "P1"))
+    found = pairs(*((f"c{one}", f"s{other}", 0.5, "review") for one in (0, 1) for other in (0, 1)))
+    assert statuses(census, ccs, found, copies=[("c0", "c1", 0.98)])["extra_records"].sum() == 0
+
+
+def test_somebody_whom_both_sources_hold_at_two_homes_still_has_a_further_record():
+    census, ccs = records(("c0", "h", "P1"), ("c1", "k", "P3")), records(("s0", "t", "P1"), ("s1", "u", "P3"))
+    found = statuses(census, ccs, linked(("c0", "s0"), ("c1", "s1")), copies=[("c0", "c1", 1.0)])
+    assert found.loc["ccs", "extra_records"].tolist() == [1, 1]
+
+
 def test_far_pairs_stand_for_those_that_linkage_cannot_see_unless_a_whole_household_shows_them():
     census = records(("c", "h", "P1"), ("copy", "k", "P5"), ("stray", "k", "P5"), *family("f", "m", "P5", 3))
     ccs = records(("s", "t", "P1"), ("u", "v", "P1"), *family("g", "w", "P3", 3))
