@@ -141,7 +141,7 @@ class Candidates:
         pairs = _directed(Pairs(self.pairs.left, self.pairs.right, *proposal.pairs.rows(piece)))
         return len(pairs), pairs.numbers() if sieve is None else pairs.numbers()[sieve.worth_comparing(pairs)]
 
-    def _new(self, marked: list[np.ndarray], spared: list[int]) -> tuple[np.ndarray, ...]:
+    def _new(self, marked: list[np.ndarray], spared: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The distinct pairs not yet held: their numbers, their first pass, and whether any pass spares them.
 
         The list of numbers that are `marked` with their pass is emptied, to free its memory.

@@ -54,7 +54,7 @@ class OneSourceGraph(PairGraph):
         """
         probability = 1 + odds
         np.divide(odds, probability, out=probability)
-        probability[self._constrained] = match_probabilities(*self._slots, odds[self._constrained])
+        probability[self._constrained] = match_probabilities(self._slots[0], self._slots[1], odds[self._constrained])
         return Posterior.of(probability)
 
     def free_pairs(self, probability: np.ndarray, place: np.ndarray) -> np.ndarray:
