@@ -1,6 +1,7 @@
 """Making up for what a lone file of persons lacks: households, and ages to set against another file's."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from linkage.comparing.places import ONE_HOME, relate
 from linkage.engine.clusters import components
 from linkage.pairs import Pairs
 from linkage.records import NUMBERS, OPTIONAL_COLUMNS, STANDARD_COLUMNS, Records
+from linkage.threads import in_threads, slices, together
 
 _BY_ADDRESS = (passes.DWELLING, passes.ADDRESS, passes.Pass("house number and surname", ("premises", "last_sound")))
 _LEAST_TO_DATE_AGES = 5
@@ -34,16 +36,22 @@ def one_person(record: Mapping[str, Any]) -> pd.DataFrame:
 def with_households(records: Records) -> Records:
     """The records with those at one address as a household, however each wrote it, or else those at one point."""
     everybody = np.ones(len(records), dtype=bool)
-    proposals = [each.propose(records, records, everybody, everybody) for each in _address_passes(records)]
+    jobs = [partial(each.propose, records, records, everybody, everybody) for each in _address_passes(records)]
+    proposals = list(together(jobs, len(records)))
     if not proposals:
         spots = pd.Series(records.key("same spot")).astype(TEXT).where(records.located)
         return records.with_columns(household_id=spots.array) if records.located.any() else records
     rows = zip(*(proposal.pairs.rows() for proposal in proposals), strict=True)
     pairs = Pairs(records, records, *map(np.concatenate, rows))
-    fits = (pairs.agree("postcode") | ~pairs.known("postcode")) & pairs.agree("any_flat")
-    pairs = pairs[np.isin(relate(pairs), ONE_HOME) & fits]
+    _in_one_home(pairs[:0])  # Cleans the addresses, which the threads would otherwise each do.
+    pairs = pairs[np.concatenate(list(in_threads(_in_one_home, [pairs[piece] for piece in slices(len(pairs))])))]
     homes = components(pairs.left_rows, pairs.right_rows, len(records))
     return records.with_columns(household_id=pd.array(pa.array(homes).cast(pa.large_string()), dtype=TEXT))
+
+
+def _in_one_home(pairs: Pairs) -> np.ndarray:
+    fits = (pairs.agree("postcode") | ~pairs.known("postcode")) & pairs.agree("any_flat")
+    return np.isin(relate(pairs), ONE_HOME) & fits
 
 
 def with_ages(left: Records, right: Records) -> tuple[Records, Records, list[str]]:

@@ -158,7 +158,8 @@ class Candidates:
         return numbers[new], owner[new], unsifted[new]
 
     def _held(self, numbers: np.ndarray) -> np.ndarray:
-        held = np.sort(self.pairs.numbers())
+        held = self.pairs.numbers()
+        held.sort(kind="stable")  # They are a few sorted runs, which this kind of sort merges.
         return np.append(held, -1)[np.searchsorted(held, numbers)] == numbers
 
     def _numbered(self, numbers: np.ndarray) -> Pairs:

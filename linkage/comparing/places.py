@@ -82,22 +82,19 @@ def place_of(relation: np.ndarray, context: np.ndarray | int) -> np.ndarray:
 
 def at_home(place: np.ndarray) -> np.ndarray:
     """Where the two records, if they are of two persons, may well be of two who live together."""
-    return _AT_HOME[place]
+    return _AT_HOME.take(place)
 
 
 def surely_at_home(place: np.ndarray) -> np.ndarray:
     """The same without those who may be only neighbours, and so cannot show how alike housemates are."""
-    return _SURELY_AT_HOME[place]
+    return _SURELY_AT_HOME.take(place)
 
 
 def lives_apart(place: np.ndarray) -> np.ndarray:
     """Where nothing in the addresses or the households suggests that the two records have one home."""
-    relation = place // len(HouseholdContext)
-    return (
-        (relation > Relation.SAME_POSTCODE_WITH_NO_NUMBER)
-        & ~at_home(place)
-        & (relation != Relation.ALTERNATIVE_POSTCODE)
-    )
+    relation = np.arange(len(PLACES)) // len(HouseholdContext)
+    apart = (relation > Relation.SAME_POSTCODE_WITH_NO_NUMBER) & (relation != Relation.ALTERNATIVE_POSTCODE)
+    return (apart & ~_AT_HOME).take(place)
 
 
 def with_linked_members(place: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from linkage.blocking.passes import ALL_PAIRS
 from linkage.blocking.planning import planned_passes
 from linkage.engine.sieving import PairSieve
 from linkage.fellegi_sunter.model import Model
-from linkage.threads import slices
+from linkage.threads import in_threads, slices
 
 _FEW_PAIRS = 100_000
 _LEAST_YIELD = 0.002
@@ -30,12 +30,12 @@ def widened(candidates: Candidates, model: Model, left_open: np.ndarray, right_o
         return candidates.extended([everything], PairSieve(model, size))
 
     def likely(start: int) -> int:
-        count = 0
-        for piece in slices(len(candidates) - start):
+        def count(piece: slice) -> int:
             outcomes = {name: outcome[start:][piece] for name, outcome in candidates.outcomes.items()}
             apart = np.zeros(len(candidates.relation[start:][piece]), dtype=bool)
-            count += int((model.evidence(outcomes, apart) > np.log2(size) - 2).sum())
-        return count
+            return int((model.evidence(outcomes, apart) > np.log2(size) - 2).sum())
+
+        return sum(in_threads(count, slices(len(candidates) - start)))
 
     found, barren = likely(0), 0
     for each in planned_passes(left, right, left_open, right_open, candidates.keyed_passes):
