@@ -78,3 +78,30 @@ def test_the_sorted_neighbourhood_in_ranges_of_keys_gives_each_pair_within_two_p
     near = [(a, b) for a, b in np.ndindex(len(lefts), len(rights)) if abs(place(lefts[a]) - place(rights[b])) <= 2]
     with patch("linkage.blocking.indexers._KEYS_AT_ONCE", 2):
         assert found(sorted_neighbourhood(left, right, np.ones(len(left), bool), np.ones(len(right), bool))) == near
+
+
+UNEVEN = records(
+    {
+        "first_name": ["Ada Maria Pilar", "Ada", None, "Omar"],
+        "last_name": ["Obi", "Lind Obi", "Obi", None],
+        "date_of_birth": ["1980-03-04", "1980-04-03", None, "1991-03-04"],
+        "latitude": ["1.5", "1.5001", None, "2"],
+        "longitude": ["30", "30", None, "31"],
+    }
+)
+
+
+@given(
+    st.sampled_from(
+        ["last_name", "date_of_birth", "birthday", "names", "a word", "near year", "next door", "same spot"]
+    ),
+    st.lists(st.integers(0, 3), min_size=1, max_size=5),
+)
+def test_a_record_has_the_same_keys_whichever_others_are_asked_for(name, rows):
+    assert UNEVEN.keys(name, rows=np.array(rows)).tolist() == UNEVEN.keys(name)[:, rows].tolist()
+
+
+def test_pairs_inside_one_source_agree_as_the_texts_do_and_two_blanks_do_not():
+    pairs = Pairs(UNEVEN, UNEVEN, np.array([0, 0, 3, 2]), np.array([2, 1, 3, 2]))
+    assert pairs.agree("last_name").tolist() == [True, False, False, True]
+    assert pairs.agree("birthday").tolist() == [False, True, True, False]
