@@ -81,8 +81,11 @@ class Candidates:
             blocks = {"refined_blocks": proposal.refined_blocks, "skipped_blocks": proposal.skipped_blocks}
             passes.append({"name": proposal.name, "pairs": count, **blocks})
             keyed_passes += [proposal.keyed_by] if proposal.keyed_by else []
-        parts, counts = self._compared(*self._new(marked, spared), sieve)
-        passes = [{"new_pairs": int(count), **each} for each, count in zip(passes, counts, strict=False)]
+        new, source, unsifted = self._new(marked, spared)
+        counts = np.bincount(source, minlength=len(passes))
+        passes = [{"new_pairs": int(count), **each} for each, count in zip(passes, counts, strict=True)]
+        parts = self._compared(new, source, unsifted, sieve)
+        del new, source, unsifted  # Joining the pieces needs their memory.
         extended = replace(_joined([self, *parts]), passes=tuple(passes), keyed_passes=tuple(keyed_passes))
         if len(parts) > _MANY_PIECES:
             parts.clear()
@@ -91,8 +94,8 @@ class Candidates:
 
     def _compared(
         self, new: np.ndarray, source: np.ndarray, unsifted: np.ndarray, sieve: PairFilter | None
-    ) -> tuple[list["Candidates"], np.ndarray]:
-        """The new pairs that are worth keeping, in pieces, and how many of each pass were compared."""
+    ) -> list["Candidates"]:
+        """The new pairs that are worth keeping, in pieces."""
 
         def compared(piece: slice) -> Candidates:
             pairs = self._numbered(new[piece])
@@ -107,7 +110,7 @@ class Candidates:
             for part in in_threads(compared, pieces):
                 parts.append(part)
                 advance()
-        return parts, np.bincount(source, minlength=2**_PASS_BITS)
+        return parts
 
     def only(self, kept: np.ndarray) -> "Candidates":
         """Some of the pairs."""

@@ -110,7 +110,8 @@ class Keyed:
         """Those among the keys that are `too_large`, each joined with a further column."""
         kept = shared_keys(self.key, too_large)
         rows = self.rows[kept]
-        return replace(self, rows=rows, key=joint_key([self.key[kept], self.records.key(column)[rows] | np.uint64(1)]))
+        further = self.records.key(column, rows=rows) | np.uint64(1)
+        return replace(self, rows=rows, key=joint_key([self.key[kept], further]))
 
 
 def block(name: str, left: Keyed, right: Keyed) -> Proposal:

@@ -72,7 +72,9 @@ _SURELY_AT_HOME = np.array(
         for context in HouseholdContext
     ]
 )
-_AT_HOME = _SURELY_AT_HOME | np.repeat(np.isin(list(Relation), ONE_SPOT), len(HouseholdContext))
+_RELATION = np.repeat(list(Relation), len(HouseholdContext))
+_AT_HOME = _SURELY_AT_HOME | np.isin(_RELATION, ONE_SPOT)
+_APART = (_RELATION > Relation.SAME_POSTCODE_WITH_NO_NUMBER) & (_RELATION != Relation.ALTERNATIVE_POSTCODE) & ~_AT_HOME
 
 
 def place_of(relation: np.ndarray, context: np.ndarray | int) -> np.ndarray:
@@ -92,9 +94,7 @@ def surely_at_home(place: np.ndarray) -> np.ndarray:
 
 def lives_apart(place: np.ndarray) -> np.ndarray:
     """Where nothing in the addresses or the households suggests that the two records have one home."""
-    relation = np.arange(len(PLACES)) // len(HouseholdContext)
-    apart = (relation > Relation.SAME_POSTCODE_WITH_NO_NUMBER) & (relation != Relation.ALTERNATIVE_POSTCODE)
-    return (apart & ~_AT_HOME).take(place)
+    return _APART.take(place)
 
 
 def with_linked_members(place: np.ndarray) -> np.ndarray:

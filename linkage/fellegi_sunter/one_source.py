@@ -14,6 +14,7 @@ from linkage.fellegi_sunter.one_to_one import match_probabilities
 from linkage.threads import together
 
 _TOO_FEW_LINKS = 0.49
+"""Just under the half that `LinksBetweenHomes.others_linked` asks for, so that rounding loses no pair."""
 
 
 class OneSourceGraph(PairGraph):

@@ -89,8 +89,9 @@ def _person_evidence(pairs: StudyPairs, census: pd.DataFrame, ccs: pd.DataFrame)
     left, right = (homes(copied[name], census) for name in ("left_id", "right_id"))
     copied = with_unseen(copied, [np.minimum(left, right), np.maximum(left, right)], pairs.far_recall.get("copy", 1))
     links = links_by_row(linked, census, ccs).sort_values(["ccs", "census"], ignore_index=True)
-    copied = without_twins(copied, census, _found(links, census))
-    listed = _checked(pairs.second_returns, "person", copied, census, links)
+    found = _found(links, census)
+    copied = without_twins(copied, census, found)
+    listed = _checked(pairs.second_returns, "person", copied, census, found)
     return Evidence(
         census, ccs, links, copies_by_row(copied, census, listed), copies_by_row(pairs.ccs_duplicates, ccs)
     ), listed
@@ -101,22 +102,17 @@ def _household_evidence(
 ) -> tuple[Evidence, pd.DataFrame]:
     links = household_links(persons.settled(), census, ccs, pairs.households)
     # Each survey household vouches for one census household at most, though it may be linked to both of its forms.
-    listed = _checked(
-        pairs.second_returns,
-        "household",
-        no_duplicates(),
-        census,
-        links.sort_values("probability", kind="stable").drop_duplicates("ccs", keep="last"),
-    )
+    found = _found(links.sort_values("probability", kind="stable").drop_duplicates("ccs", keep="last"), census)
+    listed = _checked(pairs.second_returns, "household", no_duplicates(), census, found)
     in_census = copies_by_row(household_duplicates(persons.census_copies, persons.census, census), census, listed)
     in_survey = copies_by_row(household_duplicates(persons.ccs_copies, persons.ccs, ccs), ccs)
     return Evidence(census, ccs, links, in_census, in_survey), listed
 
 
 def _checked(
-    second_returns: pd.DataFrame, unit: str, duplicates: pd.DataFrame, census: pd.DataFrame, links: pd.DataFrame
+    second_returns: pd.DataFrame, unit: str, duplicates: pd.DataFrame, census: pd.DataFrame, found: np.ndarray
 ) -> pd.DataFrame:
-    return checked_returns(second_returns[second_returns["unit"] == unit], duplicates, census, _found(links, census))
+    return checked_returns(second_returns[second_returns["unit"] == unit], duplicates, census, found)
 
 
 def _found(links: pd.DataFrame, census: pd.DataFrame) -> np.ndarray:
