@@ -15,6 +15,12 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interfac
 assert RELEASES, "no release is recorded"
 
 
+def since(version):
+    """Run a test only on the releases from this one on, since earlier ones did not write its files."""
+    later = RELEASES[[path.name for path in RELEASES].index(version) :]
+    return pytest.mark.parametrize("release", later, ids=lambda path: path.name, indirect=True)
+
+
 def unpacked(release, folder):
     with tarfile.open(release / "stored.tar.xz") as archive:
         archive.extractall(folder, filter="data")

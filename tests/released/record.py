@@ -48,6 +48,7 @@ def write_study():
     accounts = work_on_cases()
     onenumber("review", "study", "--export", "decisions.csv")
     onenumber("review", "study", "--export-log", "log.csv")
+    onenumber("link", "study", "--refit", "--workers", 1)
     onenumber("run", "study", "--workers", 1)
     rmtree("study/results/review_index")
     return accounts
@@ -114,6 +115,25 @@ def write_model():
     onenumber("match", "left.csv", "right.csv", "--out", "weights.csv", "--model", "model.json")
 
 
+def write_matches():
+    """Models of one file and of two with declared columns, all the pairs that each gives, and a folder for review."""
+    Path("matches").mkdir()
+    for source in ("ccs", "census"):
+        persons, homes = (pd.read_csv(f"study/{source}_{unit}.csv", dtype=str) for unit in ("persons", "households"))
+        persons = persons.merge(homes[["household_id", "postcode", "address", "tenure"]]).drop(columns="household_id")
+        persons.loc[::2, ["postcode", "address"]] = None
+        persons["owner"] = persons["tenure"].str.startswith("own")
+        persons.to_csv(f"matches/{source}.csv", index=False)
+    declared = ("--compare", "tenure=category", "--compare", "owner=category")
+    for name, files in {"one": ["matches/census.csv"], "two": ["matches/ccs.csv", "matches/census.csv"]}.items():
+        model, out = f"matches/{name}.json", ("--out", f"matches/{name}.csv")
+        onenumber("match", *files, *out, *declared, "--save-model", model)
+        onenumber("match", *files, *out, "--model", model, "--review", f"matches/{name}")
+        sure = pd.read_csv(out[1], encoding="utf-8-sig").query("status == 'linked'")[["left_id", "right_id"]]
+        sure[:3].assign(verdict="not a match").to_csv(f"matches/{name}-verdicts.csv", index=False)
+        onenumber("review", f"matches/{name}", "--import", f"matches/{name}-verdicts.csv")
+
+
 def write_experiments():
     """Each shipped experiment, as a user gets it to start their own from, and the findings of one."""
     from onenumber.experiments.definition import shipped_names
@@ -139,6 +159,7 @@ def record(out):
 
     accounts = write_study()
     write_model()
+    write_matches()
     write_experiments()
     stated = {"mode": "json", "exclude_unset": True}
     read = {

@@ -10,10 +10,12 @@ from census_core.frames import read_json
 from census_core.settings import Settings
 from census_core.settings.loading import load_settings
 from linkage import Model, match
+from linkage.review.teaching import read_labels
 from onenumber import InputError, Study, __version__
 from onenumber.cli import app
 from onenumber.experiments import load_experiment
 from onenumber.experiments.running import checked_scenarios
+from tests.released.conftest import since
 
 PAIRS = {
     "person": "person_pairs",
@@ -68,6 +70,30 @@ def test_a_saved_model_gives_the_same_weights(stored):
     expected = released.query("status != 'rejected'")["match_weight"]
     assert len(expected) >= 50
     assert weights[expected.index].tolist() == pytest.approx(expected.tolist(), abs=0.01)
+
+
+@since("0.2.0")
+@pytest.mark.parametrize(("name", "sources"), [("one", ["census"]), ("two", ["ccs", "census"])])
+def test_a_saved_model_scores_every_pair_as_it_did_and_its_review_folder_keeps_its_verdicts(stored, name, sources):
+    folder, ids = stored / "matches", ["left_id", "right_id"]
+    released, verdicts = (pd.read_csv(folder / f"{name}{end}.csv", encoding="utf-8-sig") for end in ("", "-verdicts"))
+    Model.load(folder / f"{name}.json").save(stored / "again.json")
+    files = [*(folder / f"{source}.csv" for source in sources), "--out", stored / "today.csv"]
+    for model in (folder / f"{name}.json", stored / "again.json"):
+        assert command("match", *files, "--model", model).exit_code == 0
+        today = pd.read_csv(stored / "today.csv", encoding="utf-8-sig")
+        both = released.query("probability > 0.02").merge(today, on=ids, how="left", suffixes=("", "_today"))
+        assert len(both) > 20
+        assert both["match_weight_today"].tolist() == pytest.approx(both["match_weight"].tolist(), abs=0.01)
+    assert command("match", *files, "--review", folder / name).exit_code == 0
+    decided = verdicts.merge(pd.read_csv(stored / "today.csv", encoding="utf-8-sig"), on=ids)
+    assert decided[["stage", "status"]].to_numpy().tolist() == [["clerical", "rejected"]] * 3
+
+
+@since("0.2.0")
+def test_the_labels_of_a_refit_are_all_read(stored):
+    path = stored / "study/refit_labels.json"
+    assert read_labels(path).to_numpy().tolist() == read_json(path)["labels"] != []
 
 
 @pytest.mark.parametrize("name", ["model.json", "study/results/matching/model.json"])
