@@ -15,7 +15,7 @@ import pandas as pd
 from linkage_accuracy import IDS, show
 from linkage_real import of_copies
 
-from linkage.engine.clusters import components
+from linkage.pairs import components
 from onenumber.simulation import Scenario, simulate_tables
 
 COLUMNS = ["person_id", "first_name", "last_name", "date_of_birth", "sex", "postcode", "address"]

@@ -21,7 +21,7 @@ import pandas as pd
 from linkage_accuracy import BANDS, IDS, marked, read, reliability, show, study
 
 import linkage
-from linkage.engine.clusters import components
+from linkage.pairs import components
 
 PLACE = {"birth_place": "text"}
 CODED = ("NASCREG", "CIT", "ACOM4C", "STUDIO", "Q", "QUAL", "SETT", "IREG")

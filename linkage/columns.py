@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,11 +23,24 @@ _MOST_LETTERS = 32
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
-class KeyedTable(Protocol):
-    """A number for each key of a text."""
+@dataclass(frozen=True)
+class KeyedValues:
+    """A number for each of some `keys`. The last of the `values` is for any other key, and a missing one has zero."""
+
+    keys: pd.Index
+    values: np.ndarray
+
+    @classmethod
+    def of_texts(cls, texts: Sequence[Sequence[str]], values: Sequence[float], other: float) -> "KeyedValues":
+        """From rows of one text or of several, whose key is their `joint_key`."""
+        columns = [text_key(np.array(column, dtype=object)) for column in zip(*texts, strict=True)]
+        keys = pd.Index(np.append(joint_key(columns) if columns else np.empty(0, dtype=np.uint64), MISSING))
+        keys.get_indexer(keys[:1])  # An index builds its table on first use, which threads must not do together.
+        return cls(keys, np.array([*values, 0, other], dtype=np.float32))
 
     def of(self, keys: np.ndarray) -> np.ndarray:
         """The number for each of these keys."""
+        return self.values[self.keys.get_indexer(keys)]
 
 
 @dataclass(frozen=True)
@@ -36,13 +49,21 @@ class Column:
 
     codes: np.ndarray
     values: np.ndarray
-    _lookups: dict[int, tuple[KeyedTable, np.ndarray]] = field(default_factory=dict, repr=False, compare=False)
+    _lookups: dict[int, tuple[KeyedValues, np.ndarray]] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def of(cls, values: pd.Series | np.ndarray) -> "Column":
         """Code a column."""
         codes, distinct = pd.factorize(values)
         return cls(codes.astype(np.int32), np.asarray(distinct, dtype=object))
+
+    @classmethod
+    def stacked(cls, columns: Sequence["Column"]) -> "Column":
+        """The records of each column in turn."""
+        starts = np.cumsum([0, *(len(column.values) for column in columns)])
+        codes = [np.where(each.known, each.codes + start, -1) for each, start in zip(columns, starts, strict=False)]
+        both = cls(np.concatenate(codes), np.concatenate([column.values for column in columns]))
+        return both._recoded(both.values)
 
     def map(self, function: Callable[[Any], Any]) -> "Column":
         """The column of `function(value)`, which is None for a value that counts as missing."""
@@ -133,7 +154,7 @@ class Column:
         """The column with one record for each value, and a last one with none. Its rows are this one's `codes`."""
         return Column(np.append(np.arange(len(self.values), dtype=np.int32), np.int32(-1)), self.values)
 
-    def looked_up(self, table: KeyedTable) -> np.ndarray:
+    def looked_up(self, table: KeyedValues) -> np.ndarray:
         """What `table.of(self.key)` would give, worked out once for each value, and kept."""
         if id(table) not in self._lookups:
             self._lookups[id(table)] = table, table.of(self._keys)[self.codes]

@@ -6,7 +6,7 @@ import pandas as pd
 from linkage.columns import Column
 
 _EARTH_RADIUS = 6_371_000
-_SHIFTS = (0, 1 / 3, 2 / 3)
+_GRIDS = 4
 
 
 def degrees(latitude: Column, longitude: Column) -> np.ndarray:
@@ -34,17 +34,15 @@ def points(degrees: np.ndarray) -> np.ndarray:
     return _EARTH_RADIUS * np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
 
 
-def squares(degrees: np.ndarray, metres: float) -> np.ndarray:
-    """(3, records) numbers of squares in three shifted grids, or -1.
+def cubes(points: np.ndarray, metres: float) -> np.ndarray:
+    """(4, records) numbers of the cubes of this side that the `points` lie in, in four shifted grids, or -1.
 
-    Two points that are less than a third of a side apart share a square in one of the grids.
+    Two points that are less than a quarter of a side apart share a cube in one of the grids, anywhere on the globe: a
+    face parts them in at most one grid for each of the three axes.
     """
-    found = np.full((len(_SHIFTS), len(degrees)), -1)
-    known = ~np.isnan(degrees[:, 0])
-    north, east = np.radians(degrees[known]).T
-    side = metres / _EARTH_RADIUS
-    for grid, shift in enumerate(_SHIFTS):
-        row = np.floor(north / side + shift)
-        column = np.floor(east * np.cos((row + 0.5 - shift) * side) / side + shift)
-        found[grid, known] = (((row.astype(int) + 2**27) << 29) + column.astype(int) + 2**28) * len(_SHIFTS) + grid
+    found = np.full((_GRIDS, len(points)), -1)
+    known = ~np.isnan(points[:, 0])
+    for grid in range(_GRIDS):
+        x, y, z = (np.floor(points[known] / metres + grid / _GRIDS).astype(int) + 2**19).T
+        found[grid, known] = (x << 40 | y << 20 | z) * _GRIDS + grid
     return found

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from census_core.errors import InputError
+from census_core.errors import InputError, examples
 from census_core.frames import TEXT, positions, release_memory
 from census_core.reading import PersonFile, standard_persons
 from census_core.reading.headers import header_key
@@ -20,9 +20,10 @@ from census_core.settings.loading import validated
 from census_core.tasks import Progress
 from linkage.blocking.indexers import Indexer
 from linkage.comparing.frequencies import Counts
-from linkage.engine.clusters import agreeing_with, cluster, components
+from linkage.engine.clusters import agreeing_with, cluster
 from linkage.engine.duplicates import find_persons
 from linkage.engine.folding import link_with_copies
+from linkage.engine.repeats import Repeats
 from linkage.engine.results import LEAST_PROBABILITY, PAIR_COLUMNS, Found, with_ids, with_status
 from linkage.engine.starting import (
     check_columns,
@@ -35,8 +36,8 @@ from linkage.engine.widening import NoPassError
 from linkage.fellegi_sunter.em import Learn
 from linkage.fellegi_sunter.labels import LabelledPairs
 from linkage.fellegi_sunter.model import Model
-from linkage.fellegi_sunter.namesakes import with_namesakes
 from linkage.fellegi_sunter.preparing import prepared_model
+from linkage.pairs import components
 from linkage.recognising import account, for_the_reader, recognised
 from linkage.records import Records
 from linkage.sources import side_by_side, with_ages, with_households
@@ -219,7 +220,9 @@ def match_persons(
     check_columns(settings, {name: list(file.persons.columns) for name, file in files.items()})
     given = [Records(file.persons, settings) for file in files.values()]
     returns = [bool(side.as_given("household_id").known.any()) for side in given]
-    sides = [side if has_ids else with_households(side) for side, has_ids in zip(given, returns, strict=True)]
+    repeats = [Repeats.of(side) for side in given]
+    folded = [each.folded(side) for each, side in zip(repeats, given, strict=True)]
+    sides = [side if has_ids else with_households(side) for side, has_ids in zip(folded, returns, strict=True)]
     left, right, on_ages = with_ages(sides[0], sides[-1])
     require_something_to_compare(left, right, " and ".join(files))
     known = None if labels is None else _checked_labels(labels, left, right)
@@ -227,15 +230,34 @@ def match_persons(
         found, persons = _find(left, right, model, indexers, returns, known, progress)
     except NoPassError as error:
         raise InputError(f"{' and '.join(files)}: {error}") from None
-    rows = {"left_id": ("left", left.frame["person_id"]), "right_id": ("right", right.frame["person_id"])}
+    tables = [
+        each.table(side.frame, whole.frame) for each, side, whole in zip(repeats, (left, right), given, strict=False)
+    ]
     written = found.pairs[found.pairs["probability"] >= LEAST_PROBABILITY]
+    written, named = (repeats[0].restored(written), tables) if left is right else (written, [left.frame, right.frame])
+    rows = {"left_id": ("left", named[0]["person_id"]), "right_id": ("right", named[-1]["person_id"])}
     pairs = with_ids(with_status(written, settings), PAIR_COLUMNS, **rows)
     notes = [
         *(line for name, file in files.items() for line in account(name, file, (left, right), found.model, ids)),
         *(note for file in files.values() for note in file.notes),
+        *(
+            line
+            for name, each, table in zip(files, repeats, tables, strict=True)
+            for line in _on_repeats(name, each.counts(table))
+        ),
         *(*on_ages, *found.model.notes, *found.notes_on_blocking()),
     ]
-    return Match(pairs, found.model, found.passes, left.frame, right.frame, tuple(notes), found.missed_links, persons)
+    persons = partial(_with_repeats, persons, repeats)
+    return Match(pairs, found.model, found.passes, tables[0], tables[-1], tuple(notes), found.missed_links, persons)
+
+
+def _on_repeats(name: str, counts: Mapping[str, int]) -> list[str]:
+    shown = [f"{first} ({count:,} times)" for first, count in counts.items()]
+    return [f"{name}: some records are repeated very many times: {examples(shown)}."] if shown else []
+
+
+def _with_repeats(persons: Callable[[], np.ndarray], repeats: Sequence[Repeats]) -> np.ndarray:
+    return Repeats.stacked(repeats).persons(persons())
 
 
 def _checked_labels(labels: pd.DataFrame, left: Records, right: Records) -> LabelledPairs:
@@ -274,9 +296,8 @@ def _find(
             left, model, learn, returns=returns[0], indexers=indexers, labels=labels, progress=progress
         )
         progress.note("Grouping the records into persons")
-        person, joined_at = cluster(found.pairs, np.arange(len(left)), np.ones(len(left), dtype=bool))
+        person, joined_at = cluster(found.pairs, np.arange(len(left)))
         return replace(found, pairs=agreeing_with(found.pairs, person, joined_at)), person.copy
-    model = model if saved else with_namesakes(model, larger)
     found = link_with_copies(left, right, model, learn, returns, indexers, labels, progress)
     return found, partial(_persons_of_two, left, right, found.pairs, found.model, returns)
 
@@ -285,7 +306,7 @@ def _persons_of_two(
     left: Records, right: Records, links: pd.DataFrame, model: Model, returns: list[bool]
 ) -> np.ndarray:
     """Linked records start as one person, and the copies in each source then join them."""
-    likely = links[(links["probability"] > 0.5) & ~links["perhaps_twins"]]
+    likely = links[(links["probability"] > 0.5) & ~links["apart"]]
     start = components(likely["left"].to_numpy(), likely["right"].to_numpy() + len(left), len(left) + len(right))
     in_left, in_right = (
         find_persons(records, model, Learn.PLACES, returns=has_ids).pairs

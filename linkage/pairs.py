@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from linkage.columns import agree
 from linkage.comparing.texts import LetterBounds, TextPairs
@@ -66,3 +68,9 @@ class Pairs:
         left_codes, right_codes = left.codes[self.left_rows], right.codes[self.right_rows]
         rows = np.flatnonzero((left_codes >= 0) & (right_codes >= 0) & (True if where is None else where))
         return TextPairs.of(left.values, right.values, left_codes[rows], right_codes[rows], rows, len(self))
+
+
+def components(left: np.ndarray, right: np.ndarray, records: int) -> np.ndarray:
+    """A number for each record, the same for all that any chain of these pairs joins."""
+    graph = coo_array((np.ones(len(left)), (left, right)), shape=(records, records))
+    return connected_components(graph, directed=False)[1]

@@ -32,10 +32,9 @@ STANDARD_COLUMNS = (
 OPTIONAL_COLUMNS = ("full_name", "suffix", "latitude", "longitude", "residence_status")
 """Further columns that linkage understands, unless they are declared as comparisons of the user's own."""
 
-DECADE = "decade of birth"
-NEIGHBOURHOOD_METRES = 3000
+NEIGHBOURHOOD_METRES = 4000
 _NAME_FIELDS = ("first_name", "last_name", "middle_name")
-_NEXT_DOOR_METRES = 300
+_NEXT_DOOR_METRES = 400
 _AWAY_ON_CENSUS_DAY = ("in mover", "visitor")
 
 
@@ -85,12 +84,6 @@ class Records:
     @cached_property
     def _blank(self) -> Column:
         return Column(np.full(len(self), -1, dtype=np.int32), np.empty(0, dtype=object))
-
-    def beside(self, name: str, other: str) -> Column:
-        """Two cleaned columns as one, in the form `value|other value`."""
-        if (both := f"{name}|{other}") not in self._columns:
-            self._columns[both] = self[name].combined([self[other]], lambda one, two: two and f"{one}|{two}")
-        return self._columns[both]
 
     def optional(self, name: str) -> Column:
         """One of the `OPTIONAL_COLUMNS`, before cleaning."""
@@ -246,6 +239,16 @@ def _as_text(numbers: np.ndarray) -> Column:
     return Column.of(numbers).map(lambda number: f"{number:04d}" if number > 0 else None)
 
 
+def _cube_as_text(records: Records) -> Column:
+    located = records.located.any()
+    return _as_text(coordinates.cubes(records.points, NEIGHBOURHOOD_METRES)[0]) if located else records.as_given("")
+
+
+def _date_as_text(records: Records) -> Column:
+    year = records.numbers["dob_year"]
+    return _as_text(np.where((year > 0) & (records.birthday > 0), year * 10_000 + records.birthday, -1))
+
+
 def _unspaced(name: str) -> str:
     return name.replace(" ", "")
 
@@ -271,9 +274,9 @@ _TEXTS: dict[str, Callable[[Records], Column]] = {
     "last_sound": lambda records: records.words.column(records.words.sound, records.words.surname),
     "rough surname": lambda records: records.words.column(records.words.rough_sound, records.words.surname),
     "last_initial": lambda records: records["last_latin"].initials(),
-    DECADE: lambda records: _as_text(records.numbers["dob_year"] // 10 * 10),
     "age as text": lambda records: _as_text(records.numbers["age"] + 1),
-    "square as text": lambda records: _as_text(coordinates.squares(records.degrees, NEIGHBOURHOOD_METRES)[0]),
+    "cube as text": _cube_as_text,
+    "date_text": _date_as_text,
     "year_text": lambda records: _as_text(records.numbers["dob_year"]),
     "birthday_text": lambda records: _as_text(records.birthday),
     "postcode": lambda records: records.as_given("postcode").map(addresses.clean_postcode),
@@ -341,8 +344,10 @@ def _bands(numbers: np.ndarray, width: int) -> np.ndarray:
     return _NUMBER_KEYS.take(bands)
 
 
-def _squares(records: Records, rows: Rows, metres: float) -> np.ndarray:
-    return np.stack([number_key(grid) for grid in coordinates.squares(records.degrees[rows], metres)])
+def _cubes(records: Records, rows: Rows, metres: float) -> np.ndarray:
+    if not records.located.any():
+        return np.full((1, len(records.located[rows])), MISSING)
+    return np.stack([number_key(grid) for grid in coordinates.cubes(coordinates.points(records.degrees[rows]), metres)])
 
 
 _VARIANTS: dict[str, Callable[[Records, Rows], np.ndarray]] = {
@@ -350,8 +355,8 @@ _VARIANTS: dict[str, Callable[[Records, Rows], np.ndarray]] = {
     "a word by ear": partial(_words, by_ear=True),
     "near year": lambda records, rows: _bands(records.numbers["dob_year"][rows], 6),
     "near age": lambda records, rows: _bands(records.numbers["age"][rows], 10),
-    "next door": partial(_squares, metres=_NEXT_DOOR_METRES),
-    "the neighbourhood": partial(_squares, metres=NEIGHBOURHOOD_METRES),
+    "next door": partial(_cubes, metres=_NEXT_DOOR_METRES),
+    "the neighbourhood": partial(_cubes, metres=NEIGHBOURHOOD_METRES),
 }
 
 TWO_WORDS = {"two words": "a word", "two words by ear": "a word by ear"}
@@ -369,3 +374,9 @@ DERIVED_KEYS = ("date_of_birth", "first_initial", "last_initial", "first_sound",
 RESERVED_NAMES = frozenset(
     {*STANDARD_COLUMNS, *_TEXTS, *_KEYS, *_VARIANTS, *TWO_WORDS, "person_id", "birth", "place", "namesakes"}
 )
+
+
+def columns_read(settings: LinkageSettings) -> list[str]:
+    """The columns that linkage reads, where a table has them."""
+    named = [*settings.comparisons, *(name for key in settings.exact_keys for name in key if name != "date_of_birth")]
+    return list(dict.fromkeys(["person_id", *STANDARD_COLUMNS, *OPTIONAL_COLUMNS, *named]))

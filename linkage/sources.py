@@ -15,8 +15,7 @@ from census_core.settings.linkage import LinkageSettings
 from linkage.blocking import passes
 from linkage.blocking.joining import join
 from linkage.comparing.places import ONE_HOME, relate
-from linkage.engine.clusters import components
-from linkage.pairs import Pairs
+from linkage.pairs import Pairs, components
 from linkage.records import NUMBERS, OPTIONAL_COLUMNS, STANDARD_COLUMNS, Records
 from linkage.threads import in_threads, slices, together
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from census_core.frames import positions, release_memory, write_json, write_parquet
+from census_core.scope import Scope
 from census_core.settings import Settings
 from census_core.settings.linkage import LinkageSettings
 from census_core.tables import SURVEY_TABLES, StudyTables
@@ -17,7 +18,6 @@ from linkage.engine.results import noted
 from linkage.fellegi_sunter.em import Learn
 from linkage.fellegi_sunter.labels import LabelledPairs
 from linkage.fellegi_sunter.model import Model
-from linkage.fellegi_sunter.namesakes import with_namesakes
 from linkage.fellegi_sunter.preparing import prepared_model
 from linkage.records import Records
 from linkage.returns.scanning import find_second_returns
@@ -27,8 +27,9 @@ from linkage.study.linking import Side, link_sides
 from linkage.study.searching import search_census
 
 SUMMARY_FORMAT = 1
-_NEAR, _FAR = "near", "far"
-"""The scratch folders of the census rows in the sampled postcodes, and of those that the search brought back."""
+_NEAR, _FAR, _SET_ASIDE = "near", "far", "set aside"
+"""The scratch folders of the census rows in the sampled postcodes, of those that the search brought back, and of
+those that may be second returns."""
 
 
 @dataclass(frozen=True)
@@ -64,28 +65,29 @@ def _link(tables: StudyTables, settings: Settings, runner: Runner, out: Path, la
     saved = Model.load(settings.linkage.model) if settings.linkage.model else None
     options = starting.settings_for(saved, settings.linkage)
     starting.check_columns(options, {f"{name}_persons": _columns(tables, name) for name in ("census", "ccs")})
-    second_returns = find_second_returns(tables, settings.census_date, runner)
     survey = Side.of(SourceRows.read(tables, "ccs"), options)
     places = [frame[["postcode", "local_authority"]] for frame in (tables.read("ccs_sample"), survey.source.households)]
     sampled = pd.concat(places).drop_duplicates()
     scanned = _scan(tables, survey.records, sampled, settings.seed, runner)
     release_memory()
     census, counted = scanned.census, scanned.counts.terms.persons
-    in_sample = positions(census.source.persons["postcode"], sampled["postcode"]) >= 0
+    in_sample = positions(census.records.frame["postcode"], sampled["postcode"]) >= 0
 
     runner.note(f"Linking {len(survey.records):,} survey persons to {len(census.records):,} census records")
     if saved is None:
         model = prepared_model(scanned.start, survey.records, census.records, settings.seed)
-        model, learn = with_namesakes(model, census.records, in_sample), Learn.ALL
+        learn = Learn.ALL
     else:
         model, learn = starting.reused_model(saved, counted, finds_duplicates=False)
     known = None
     if labels is not None:
         table = labels.rename(columns={"ccs_id": "left_id", "census_id": "right_id"})
-        known = LabelledPairs.of(table, survey.source.persons["person_id"], census.source.persons["person_id"])
+        known = LabelledPairs.of(table, survey.ids(), census.ids())
     linkage = link_sides(survey, census, in_sample, scanned.counts, model, learn, scanned.start, known)
     results, model = linkage.tables, linkage.model
     model = noted(replace(model, notes=(*model.notes, *scanned.admin_notes)), scanned.passes)
+    scope = Scope.of(tables, settings.census_date)
+    second_returns = find_second_returns(tables, runner.scratch / _SET_ASIDE, linkage.of_duplicates, scope, runner)
     results |= {
         "passes": total_by_pass(pd.concat([results["passes"], scanned.passes])),
         "second_returns": second_returns,
@@ -94,7 +96,10 @@ def _link(tables: StudyTables, settings: Settings, runner: Runner, out: Path, la
     for name, table in results.items():
         write_parquet(table, out / f"{name}.parquet")
     model.save(out / "model.json")
-    summary = _summary(results["person_pairs"], model, options, len(survey.records), counted)
+    repeated = {"census": scanned.counts.repeated, "ccs": survey.repeats.counts(survey.source.persons)}
+    counted += sum(count - 2 for count in repeated["census"].values())
+    summary = _summary(results["person_pairs"], model, options, len(survey.source.persons), counted)
+    summary |= {"repeated": repeated}
     summary |= {"missed_by_blocking": round(linkage.missed_links, 1), "far_recall": linkage.far_recall}
     write_json(summary, out / "summary.json")
     for note in model.notes:
@@ -107,10 +112,10 @@ def _scan(tables: StudyTables, survey: Records, postcodes: pd.DataFrame, seed: i
     write_parquet(postcodes, sampled)
     import_meanwhile()
     counts = count_census(tables, sampled, survey.settings, runner, near)
-    local = SourceRows.gather([near], survey.settings).records(survey.settings)
+    local = Side.of(SourceRows.gather([near], survey.settings), survey.settings).records
     starting.require_something_to_compare(survey, local, "ccs_persons and census_persons")
     start = starting.starting_model(counts.terms, survey.settings)
-    passes = search_census(tables, sampled, survey, local, start, runner, far)
+    passes = search_census(tables, sampled, survey, local, start, runner, far, runner.scratch / _SET_ASIDE)
     admin = link_admin(tables, sampled, {"census": local, "ccs": survey}, start, seed, runner)
     census = Side.of(SourceRows.gather([near, far], survey.settings), survey.settings)
     return _Scanned(census, counts, start, passes, *admin)

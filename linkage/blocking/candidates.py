@@ -1,6 +1,6 @@
 """The pairs proposed so far, each compared once, with the pass that first proposed it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Protocol
@@ -12,13 +12,13 @@ from census_core.frames import TEXT, release_memory
 from census_core.tasks import Progress
 from linkage.blocking.joining import Proposal
 from linkage.blocking.passes import ALL_PAIRS, Pass
-from linkage.comparing.fields import compare
-from linkage.comparing.frequencies import Frequencies
 from linkage.comparing.levels import Outcome
 from linkage.comparing.places import relate
 from linkage.pairs import Pairs
 from linkage.records import Records
 from linkage.threads import in_threads, slices
+
+Compare = Callable[[Pairs], Mapping[str, Outcome]]
 
 _MANY_PIECES = 10
 _PASS_BITS = 10
@@ -45,19 +45,17 @@ class Candidates:
     outcomes: Mapping[str, Outcome]
     source: np.ndarray
     passes: tuple[Mapping[str, object], ...]
-    frequencies: Frequencies
+    compare: Compare
     keyed_passes: tuple[Pass, ...] = ()
     progress: Progress = field(default_factory=Progress)
 
     @classmethod
-    def none(
-        cls, left: Records, right: Records, frequencies: Frequencies, progress: Progress | None = None
-    ) -> "Candidates":
+    def none(cls, left: Records, right: Records, compare: Compare, progress: Progress | None = None) -> "Candidates":
         """No pairs yet. `progress` is told of the work that is done on them."""
         nothing = np.empty(0, dtype=np.int64)
         pairs = Pairs(left, right, nothing, nothing)
-        outcomes, source = compare(pairs, frequencies), nothing.astype(np.int16)
-        return cls(pairs, relate(pairs), outcomes, source, (), frequencies, progress=progress or Progress())
+        outcomes, source = compare(pairs), nothing.astype(np.int16)
+        return cls(pairs, relate(pairs), outcomes, source, (), compare, progress=progress or Progress())
 
     def __len__(self) -> int:
         return len(self.pairs)
@@ -86,7 +84,9 @@ class Candidates:
         passes = [{"new_pairs": int(count), **each} for each, count in zip(passes, counts, strict=True)]
         parts = self._compared(new, source, unsifted, sieve)
         del new, source, unsifted  # Joining the pieces needs their memory.
-        extended = replace(_joined([self, *parts]), passes=tuple(passes), keyed_passes=tuple(keyed_passes))
+        extended = replace(
+            _joined([self, *parts]), passes=tuple(passes), keyed_passes=tuple(dict.fromkeys(keyed_passes))
+        )
         if len(parts) > _MANY_PIECES:
             parts.clear()
             release_memory()
@@ -99,7 +99,7 @@ class Candidates:
 
         def compared(piece: slice) -> Candidates:
             pairs = self._numbered(new[piece])
-            relation, outcomes = relate(pairs), compare(pairs, self.frequencies)
+            relation, outcomes = relate(pairs), self.compare(pairs)
             part = replace(self, pairs=pairs, relation=relation, outcomes=outcomes, source=source[piece])
             if sieve is None or unsifted[piece].all():
                 return part

@@ -7,10 +7,17 @@ import numpy as np
 import pandas as pd
 
 from linkage.blocking.joining import Keyed, Proposal, block, join
-from linkage.columns import MISSING, agree, joint_key, number_key
+from linkage.columns import agree, joint_key, number_key
 from linkage.comparing.kinds import KINDS
 from linkage.pairs import Pairs
-from linkage.records import Records
+from linkage.records import NUMBERS, TWO_WORDS, Records
+
+_COMPARED_IN = {
+    **dict.fromkeys(("first_sound", "first_initial"), ("first_name",)),
+    **dict.fromkeys(("last_sound", "last_initial", "rough surname"), ("last_name",)),
+    **dict.fromkeys(("names", "a word by ear", *TWO_WORDS), ("first_name", "last_name")),
+    **dict.fromkeys(("date_of_birth", "birthday", "near year", "near age", *NUMBERS), ("birth",)),
+}
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,11 @@ class Pass:
     columns: tuple[str, ...]
     left_place: tuple[str, ...] = ()
     right_place: tuple[str, ...] = ()
+
+    @property
+    def comparisons(self) -> set[str]:
+        """The comparisons whose fields must agree, in part at least, for a pair to be proposed."""
+        return {name for column in self.columns for name in _COMPARED_IN.get(column, (column,))}
 
     def left_key(self, records: Records) -> np.ndarray:
         """The (variants, records) keys of the left records."""
@@ -60,11 +72,14 @@ ALL_PAIRS = "all remaining pairs"
 DWELLING = Pass("dwelling", ("postcode", "premises", "any_flat"))
 ADDRESS = Pass("address", ("premises", "any_flat", "street_sound"))
 IN_POSTCODE = _within("postcode", "postcode", "postcode")
+IN_OUTPUT_AREA = (
+    Pass("output area and birth date", ("output_area", "date_of_birth")),
+    Pass("output area and names", ("output_area", "two words")),
+)
 NEARBY = (
     *_within("alternative postcode", "alternative_postcode", "postcode"),
     *_within("the other's alternative postcode", "postcode", "alternative_postcode"),
-    Pass("output area and birth date", ("output_area", "date_of_birth")),
-    Pass("output area and names", ("output_area", "two words")),
+    *IN_OUTPUT_AREA,
     Pass("output area, surname and age", ("output_area", "last_sound", "age")),
     Pass("output area, first name and age", ("output_area", "first_sound", "age")),
     Pass("neighbourhood and birth date", ("the neighbourhood", "date_of_birth")),
@@ -116,14 +131,6 @@ def possible(passes: Iterable[Pass], left: Records, right: Records) -> list[Pass
 def home_pass(left: Records, right: Records) -> Pass:
     """The pass that brings together all who live at one address."""
     return DWELLING if left.has("postcode") and right.has("postcode") else ADDRESS
-
-
-def first_of_the_same(records: Records, searched: np.ndarray) -> Proposal:
-    """Each record with the first that has its name and birth, which reaches a person with too many copies to block."""
-    birth = [records.key(name) | np.uint64(1) for name in ("dob_year", "birthday")]
-    key = joint_key([records.key("first_name", "last_name"), *birth])
-    rows, first, _ = join(np.where(searched, key, MISSING), np.where(pd.Index(key).duplicated(), MISSING, key))
-    return Proposal.of("first record of one name and birth", rows, first, sifted=True)
 
 
 def remaining_members(links: Pairs, left_open: np.ndarray, right_open: np.ndarray) -> Proposal:

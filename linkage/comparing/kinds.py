@@ -22,6 +22,7 @@ class ColumnKind:
             the first level whose condition it meets.
         smoothing: How the counts of values become term frequencies.
         blocks: Whether records with equal values are proposed as a pair.
+        lifelong: Whether a person has one value for life, so that a pair with a conflict is left to a clerk.
     """
 
     levels: tuple[Level, ...]
@@ -29,6 +30,7 @@ class ColumnKind:
     near: Callable[[TextPairs], Mapping[str, np.ndarray]] | None = None
     smoothing: Smoothing = Smoothing(added_persons=20, least_count=0.5)  # noqa: RUF009
     blocks: bool = False
+    lifelong: bool = False
 
 
 def _by_edits(texts: TextPairs) -> dict[str, np.ndarray]:
@@ -45,15 +47,16 @@ def _by_similarity(texts: TextPairs) -> dict[str, np.ndarray]:
 KINDS = {
     "identifier": ColumnKind(
         levels=(
-            Level("same", 0.9, 0.00001, 0.002, frequency="exact"),
+            Level("same", 0.9, 0.00001, 0.2, frequency="exact"),
             Level("one edit apart", 0.05, 0.0001, 0.005),
             Level("two edits apart", 0.01, 0.001, 0.005),
-            Level("different", 0.04, 0.999, 0.988, conflict=True),
+            Level("different", 0.04, 0.999, 0.79, conflict=True),
         ),
         clean=clean_identifier,
         near=_by_edits,
         smoothing=Smoothing(10_000, 0.5),
         blocks=True,
+        lifelong=True,
     ),
     "telephone": ColumnKind(
         levels=(

@@ -9,12 +9,14 @@ import numpy as np
 NO_LEVEL = -1
 """The level of a pair in which either record lacks the field. It carries no weight."""
 
+RARITIES = 12
+
 
 @dataclass(frozen=True)
 class Level:
     """One grade of agreement, and its chance for one person (`m`) and for two.
 
-    The two live `apart`, or in one `home`, or are `twins`: in one home with one birth date. MAndU add up to one
+    The two live `apart`, or in one `home`, or are `twins`: in one home with one birth date. m and u add up to one
     within a `group`, the levels that are possible given what the records hold. `frequency` marks the levels whose
     weight depends on how common the value is, and `conflict` those at which the values have little in common.
     A model that was saved before this level existed gives it the chances of the level that it was `formerly`.
@@ -40,13 +42,21 @@ class Smoothing(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """The level of each pair in one comparison, and the share of persons who have the value that it agrees on."""
+    """The level of each pair in one comparison, and the share of persons who have the value that it agrees on.
+
+    `excess` is how much likelier two persons are to agree on it, given the other fields on which the pair agrees.
+    """
 
     level: np.ndarray
     frequency: np.ndarray | None = None
+    excess: np.ndarray | None = None
 
     def __getitem__(self, chosen: np.ndarray | slice) -> "Outcome":
-        return Outcome(self.level[chosen], None if self.frequency is None else self.frequency[chosen])
+        return Outcome(self.level[chosen], *(None if each is None else each[chosen] for each in self._shares))
+
+    @property
+    def _shares(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        return self.frequency, self.excess
 
     def only(self, kept: np.ndarray) -> "Outcome":
         """With no level for the other pairs."""
@@ -82,3 +92,8 @@ def grade(levels: Sequence[Level], known: np.ndarray, conditions: Mapping[str, n
         np.maximum(rank, np.asarray(condition).view(np.int8) * np.int8(number), out=rank)
     by_rank = np.array([NO_LEVEL, *(labels.index(label) for label in reversed(list(conditions)))], dtype=np.int8)
     return by_rank.take(rank * known)
+
+
+def rarity(share: np.ndarray) -> np.ndarray:
+    """A value has the rarity r, below `RARITIES`, if its share lies between 4 to the powers of -r and -r - 1."""
+    return (np.frexp(share)[1] // -2).clip(0, RARITIES - 1).astype(np.int16)

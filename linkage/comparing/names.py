@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from linkage.comparing.aligning import Alignment, SurnameFound, align, share_a_word_across_fields
-from linkage.comparing.categories import compare_category
 from linkage.comparing.frequencies import Frequencies
 from linkage.comparing.levels import NO_LEVEL, Level, Outcome, grade
 from linkage.comparing.spelling import CLOSE, WordPairs
@@ -107,7 +106,6 @@ def compare_names(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome]:
         "first_name": Outcome(first.level, share).only(~one_word),
         "last_name": _with_shares(last, surnames, pairs, aligned, frequencies).only(~swapped),
         "middle_name": middle.only(~first.among(FIRST_NAME, _COVER_THE_MIDDLE_NAME)),
-        "name suffix": compare_category(pairs, "name suffix"),
     }
 
 
@@ -141,7 +139,7 @@ def names_at_best(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome]:
         },
     }
     fields = {"first_name": (FIRST_NAME, first), "middle_name": (MIDDLE_NAME, middle), "last_name": (LAST_NAME, last)}
-    outcomes = {"name suffix": compare_category(pairs, "name suffix")}
+    outcomes = {}
     for name, (levels, words) in fields.items():
         # A word that may have changed fields can fill one that is blank.
         known = words.spread(np.ones_like(words.same_initial), False) | across
@@ -225,10 +223,3 @@ def _middle_name(words: WordPairs, frequencies: Frequencies) -> Outcome:
     share = words.share(frequencies, "middle_name")
     share = np.where(words.has_initial, words.initial_share(frequencies, "middle_name"), share)
     return Outcome(level, words.spread(share, 0))
-
-
-def among_peers(middle: Outcome, namesake_excess: float) -> Outcome:
-    """The pairs that matter are of one sex and generation, among whom any given name is commoner than among all."""
-    assert middle.frequency is not None
-    commoner = (middle.frequency * np.float32(2 * namesake_excess)).clip(max=1)
-    return Outcome(middle.level, np.where(middle.among(MIDDLE_NAME, ["same"]), commoner, middle.frequency))

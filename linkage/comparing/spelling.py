@@ -42,13 +42,13 @@ class WordPairs:
     def share(self, frequencies: Frequencies, *fields: str) -> np.ndarray:
         """The share of persons who have the commoner of the two words, in the field where it is commonest."""
         tables = [frequencies.fields[field] for field in fields]
-        shares = [words.vocabulary.looked_up(table)[chosen] for table in tables for words, chosen in self._sides]
+        shares = [words.vocabulary.looked_up(table.by_key)[chosen] for table in tables for words, chosen in self._sides]
         return np.maximum.reduce(shares)
 
     def initial_share(self, frequencies: Frequencies, field: str) -> np.ndarray:
         """The share of persons whose name in this field begins as the left word does."""
         words, chosen = self._sides[0]
-        return words.initial.looked_up(frequencies.fields[field].initials)[chosen]
+        return words.initial.looked_up(frequencies.fields[field].initials.by_key)[chosen]
 
     @lazy
     def same(self) -> np.ndarray:

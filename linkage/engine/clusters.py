@@ -7,29 +7,24 @@ whose other records disagree, while a record that only lacks fields is no obstac
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 _EVEN_ODDS = 0.5
 _STRONG, _ENOUGH_SUPPORT = 0.95, 1.25
 """A join with no strong pair needs probabilities that average more than a half, or add up to more than one pair's."""
 
 
-def components(left: np.ndarray, right: np.ndarray, records: int) -> np.ndarray:
-    """A number for each record, the same for all that any chain of these pairs joins."""
-    graph = coo_array((np.ones(len(left)), (left, right)), shape=(records, records))
-    return connected_components(graph, directed=False)[1]
-
-
-def cluster(pairs: pd.DataFrame, start: np.ndarray, in_first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def cluster(
+    pairs: pd.DataFrame, start: np.ndarray, in_first: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Each record's person, and for each pair the probability of the join that made its records one person, or zero.
 
     `pairs` has the rows `left` and `right`, `probability` and `against`. `start` numbers the groups to start from.
-    `in_first` marks the records of the first source. Two of one source that are not listed vote against, and a
+    `in_first` marks the records of the first of two sources. Two of one source that are not listed vote against, and a
     join needs a likely pair and a majority in each source.
     """
     left, right = (pairs[side].to_numpy(dtype=np.int64) for side in ("left", "right"))
     probability, against = (pairs[name].to_numpy(dtype=float) for name in ("probability", "against"))
+    in_first = np.ones(len(start), dtype=bool) if in_first is None else in_first
     person, joined_at = start.astype(np.int64), np.zeros(len(pairs))
     waiting = np.flatnonzero(person[left] != person[right])
     while len(waiting):

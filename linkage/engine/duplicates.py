@@ -1,6 +1,6 @@
 """Finding the records of one source that are of one person."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain
@@ -15,29 +15,22 @@ from linkage.blocking.candidates import Candidates
 from linkage.blocking.indexers import Indexer, by_indexer, sorted_neighbourhood
 from linkage.blocking.joining import Proposal, pairs_within
 from linkage.columns import number_key
-from linkage.comparing.names import FIRST_NAME
-from linkage.comparing.places import PERHAPS_ONE_HOME, at_home, lives_apart
-from linkage.engine.clusters import components
+from linkage.comparing.places import PLACES, HouseholdContext, lives_apart
 from linkage.engine.results import LEAST_PROBABILITY, Found, concluded, pair_table
 from linkage.engine.sieving import PairSieve
 from linkage.engine.widening import widened
-from linkage.fellegi_sunter.em import Fit, Learn, fit, taught
+from linkage.fellegi_sunter.em import FIRST_ROUNDS, NEGLIGIBLE_WEIGHT, Fit, Learn, fit, fit_to_labels
 from linkage.fellegi_sunter.free_pairs import NOBODY, PairCounter, Unseen
 from linkage.fellegi_sunter.graph import Posterior
 from linkage.fellegi_sunter.labels import LabelledPairs
+from linkage.fellegi_sunter.measuring import MEASUREMENTS, with_dependence
 from linkage.fellegi_sunter.model import Model
-from linkage.fellegi_sunter.namesakes import with_excess, with_namesakes_of_persons
 from linkage.fellegi_sunter.one_source import OneSourceGraph
-from linkage.pairs import Pairs
+from linkage.pairs import Pairs, components
 from linkage.records import Records
 from linkage.threads import together
 
-_FIRST_ROUNDS = 2
-_NEGLIGIBLE_WEIGHT = -17
-"""After the first rounds, a pair that lives apart and weighs fewer bits than this is not weighed again."""
 _LONGEST_CHAIN = 1000
-_CONTRADICTED, _CONTRADICTED_AT_HOME = 0.01, 0.95
-"""A pair with a conflict votes against below this probability. Two first names in one home suggest twins."""
 
 
 def find_duplicates(
@@ -54,13 +47,27 @@ def find_duplicates(
 
     A model of two sources lends its m and u, but how often records are copies is learned here.
     """
-    everybody = np.ones(len(records), dtype=bool)
-    searched, confirmed = everybody if searched is None else searched, ~everybody if confirmed is None else confirmed
     search = _Search(records, model, learn, searched, confirmed, returns, unseen)
-    search.begin((), widely=False)
+    search.begin(_proposals(records, search.searched, widely=False))
+    search.add_housemates()
     fitted = search.fit(records.settings.max_rounds)
-    pairs = pair_table(search.candidates, fitted, fitted.posterior.probability >= LEAST_PROBABILITY)
-    return concluded(_earlier_first(pairs), search.candidates, fitted)
+    return concluded(search.pairs(fitted), search.candidates, fitted)
+
+
+def copies_by_passes(records: Records, model: Model, keyed: Sequence[passes.Pass]) -> pd.DataFrame:
+    """The copies that these passes and the links of housemates lead to, by a fitted model of duplicates.
+
+    The records may have been chosen for being alike, so they cannot show how often two lines of one form are copies.
+    An address that the model has not met on one form takes the lowest odds of those that it has.
+    """
+    one_form = PLACES[HouseholdContext.ONE_HOUSEHOLD :: len(HouseholdContext)]
+    lowest = min((model.places[place] for place in one_form if place in model.places), default=0)
+    model = replace(model, places=dict.fromkeys(one_form if lowest else (), lowest) | dict(model.places))
+    search = _Search(records, model, Learn.NOTHING)
+    usable = passes.possible(keyed, records, records)
+    search.begin(each.propose(records, records, search.searched, search.searched) for each in usable)
+    search.add_housemates()
+    return search.pairs(search.fit(records.settings.max_rounds))
 
 
 def find_persons(
@@ -73,31 +80,21 @@ def find_persons(
     labels: LabelledPairs | None = None,
     progress: Progress | None = None,
 ) -> Found:
-    """The copies in a whole source, with every pair that a chain of them joins and its vote `against` a join."""
-    if learn is Learn.ALL:
-        model = with_excess(model, overall=1.0)
-    everybody = np.ones(len(records), dtype=bool)
-    search = _Search(records, model, learn, everybody, ~everybody, returns, NOBODY, progress)
-    search.begin(indexers, widely=True)
-    if learn is Learn.ALL:
-        search.model = with_namesakes_of_persons(search.model, records, search.chains())
-    search.add_chained()
-    search.fit(_FIRST_ROUNDS)
-    search.add_chained()
-    fitted, candidates = search.fit(records.settings.max_rounds, labels), search.candidates
-    kept = fitted.posterior.probability >= LEAST_PROBABILITY
-    person = search.chains()
-    kept |= person[candidates.pairs.left_rows] == person[candidates.pairs.right_rows]
-    conflicts = sum(
-        candidates.outcomes[name][kept].conflicts(comparison.levels).astype(int)
-        for name, comparison in fitted.model.table.items()
-        if comparison.parts_persons
-    )
-    pairs = _earlier_first(pair_table(candidates, fitted, kept))
-    named_apart = candidates.outcomes["first_name"][kept].conflicts(FIRST_NAME) & at_home(fitted.place[kept])
-    doubtful = pairs["probability"] < np.where(named_apart, _CONTRADICTED_AT_HOME, _CONTRADICTED)
-    against = ((conflicts > 0) & doubtful) | pairs["perhaps_twins"]
-    return concluded(pairs.assign(against=against), candidates, fitted)
+    """The copies in a whole source, with every pair that a chain of them joins."""
+    search = _Search(records, model, learn, returns=returns, progress=progress)
+    own = [by_indexer(indexer, number, records, records) for number, indexer in enumerate(indexers, 1)]
+    search.begin(chain(_proposals(records, search.searched, widely=True), own))
+    search.candidates = widened(search.candidates, search.model, search.searched, search.searched)
+    search.add_housemates()
+    for _ in range(MEASUREMENTS):
+        search.add_chained()
+        fitted = search.fit(FIRST_ROUNDS)
+        if learn is Learn.ALL:
+            search.model = with_dependence(search.candidates, fitted)
+    fitted = search.fit(records.settings.max_rounds, labels)
+    person, pairs = search.chains(), search.candidates.pairs
+    chained = person[pairs.left_rows] == person[pairs.right_rows]
+    return concluded(search.pairs(fitted, chained), search.candidates, fitted)
 
 
 class _Search:
@@ -108,29 +105,30 @@ class _Search:
         records: Records,
         model: Model,
         learn: Learn,
-        searched: np.ndarray,
-        confirmed: np.ndarray,
-        returns: bool,
-        unseen: Unseen,
+        searched: np.ndarray | None = None,
+        confirmed: np.ndarray | None = None,
+        returns: bool = True,
+        unseen: Unseen = NOBODY,
         progress: Progress | None = None,
     ) -> None:
         if not model.finds_duplicates:
             notes = model.notes if learn is Learn.ALL else ()
             model = replace(model, finds_duplicates=True, places={}, rounds=0, notes=notes, disagreements={})
-        self.model, self.candidates = model, Candidates.none(records, records, model.frequencies, progress)
-        self._records, self._learn, self._searched = records, learn, searched
-        self._confirmed, self._returns, self._unseen = confirmed, returns, unseen
+        self.model, self.candidates = model, Candidates.none(records, records, model.compare, progress)
+        self.searched = np.ones(len(records), dtype=bool) if searched is None else searched
+        self._confirmed = np.zeros(len(records), dtype=bool) if confirmed is None else confirmed
+        self._records, self._learn, self._returns, self._unseen = records, learn, returns, unseen
         self._posterior = Posterior.of(np.empty(0))
 
-    def begin(self, indexers: Sequence[Indexer], widely: bool) -> None:
-        """A few rounds on the pairs that blocking proposes. Then add the other members of households that they join."""
-        records, everybody = self._records, np.ones(len(self._records), dtype=bool)
-        own = [by_indexer(indexer, number, records, records) for number, indexer in enumerate(indexers, 1)]
-        proposals = chain(_passes(records, self._searched, widely), own)
-        self.candidates = self.candidates.extended(proposals, PairSieve(self.model, len(records)))
-        if widely:
-            self.candidates = widened(self.candidates, self.model, everybody, everybody)
-        kept = _still_hopeful(self.fit(_FIRST_ROUNDS))
+    def begin(self, proposals: Iterable[Proposal]) -> None:
+        """Compare the pairs that blocking proposes."""
+        self.candidates = self.candidates.extended(proposals, PairSieve(self.model, len(self._records)))
+
+    def add_housemates(self) -> None:
+        """Take a few rounds, drop the hopeless pairs, and add the other members of the households that links join."""
+        fitted, everybody = self.fit(FIRST_ROUNDS), np.ones(len(self._records), dtype=bool)
+        kept = (fitted.match_weight > NEGLIGIBLE_WEIGHT) | ~lives_apart(fitted.place)
+        del fitted
         likely = self.candidates.pairs[self._posterior.probability > 0.2]
         self._posterior = Posterior.of(self._posterior.probability[kept])
         self.candidates = self.candidates.only(kept)
@@ -146,9 +144,9 @@ class _Search:
         most_rounds = min(most_rounds, self._records.settings.max_rounds)
         self._posterior = self._posterior.padded(len(self.candidates))
         release_memory()
-        graph = OneSourceGraph(self.candidates, self._counter, self._searched, self._confirmed, self._returns)
+        graph = OneSourceGraph(self.candidates, self._counter, self.searched, self._confirmed, self._returns)
         fitted = fit(graph, self.model, self._posterior, self._learn, most_rounds)
-        fitted = taught(graph, fitted, labels, self._learn, most_rounds)
+        fitted = fit_to_labels(graph, fitted, labels, self._learn, most_rounds)
         self.model, self._posterior = fitted.model, fitted.posterior
         return fitted
 
@@ -157,27 +155,18 @@ class _Search:
         likely = self.candidates.pairs[np.flatnonzero(self._posterior.probability > 0.5)]
         return components(likely.left_rows, likely.right_rows, len(self._records))
 
+    def pairs(self, fitted: Fit, wanted: np.ndarray | bool = False) -> pd.DataFrame:
+        """The pairs that have any chance or are `wanted`, each with its earlier record on the left."""
+        pairs = pair_table(self.candidates, fitted, (fitted.posterior.probability >= LEAST_PROBABILITY) | wanted)
+        left, right = pairs["left"], pairs["right"]
+        return pairs.assign(left=np.minimum(left, right), right=np.maximum(left, right))
+
     @cached_property
     def _counter(self) -> PairCounter:
         return PairCounter(self._records, self._records, self._unseen)
 
 
-def _still_hopeful(fitted: Fit) -> np.ndarray:
-    return (fitted.match_weight > _NEGLIGIBLE_WEIGHT) | ~lives_apart(fitted.place)
-
-
-def with_second_records(duplicates: pd.DataFrame, links: pd.DataFrame, second_records: pd.DataFrame) -> pd.DataFrame:
-    """Add the copies that only a linked record of the other source reveals, being like each though they are unalike."""
-    here = links[links["relation"].isin(PERHAPS_ONE_HOME) & (links["probability"] > 0.5)]
-    revealed = second_records[second_records["probability"] > 0.5].merge(
-        here[["left", "right"]], on="left", suffixes=("", "_here")
-    )
-    revealed = _earlier_first(revealed.assign(left=revealed["right_here"])[duplicates.columns])
-    both = pd.concat([duplicates, revealed], ignore_index=True).sort_values("probability", kind="stable")
-    return both.drop_duplicates(["left", "right"], keep="last").reset_index(drop=True)
-
-
-def _passes(records: Records, searched: np.ndarray, widely: bool) -> Iterator[Proposal]:
+def _proposals(records: Records, searched: np.ndarray, widely: bool) -> Iterator[Proposal]:
     """The proposals in turn. The next ones are made while the caller works on the last."""
     everybody, rows = np.ones(len(records), dtype=bool), np.flatnonzero(searched)
     at_home = ~records.in_establishment
@@ -202,8 +191,4 @@ def _passes(records: Records, searched: np.ndarray, widely: bool) -> Iterator[Pr
         by_key += passes.LOOSE[:1]
     for each in passes.possible(by_key, records, records):
         jobs.append(partial(each.propose, records, records, searched, everybody))
-    return together([*jobs, partial(passes.first_of_the_same, records, searched)], len(records))
-
-
-def _earlier_first(pairs: pd.DataFrame) -> pd.DataFrame:
-    return pairs.assign(left=np.minimum(pairs["left"], pairs["right"]), right=np.maximum(pairs["left"], pairs["right"]))
+    return together(jobs, len(records))

@@ -8,13 +8,13 @@ import pandas as pd
 from census_core.tasks import Progress
 from linkage.blocking.indexers import Indexer
 from linkage.comparing.places import PERHAPS_ONE_HOME
-from linkage.engine.clusters import components
 from linkage.engine.duplicates import find_duplicates
 from linkage.engine.persons import link_persons
 from linkage.engine.results import Found
 from linkage.fellegi_sunter.em import Learn
 from linkage.fellegi_sunter.labels import LabelledPairs
 from linkage.fellegi_sunter.model import Model
+from linkage.pairs import components
 from linkage.records import Records
 
 _RIVAL, _SURE_COPY = 0.002, 0.99
@@ -114,4 +114,4 @@ def _copies_among_rivals(links: pd.DataFrame, side: str, records: Records, model
     if not sample.all():
         searched = np.isin(np.arange(len(records)), rivals)
         found = find_duplicates(records, found.model, Learn.NOTHING, searched=searched, returns=returns)
-    return found.pairs[(found.pairs["probability"] > _SURE_COPY) & ~found.pairs["perhaps_twins"]]
+    return found.pairs[(found.pairs["probability"] > _SURE_COPY) & ~found.pairs["apart"]]

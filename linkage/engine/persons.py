@@ -18,23 +18,22 @@ from linkage.engine.results import LEAST_PROBABILITY, Found, concluded, pair_tab
 from linkage.engine.sieving import PairSieve
 from linkage.engine.widening import widened
 from linkage.fellegi_sunter.diagnosing import with_disagreements
-from linkage.fellegi_sunter.em import Fit, Learn, fit, taught, weigh
+from linkage.fellegi_sunter.em import FIRST_ROUNDS, Fit, Learn, fit, fit_to_labels, with_first_guesses
 from linkage.fellegi_sunter.free_pairs import NOBODY, PairCounter, Unseen
 from linkage.fellegi_sunter.graph import Posterior
 from linkage.fellegi_sunter.labels import LabelledPairs
+from linkage.fellegi_sunter.measuring import MEASUREMENTS, with_dependence
 from linkage.fellegi_sunter.model import Model
 from linkage.fellegi_sunter.two_sources import TwoSourceGraph
 from linkage.records import Records
 
-_FIRST_ROUNDS = 3
 _CERTAIN = 0.999
 
 
 @dataclass(frozen=True)
 class Linked(Found):
-    """With the pairs come the right records that are a second record of a linked person: left, right, probability."""
+    """With the pairs come the graph and the fit that gave them."""
 
-    second_records: pd.DataFrame
     graph: TwoSourceGraph
     fitted: Fit
 
@@ -48,32 +47,38 @@ def link_persons(
     indexers: Sequence[Indexer] = (),
     labels: LabelledPairs | None = None,
     progress: Progress | None = None,
+    counted: np.ndarray | None = None,
 ) -> Linked:
     """Link two sources. Tight passes settle most records, so that loose ones need only look among the rest."""
-    exact = exact_links(left, right, model.frequencies)
+    exact = exact_links(left, right, model)
     certain = sum(len(links.pairs.left) for links in exact)
-    candidates = Candidates.none(left, right, model.frequencies, progress).extended(exact)
+    candidates = Candidates.none(left, right, model.compare, progress).extended(exact)
     graph = TwoSourceGraph(candidates, PairCounter(left, right, unseen), certain)
     posterior, most_rounds = Posterior.of(np.ones(certain)), left.settings.max_rounds
     own = [by_indexer(indexer, number, left, right) for number, indexer in enumerate(indexers, 1)]
     sift = PairSieve(model, max(len(left), len(right)))
     graph = graph.over(candidates.extended([*_tight_passes(graph, posterior), *own], sift))
-    fitted = fit(graph, model, posterior, learn, min(_FIRST_ROUNDS, most_rounds))
+    fitted = fit(graph, model, posterior, learn, min(FIRST_ROUNDS + 1, most_rounds))
     fitted = _checked(graph, fitted, learn)
     unsettled = [linked < _CERTAIN for linked in graph.linked(fitted.posterior.probability)]
     proposals = [_remaining_members(graph, fitted.posterior), *_loose_passes(left, right, *unsettled)]
     candidates = graph.candidates.extended(proposals, sift)
+    if certain and learn is Learn.ALL:
+        candidates = candidates.extended(_copies_of_exact_links(left, right, counted), sift)
     if not (left.has("output_area") and right.has("output_area")):
         candidates = widened(candidates, fitted.model, *unsettled)
     # With no pair to learn from, the first rounds have only lowered the prior odds.
     fitted = fitted if len(graph.pairs) else replace(fitted, model=model)
     graph = graph.over(candidates)
+    for _ in range(MEASUREMENTS if learn is Learn.ALL else 0):
+        fitted = fit(graph, fitted.model, fitted.posterior, learn, min(FIRST_ROUNDS, most_rounds))
+        fitted = replace(fitted, model=with_dependence(graph.candidates, fitted, counted))
     fitted = fit(graph, fitted.model, fitted.posterior, learn, most_rounds)
     members = _remaining_members(graph, fitted.posterior)
     if not graph.candidates.holds(members):
         graph = graph.over(graph.candidates.extended([members]))
         fitted = fit(graph, fitted.model, fitted.posterior, learn, most_rounds)
-    return _result(graph, taught(graph, fitted, labels, learn, most_rounds), [links.name for links in exact])
+    return _result(graph, fit_to_labels(graph, fitted, labels, learn, most_rounds), [links.name for links in exact])
 
 
 def best_candidates(linked: Linked, wanted: np.ndarray, most: int) -> pd.DataFrame:
@@ -91,7 +96,8 @@ def best_candidates(linked: Linked, wanted: np.ndarray, most: int) -> pd.DataFra
     posterior = linked.fitted.posterior.padded(len(graph.pairs))
     place = graph.places(posterior.probability)
     place[: len(linked.fitted.place)] = linked.fitted.place
-    model, match_weight = weigh(graph, linked.model, posterior.probability, place)
+    model = with_first_guesses(graph, linked.model, posterior.probability, place)
+    match_weight = model.match_weights(model.with_dependence(graph.pairs, graph.candidates.outcomes), place)
     rows, rank = np.flatnonzero(wanted[graph.pairs.left_rows]), np.zeros(len(graph.pairs), dtype=np.int64)
     rows = rows[np.lexsort((graph.pairs.right_rows[rows], -match_weight[rows]))]
     rank[rows] = ranks(graph.pairs.left_rows[rows]) + 1
@@ -113,8 +119,15 @@ def _tight_passes(graph: TwoSourceGraph, posterior: Posterior) -> list[Proposal]
 
 
 def _remaining_members(graph: TwoSourceGraph, posterior: Posterior) -> Proposal:
-    """A link of the exact stage is never undone; any other may yet lose to a housemate."""
-    return passes.remaining_members(graph.pairs[posterior.probability > 0.2], *graph.open_records)
+    everybody = (np.ones(len(side), dtype=bool) for side in (graph.pairs.left, graph.pairs.right))
+    return passes.remaining_members(graph.pairs[posterior.probability > 0.2], *everybody)
+
+
+def _copies_of_exact_links(left: Records, right: Records, counted: np.ndarray | None) -> list[Proposal]:
+    """An exact link is never undone, but the further copies of its records must not pass for dependence."""
+    sides = np.ones(len(left), dtype=bool), np.ones(len(right), dtype=bool) if counted is None else counted
+    keyed = passes.possible((*passes.ANYWHERE, *passes.declared_passes(left.settings.comparisons)), left, right)
+    return [each.propose(left, right, *sides) for each in keyed]
 
 
 def _checked(graph: TwoSourceGraph, fitted: Fit, learn: Learn) -> Fit:
@@ -139,7 +152,5 @@ def _result(graph: TwoSourceGraph, fitted: Fit, keys: Sequence[str]) -> Linked:
         key=pd.array(keys, dtype=TEXT).take(source[kept], allow_fill=True)
     )
     pairs["stage"] = pairs["stage"].mask(pairs["key"].notna(), "exact")
-    second = posterior.second >= LEAST_PROBABILITY
-    second_records = pair_table(candidates, replace(fitted, posterior=Posterior.of(posterior.second)), second)
     found = concluded(pairs, candidates, fitted)
-    return Linked(**vars(found), second_records=second_records, graph=graph, fitted=fitted)
+    return Linked(**vars(found), graph=graph, fitted=fitted)

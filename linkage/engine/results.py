@@ -10,7 +10,7 @@ from census_core.settings.linkage import LinkageSettings
 from linkage.blocking.candidates import Candidates
 from linkage.blocking.missed import missed_links
 from linkage.comparing.births import BIRTH, SAME_YEAR
-from linkage.comparing.names import given_names_conflict
+from linkage.comparing.names import FIRST_NAME, given_names_conflict
 from linkage.comparing.places import PERHAPS_ONE_HOME, PLACES, at_home, with_linked_members
 from linkage.fellegi_sunter.diagnosing import doubts
 from linkage.fellegi_sunter.em import Fit
@@ -19,12 +19,16 @@ from linkage.fellegi_sunter.model import Model
 LEAST_PROBABILITY = 0.0001
 """Pairs less probable than this are not written."""
 
-PERHAPS_TWINS = 0.98
-"""The most probability for a pair at one home and of one age whose given names conflict. Only a person can judge it."""
+HELD = 0.98
+"""The most probability for a pair that only a person can judge. Such a pair is never `linked`, whatever `accept` is."""
 
 PAIR_COLUMNS = ["stage", "match_weight", "probability", "status", "place", "key"]
 
 _LIKELY = 0.05
+_SELDOM = 0.05
+"""A field has one value for life only if fewer links than this conflict in it."""
+_CONTRADICTED, _CONTRADICTED_AT_HOME = 0.01, 0.95
+"""A pair with a conflict votes against below this probability. Two first names in one home suggest twins."""
 _STATUSES = pd.array(["linked", "review", "rejected"], dtype=TEXT)
 _PLACES = pd.array(PLACES, dtype=TEXT)
 
@@ -65,20 +69,36 @@ def concluded(pairs: pd.DataFrame, candidates: Candidates, fitted: Fit) -> Found
 
 
 def pair_table(candidates: Candidates, fitted: Fit, kept: np.ndarray) -> pd.DataFrame:
-    """The kept pairs, with their weights and probabilities."""
-    outcomes = {name: outcome[kept] for name, outcome in candidates.outcomes.items()}
-    twins = given_names_conflict(outcomes) & outcomes["birth"].among(BIRTH, SAME_YEAR) & at_home(fitted.place[kept])
+    """The kept pairs, with their weights and probabilities.
+
+    A pair is `held` for review if it may be of twins, or conflicts in a field that a person has for life. It is `apart`
+    if it is held for its names, and is then never joined into one person. `against` is its vote, as in `cluster`.
+    """
+    outcomes, model = {name: outcome[kept] for name, outcome in candidates.outcomes.items()}, fitted.model
+    home, probability = at_home(fitted.place[kept]), fitted.posterior.probability[kept]
+    held = given_names_conflict(outcomes) & outcomes["birth"].among(BIRTH, SAME_YEAR) & home
+    apart, contradicted = held.copy(), np.zeros(len(held), dtype=bool)
+    for name, comparison in model.table.items():
+        conflict = outcomes[name].conflicts(comparison.levels)
+        telling = conflict & comparison.lifelong & (model.comparisons[name].m[-1] < _SELDOM)
+        held |= telling
+        apart |= telling & comparison.parts_persons
+        contradicted |= conflict & comparison.parts_persons
+    named_apart = outcomes["first_name"].conflicts(FIRST_NAME) & home
+    contradicted &= probability < np.where(named_apart, _CONTRADICTED_AT_HOME, _CONTRADICTED)
     return pd.DataFrame(
         {
             "left": candidates.pairs.left_rows[kept],
             "right": candidates.pairs.right_rows[kept],
             "stage": "probabilistic",
             "match_weight": fitted.match_weight[kept],
-            "probability": fitted.posterior.probability[kept].clip(0, np.where(twins, PERHAPS_TWINS, 1)),
+            "probability": probability.clip(0, np.where(held, HELD, 1)),
             "place": _PLACES.take(fitted.place[kept]),
             "relation": candidates.relation[kept],
             "key": None,
-            "perhaps_twins": twins,
+            "held": held,
+            "apart": apart,
+            "against": apart | contradicted,
         }
     ).astype({"stage": TEXT, "key": TEXT})
 
@@ -86,7 +106,7 @@ def pair_table(candidates: Candidates, fitted: Fit, kept: np.ndarray) -> pd.Data
 def with_status(pairs: pd.DataFrame, settings: LinkageSettings) -> pd.DataFrame:
     """Add each pair's status. Even odds never link, so no record is linked twice."""
     probability = pairs["probability"].to_numpy()
-    linked = (probability >= settings.accept) & (probability > 0.5 + 1e-9)
+    linked = (probability >= settings.accept) & (probability > 0.5 + 1e-9) & ~np.asarray(pairs.get("held", False))
     return pairs.assign(status=_STATUSES.take(np.select([linked, probability >= settings.reject], [0, 1], 2)))
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linkage.comparing.fields import compare_at_best
 from linkage.comparing.levels import Outcome
 from linkage.comparing.places import Relation, may_be_near
 from linkage.fellegi_sunter.model import Model
@@ -26,7 +25,7 @@ class PairSieve:
         """The pairs that would be kept if their names were as alike as their letters allow."""
         kept = may_be_near(pairs)
         if not kept.all():
-            kept |= self._enough(pairs, compare_at_best(pairs, self.model.frequencies), pairs.agree("street_sound"))
+            kept |= self._enough(pairs, self.model.compare(pairs, at_best=True), pairs.agree("street_sound"))
         return kept
 
     def worth_keeping(self, pairs: Pairs, relation: np.ndarray, outcomes: Mapping[str, Outcome]) -> np.ndarray:
@@ -36,4 +35,4 @@ class PairSieve:
     def _enough(self, pairs: Pairs, outcomes: Mapping[str, Outcome], one_street: np.ndarray) -> np.ndarray:
         needed = np.full(len(pairs), np.log2(self.records + 1) - _HOPELESS)
         needed[one_street] = np.log2(pairs.right.on_street[pairs.right_rows[one_street]]) - _HOPELESS
-        return self.model.evidence(outcomes, np.zeros(len(pairs), dtype=bool)) > needed
+        return self.model.evidence(outcomes) > needed

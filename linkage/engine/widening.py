@@ -13,7 +13,7 @@ from linkage.threads import in_threads, slices
 
 _FEW_PAIRS = 100_000
 _LEAST_YIELD = 0.002
-_MOST_BARREN = 2
+_MOST_FRUITLESS = 2
 
 
 class NoPassError(InputError):
@@ -32,17 +32,16 @@ def widened(candidates: Candidates, model: Model, left_open: np.ndarray, right_o
     def likely(start: int) -> int:
         def count(piece: slice) -> int:
             outcomes = {name: outcome[start:][piece] for name, outcome in candidates.outcomes.items()}
-            apart = np.zeros(len(candidates.relation[start:][piece]), dtype=bool)
-            return int((model.evidence(outcomes, apart) > np.log2(size) - 2).sum())
+            return int((model.evidence(outcomes) > np.log2(size) - 2).sum())
 
         return sum(in_threads(count, slices(len(candidates) - start)))
 
-    found, barren = likely(0), 0
+    found, fruitless = likely(0), 0
     for each in planned_passes(left, right, left_open, right_open, candidates.keyed_passes):
         start = len(candidates)
         candidates = candidates.extended([each.propose(left, right, left_open, right_open)], PairSieve(model, size))
-        barren = barren + 1 if likely(start) < _LEAST_YIELD * found else 0
-        if barren == _MOST_BARREN:
+        fruitless = fruitless + 1 if likely(start) < _LEAST_YIELD * found else 0
+        if fruitless == _MOST_FRUITLESS:
             break
     if not candidates.keyed_passes and not len(candidates):
         raise NoPassError(

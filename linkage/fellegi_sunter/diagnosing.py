@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from linkage.comparing.fields import compare
 from linkage.comparing.levels import NO_LEVEL, Outcome
 from linkage.fellegi_sunter.model import Model
 from linkage.pairs import Pairs
@@ -46,9 +45,8 @@ def too_little_to_go_on(model: Model, left: Records, right: Records) -> tuple[st
     if not len(larger) or (left.has_address.any() and right.has_address.any()):
         return ()
     rows = np.arange(0, len(larger), 1 + len(larger) // _SAMPLED_RECORDS)
-    bits = model.evidence(
-        compare(Pairs(larger, larger, rows, rows), model.frequencies), np.zeros(len(rows), dtype=bool)
-    )
+    pairs = Pairs(larger, larger, rows, rows)
+    bits = model.evidence(model.with_dependence(pairs, model.compare(pairs)))
     if np.median(bits) >= np.log2(len(larger)):
         return ()
     return (

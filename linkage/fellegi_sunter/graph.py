@@ -16,6 +16,7 @@ import numpy as np
 
 from census_core.grouping import group_totals, stable_order
 from linkage.blocking.candidates import Candidates
+from linkage.blocking.missed import BlockingSelection
 from linkage.comparing.places import PLACES, HouseholdContext, Relation
 from linkage.fellegi_sunter.free_pairs import PairCounter
 from linkage.pairs import Pairs
@@ -86,6 +87,7 @@ class PairGraph(ABC):
 
     def __init__(self, candidates: Candidates, counter: PairCounter) -> None:
         self.candidates, self.pairs, self._counter = candidates, candidates.pairs, counter
+        self.selection = BlockingSelection(candidates)
 
     @abstractmethod
     def places(self, probability: np.ndarray) -> np.ndarray:

@@ -1,11 +1,13 @@
 """The model as users meet it: its parameters, with ways to save, load and explain them."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from linkage.fellegi_sunter.earlier_formats import EarlierParameters
 from linkage.fellegi_sunter.explaining import explain
 from linkage.fellegi_sunter.parameters import Parameters
 from linkage.fellegi_sunter.saving import load_parameters, save_parameters
@@ -16,7 +18,7 @@ class Model(Parameters):
 
     Attributes:
         comparisons: For each comparison, its `levels` with their `m` and `u` probabilities.
-        frequencies: The term frequencies, and the excess of namesakes.
+        frequencies: The term frequencies.
         settings: The settings that it was fitted with.
         places: The prior odds at each level of place.
         second_record: What multiplies the weight of a person's having a record both at the address and elsewhere.
@@ -24,8 +26,9 @@ class Model(Parameters):
         converged: Whether EM settled.
         rounds: How many rounds the last fit took.
         notes: What a user should know about the fit.
-        relatives: The share of pairs that are of one family, at the places that cannot tell who lives together.
+        relatives: The share of pairs that are of one family, by place. Only a model of format 2 has any.
         disagreements: Each field on which most links conflict, with the share that do.
+        dependence: How much likelier two persons are to agree on each field, given that they agree on another.
 
     Source:
         Fellegi and Sunter (1969); docs/methods/linkage.md.
@@ -49,7 +52,7 @@ class Model(Parameters):
         Returns:
             The model.
         """
-        return load_parameters(cls, Path(path))
+        return load_parameters(Path(path), Model, EarlierModel)
 
     def save(self, path: Path | str) -> None:
         """Write the model. It lists no value that fewer than five persons have.
@@ -75,3 +78,8 @@ class Model(Parameters):
 
     def __repr__(self) -> str:
         return f"Model(comparisons={list(self.comparisons)}, converged={self.converged}, rounds={self.rounds})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EarlierModel(Model, EarlierParameters):
+    """A model that was saved in format 1 or 2."""

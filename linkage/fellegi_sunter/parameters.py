@@ -1,7 +1,7 @@
 """The parameters of the model, and the weights that they give to pairs.
 
 match weight = log2(prior odds at the pair's place) + the sum over comparisons of log2(m / u)
-               - a deduction for namesakes - a deduction for relatives
+               + log2(the sum over classes of match of the class's share times its ratios to m)
 """
 
 from collections.abc import Iterator, Mapping
@@ -11,15 +11,17 @@ from typing import Self
 import numpy as np
 
 from census_core.settings.linkage import LinkageSettings
-from linkage.comparing import births, names
-from linkage.comparing.fields import Comparison, comparisons_of
+from linkage.comparing import births
+from linkage.comparing.fields import Comparison, compare, comparisons_of
 from linkage.comparing.frequencies import Frequencies
 from linkage.comparing.levels import Outcome
 from linkage.comparing.places import PLACES, at_home
-from linkage.fellegi_sunter.m_and_u import APART, HOME, TWINS, MAndU
+from linkage.fellegi_sunter.dependence import Dependence
+from linkage.fellegi_sunter.m_and_u import APART, CLASSES, HOME, TWINS, MAndU
+from linkage.pairs import Pairs
 from linkage.threads import in_threads, slices
 
-NAMESAKES, RELATIVES = "namesakes", "relatives"
+ERRORS_TOGETHER = "errors together"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +39,7 @@ class Parameters:
     notes: tuple[str, ...] = ()
     relatives: Mapping[str, float] = field(default_factory=dict)
     disagreements: Mapping[str, float] = field(default_factory=dict)
+    dependence: Dependence = field(default_factory=Dependence)
 
     @classmethod
     def starting(cls, frequencies: Frequencies, settings: LinkageSettings) -> Self:
@@ -47,58 +50,54 @@ class Parameters:
     @property
     def table(self) -> dict[str, Comparison]:
         """The record of each comparison that carries weight."""
-        table = comparisons_of(self.settings.comparisons)
+        table = self.all_comparisons()
         return {name: table[name] for name in self.comparisons}
 
+    def all_comparisons(self) -> dict[str, Comparison]:
+        """The record of each comparison, whether it carries weight or not."""
+        return comparisons_of(self.settings.comparisons)
+
+    def compare(self, pairs: Pairs, at_best: bool = False) -> dict[str, Outcome]:
+        """The comparison vector of each pair, with the fields taken one by one. `at_best` is as in `compare`."""
+        return compare(pairs, self.frequencies, self.all_comparisons(), at_best)
+
+    def with_dependence(self, pairs: Pairs, outcomes: Mapping[str, Outcome]) -> dict[str, Outcome]:
+        """The outcomes of these pairs, with what the agreement of each field says of the others."""
+        return self.dependence.applied(pairs, outcomes, self.frequencies, self.table)
+
     def field_weights(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-        """Each comparison with its weight for each pair, and a deduction where namesakes are commoner than chance."""
-        contexts = self.contexts(outcomes, at_home)
-        for name, comparison in self.table.items():
-            outcome, context = outcomes[name], contexts[name]
-            if comparison.follows_generation:
-                outcome = names.among_peers(outcome, self.frequencies.namesakes.overall)
-            yield name, self.comparisons[name].weights(outcome, context)
-        yield NAMESAKES, -np.log2(self._namesake_excess(outcomes, at_home))
+        """Each comparison with its weight for each pair, and then the weight of their errors coming together."""
+        weights, by_class = self.weigh(outcomes, at_home)
+        yield from weights.items()
+        yield ERRORS_TOGETHER, np.log2(by_class.sum(axis=0))
 
-    def _namesake_excess(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> np.ndarray:
-        first, last = outcomes["first_name"], outcomes["last_name"]
-        one_name = first.among(names.FIRST_NAME, names.ALIKE) & ~at_home
-        both_names = one_name & last.among(names.LAST_NAME, names.ALIKE)
-        like_age = outcomes["birth"].among(births.BIRTH, births.CLOSE_IN_AGE)
-        excess = np.where(both_names | (one_name & like_age), self.frequencies.namesakes.overall, 1.0)
-        if first.frequency is not None and last.frequency is not None:
-            excess[both_names] = self.frequencies.namesakes.at(first.frequency[both_names] * last.frequency[both_names])
-        return excess
+    def weigh(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """The weights of each comparison, and (classes, pairs) each class's share times the product of its ratios."""
+        contexts, weights = self.contexts(outcomes, at_home), {}
+        by_class = np.outer(list(CLASSES.values()), np.ones(len(at_home)))
+        for name, m_and_u in self.comparisons.items():
+            weights[name], ratios = m_and_u.weigh(outcomes[name], contexts[name])
+            by_class *= ratios
+        return weights, by_class
 
-    def evidence(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> np.ndarray:
-        """The total weight of the fields for each pair."""
+    def evidence(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray | None = None) -> np.ndarray:
+        """The total weight of the fields for each pair. By default the pairs live apart."""
+        at_home = np.zeros(len(outcomes["birth"].level), dtype=bool) if at_home is None else at_home
         return np.asarray(sum(weights for _, weights in self.field_weights(outcomes, at_home)))
 
-    def relatives_deduction(
-        self, outcomes: Mapping[str, Outcome], place: np.ndarray, evidence: np.ndarray
-    ) -> np.ndarray:
-        """The bits to take from the `evidence` because two persons of one surname may be family.
-
-        With r for their share at the place, u is that of strangers plus r times that of housemates.
-        """
-        share = np.array([self.relatives.get(label, 0) for label in PLACES])[place]
-        rows = np.flatnonzero((share > 0) & outcomes["last_name"].among(names.LAST_NAME, names.ALIKE))
-        as_family = self.evidence({name: each[rows] for name, each in outcomes.items()}, np.ones(len(rows), dtype=bool))
-        deduction = np.zeros(len(place))
-        deduction[rows] = np.logaddexp2(0, np.log2(share[rows]) + evidence[rows] - as_family)
-        return deduction
+    def terms(self, outcomes: Mapping[str, Outcome], place: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+        """Each term of the match weight, with its bits for each pair."""
+        yield "place", np.log2(self.prior_odds())[place]
+        yield from self.field_weights(outcomes, at_home(place))
 
     def match_weights(self, outcomes: Mapping[str, Outcome], place: np.ndarray) -> np.ndarray:
         """The log2 odds of each pair, taken alone."""
-        prior, weights = np.log2(self.prior_odds()), np.empty(len(place))
 
-        def weigh(piece: slice) -> None:
-            some, here = {name: outcome[piece] for name, outcome in outcomes.items()}, place[piece]
-            evidence = self.evidence(some, at_home(here))
-            weights[piece] = prior[here] + evidence - self.relatives_deduction(some, here, evidence)
+        def weigh(piece: slice) -> np.ndarray:
+            some = {name: outcome[piece] for name, outcome in outcomes.items()}
+            return np.asarray(sum(bits for _, bits in self.terms(some, place[piece])))
 
-        list(in_threads(weigh, slices(len(place))))
-        return weights
+        return np.concatenate(list(in_threads(weigh, slices(len(place)))))
 
     def contexts(self, outcomes: Mapping[str, Outcome], at_home: np.ndarray) -> dict[str, np.ndarray]:
         """For each comparison, which u applies to each pair. Being twins cannot be a condition of the birth date."""
@@ -108,7 +107,7 @@ class Parameters:
         by_birth = np.where(
             at_home & outcomes["birth"].among(births.BIRTH, births.SAME_BIRTH), np.int8(TWINS), by_place
         )
-        return {name: by_place if each.marks_twins else by_birth for name, each in self.table.items()}
+        return {name: by_place if name == "birth" else by_birth for name in self.comparisons}
 
     def prior_odds(self) -> np.ndarray:
         """The prior odds at each of `PLACES`: not a number at those that the fit never met."""

@@ -4,22 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from census_core.grouping import group_totals
 from census_core.seeds import generator
-from linkage.columns import key_numbers
-from linkage.comparing.dependence import with_parents
-from linkage.comparing.fields import compare
-from linkage.comparing.places import PLACES, HouseholdContext, Relation, place_of
 from linkage.fellegi_sunter.diagnosing import too_little_to_go_on
-from linkage.fellegi_sunter.em import PRIOR_STRANGERS
 from linkage.fellegi_sunter.model import Model
 from linkage.pairs import Pairs
 from linkage.records import Records
 
-_RANDOM_PAIRS = 80_000
+_RANDOM_PAIRS, _SAMPLED_RECORDS = 80_000, 10_000
 _LEAST_CONSTANT = 20
-_FAMILY_IN_ONE_SOURCE, _FAMILY_IN_ANOTHER, _MOST_FAMILY_SHARE = 2, 0.5, 0.5
-"""A person's relatives of one surname who could be taken for them. In another source, most have links of their own."""
 
 
 def prepared_model(start: Model, left: Records, right: Records, seed: int) -> Model:
@@ -34,36 +26,19 @@ def prepared_model(start: Model, left: Records, right: Records, seed: int) -> Mo
     )
     if any(side.optional("latitude").known.any() and not side.located.any() for side in (left, right)):
         notes += ("latitude and longitude are not used: their values are not degrees, such as -1.9441 and 30.0619.",)
-    start = replace(start, frequencies=with_parents(start.frequencies, max(right, left, key=len)))
     pairs = _random_pairs(left, right, generator(seed, "linkage", "random pairs"))
-    outcomes = compare(pairs, start.frequencies)
-    two_persons = start.evidence(outcomes, np.zeros(len(pairs), dtype=bool)) < np.log2(max(len(right), 1000))
+    outcomes = start.compare(pairs)
+    two_persons = start.evidence(outcomes) < np.log2(max(len(right), 1000))
+    rows = pairs.right_rows[:_SAMPLED_RECORDS]
+    identical = start.compare(Pairs(right, right, rows, rows))
     strangers = {name: outcome[two_persons] for name, outcome in outcomes.items()}
     comparisons = {
-        name: m_and_u.with_u_apart(strangers[name])
+        name: m_and_u.with_u_apart(strangers[name], identical[name])
         for name, m_and_u in start.comparisons.items()
         if name not in useless
     }
     notes += too_little_to_go_on(replace(start, comparisons=comparisons), left, right)
-    family = _FAMILY_IN_ONE_SOURCE if left is right else _FAMILY_IN_ANOTHER
-    return replace(
-        start, comparisons=comparisons, notes=notes, relatives=_relatives(right, start.frequencies.persons, family)
-    )
-
-
-def _relatives(records: Records, persons: int, family: float) -> dict[str, float]:
-    """Where no address says who lives together, each person is taken to have a few of their family in the source."""
-    (postcodes,), count = key_numbers([records.key("postcode")])
-    neighbours = group_totals(postcodes)[postcodes >= 0]
-    among = {
-        Relation.NO_ADDRESS: persons + PRIOR_STRANGERS,
-        Relation.SAME_POSTCODE_WITH_NO_NUMBER: neighbours.mean() if count else 1,
-    }
-    return {
-        PLACES[place_of(np.array(relation), context)]: float(min(family / max(size, 1), _MOST_FAMILY_SHARE))
-        for relation, size in among.items()
-        for context in (HouseholdContext.NO_OTHER_LINKS, HouseholdContext.LINKED_TO_ANOTHER_HOUSEHOLD)
-    }
+    return replace(start, comparisons=comparisons, notes=notes)
 
 
 def _random_pairs(left: Records, right: Records, random: np.random.Generator) -> Pairs:

@@ -12,8 +12,6 @@ from linkage.fellegi_sunter.graph import HomeGroups, PairGraph, Posterior, both_
 from linkage.fellegi_sunter.one_to_one import match_probabilities
 
 _PRIOR_RECORDS = 200
-_LEAST_COHORT = 0.3
-"""More links leave fewer unlinked records, which makes for more links. This keeps that from running away."""
 
 
 class TwoSourceGraph(PairGraph):
@@ -123,7 +121,7 @@ class TwoSourceGraph(PairGraph):
             return 1.0
         shares = everybody / everybody.sum()
         free = everybody - taken + shares * (_PRIOR_RECORDS + self._counter.unseen.total)
-        return float(np.clip(taken @ free / free.sum() / (taken @ shares), _LEAST_COHORT, 1))
+        return float(min(taken @ free / free.sum() / (taken @ shares), 1))
 
     def _housemates_links(self, probability: np.ndarray) -> list[np.ndarray]:
         """For each left and each right record, the links of the rest of its household."""

@@ -16,10 +16,11 @@ from census_core.settings.linkage import LinkageSettings
 from census_core.tables import StudyTables
 from census_core.tasks import Runner
 from linkage.comparing.frequencies import Counts
+from linkage.engine.repeats import Repeats
 from linkage.fellegi_sunter.free_pairs import Unseen
-from linkage.records import NEIGHBOURHOOD_METRES, OPTIONAL_COLUMNS, STANDARD_COLUMNS, Records
+from linkage.records import NEIGHBOURHOOD_METRES, Records, columns_read
 
-_PLACES = ("postcode", "alternative_postcode", "output_area", "square as text")
+_PLACES = ("postcode", "alternative_postcode", "output_area", "cube as text")
 _ALREADY_SHARED = ("household_id", "postcode", "output_area")
 _AUTHORITIES_AT_ONCE = 16
 _UNITS = ("households", "persons")
@@ -40,13 +41,18 @@ class SourceRows:
     @classmethod
     def gather(cls, folders: list[Path], settings: LinkageSettings) -> "SourceRows":
         """What tasks wrote, in order of id, with only the columns that linkage uses."""
-        return cls(*(_by_id(_written(folders, unit, _columns_used(settings))) for unit in _UNITS))
+        return cls(*(_by_id(_written(folders, unit, columns_read(settings))) for unit in _UNITS))
 
     @classmethod
     def gather_whole(cls, folders: list[Path], household_ids: pd.Series) -> "SourceRows":
         """Some of those households, with all their columns."""
         rows = cls(*(_written(folders, unit) for unit in _UNITS)).where("household_id", household_ids)
         return cls(_by_id(rows.households), _by_id(rows.persons))
+
+    @classmethod
+    def of_part(cls, folder: Path, part: str) -> "SourceRows":
+        """What one task wrote."""
+        return cls(*(read_parquet(folder / unit / part) for unit in _UNITS))
 
     def write(self, folder: Path, part: str) -> None:
         """Leave the rows for `gather`."""
@@ -60,7 +66,7 @@ class SourceRows:
 
     def records(self, settings: LinkageSettings, addresses: bool = True) -> Records:
         """The persons, with the columns that linkage uses. Their household fills in what they lack."""
-        wanted = [name for name in _columns_used(settings) if addresses or name != "address"]
+        wanted = [name for name in columns_read(settings) if addresses or name != "address"]
         persons = self.persons[[name for name in wanted if name in self.persons]]
         shared = [name for name in wanted if name in self.households and name not in _ALREADY_SHARED]
         homes = with_household(persons[["household_id"]], self.households, shared) if shared else persons
@@ -80,24 +86,23 @@ def _by_id(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.take(order.to_numpy()).reset_index(drop=True)
 
 
-def _columns_used(settings: LinkageSettings) -> list[str]:
-    """The columns that linkage reads, where a table has them."""
-    named = [*settings.comparisons, *(name for key in settings.exact_keys for name in key if name != "date_of_birth")]
-    return list(dict.fromkeys(["person_id", *STANDARD_COLUMNS, *OPTIONAL_COLUMNS, *named]))
-
-
 @dataclass(frozen=True)
 class CensusCounts:
-    """The term counts of the census, and its persons in each postcode, alternative postcode, output area and square."""
+    """The term counts of the census, and its persons in each postcode, alternative postcode, output area and cube.
+
+    `repeated` has the records that are repeated very many times. Only two of each are counted.
+    """
 
     terms: Counts
     places: dict[str, pd.Series]
+    repeated: dict[str, int]
 
     @classmethod
     def total(cls, parts: list["CensusCounts"]) -> "CensusCounts":
         """Several areas together."""
         places = {name: pd.concat([part.places[name] for part in parts]).groupby(level=0).sum() for name in _PLACES}
-        return cls(Counts.total([part.terms for part in parts]), places)
+        repeated = {first: count for part in parts for first, count in part.repeated.items()}
+        return cls(Counts.total([part.terms for part in parts]), places, repeated)
 
     def unseen(self, left: Records, seen: Records) -> Unseen:
         """The census persons who are not among those `seen`, in all and near each left record."""
@@ -107,7 +112,7 @@ class CensusCounts:
             return left[own].spread(rest[theirs].reindex(left[own].values, fill_value=0).to_numpy(dtype=float), 0)
 
         alternatives = near("alternative_postcode", "postcode") + near("postcode", "alternative_postcode")
-        density = near("square as text", "square as text") / NEIGHBOURHOOD_METRES**2
+        density = near("cube as text", "cube as text") / NEIGHBOURHOOD_METRES**2
         return Unseen(self.terms.persons - len(seen), near("output_area", "output_area"), alternatives, density)
 
 
@@ -125,8 +130,12 @@ def _count_authority(
 ) -> CensusCounts:
     census = SourceRows.read(tables, "census", authority)
     census.where("postcode", postcodes_in(sampled, authority)).write(out, tables.part(authority))
-    records = census.records(settings, addresses=False)
-    return CensusCounts(Counts.of(records), {name: records[name].counts() for name in _PLACES})
+    everybody = census.records(settings, addresses=False)
+    repeats = Repeats.of(everybody)
+    records = repeats.folded(everybody)
+    return CensusCounts(
+        Counts.of(records), {name: records[name].counts() for name in _PLACES}, repeats.counts(census.persons)
+    )
 
 
 def postcodes_in(sampled: Path, authority: str) -> pd.Series:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from census_core.frames import positions, read_parquet
 from census_core.tables import StudyTables
-from linkage.comparing.fields import compare
 from linkage.comparing.levels import NO_LEVEL
 from linkage.comparing.places import PLACES, at_home
 from linkage.fellegi_sunter.model import Model
@@ -40,9 +39,8 @@ def field_contributions(tables: StudyTables, matching: Path) -> pd.DataFrame:
         positions(links[name], side.persons["person_id"])
         for name, side in zip(("ccs_id", "census_id"), sides, strict=True)
     ]
-    outcomes = compare(
-        Pairs(sides[0].records(model.settings), sides[1].records(model.settings), *rows), model.frequencies
-    )
+    pairs = Pairs(sides[0].records(model.settings), sides[1].records(model.settings), *rows)
+    outcomes = model.with_dependence(pairs, model.compare(pairs))
     weights = dict(model.field_weights(outcomes, at_home(pd.Index(PLACES).get_indexer(links["place"]))))
     return pd.DataFrame(
         [

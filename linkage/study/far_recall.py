@@ -1,9 +1,13 @@
 """How much of the truth the probabilities of far pairs add up to, measured with no labels.
 
 The sure links at one address show what recording errors do. Each is weighed again as if its census record lay alone in
-another authority. With k for whether the search would bring it back and p for the probability that it would get, the
-probabilities of far pairs add up to a share r = E(kp) / (1 - E(k (1 - p))) of the true ones. The denominator allows for
-the false pairs that add to the sum, and for EM's prior odds being too low by the same share r.
+another authority. Let k say whether the search would bring it back, and p be the probability that it would get.
+
+Of T true far pairs, the found ones add T E(kp) to the sum S of all far probabilities. The prior odds are S over the
+free pairs, and a non-match has any comparison vector u / m times as often as a match, so the false pairs add
+S E(k (1 - p)). Hence S / T = E(kp) / (1 - E(k (1 - p))).
+
+For a copy, this takes two census records to differ as much as a census record and a survey record do.
 """
 
 import numpy as np
@@ -30,6 +34,7 @@ def far_recall(linked: Linked, duplicates: pd.DataFrame, of_duplicates: Model, s
         return {"copy": 1.0, "only": 1.0}
     sure = sure[:: 1 + len(sure) // _MOST_LINKS]
     pairs, outcomes = candidates.pairs[sure], {name: each[sure] for name, each in candidates.outcomes.items()}
+    dependent = linked.model.with_dependence(pairs, outcomes)
     cases = {
         "copy": (of_duplicates, HouseholdContext.LINKED_TO_ANOTHER_HOUSEHOLD, duplicates),
         "only": (linked.model, HouseholdContext.NO_OTHER_LINKS, linked.pairs),
@@ -37,11 +42,9 @@ def far_recall(linked: Linked, duplicates: pd.DataFrame, of_duplicates: Model, s
     shares = {}
     for name, (model, context, found) in cases.items():
         place = place_of(np.full(len(sure), Relation.ELSEWHERE), context)
-        probability = np.nan_to_num(expit(np.log(2) * model.match_weights(outcomes, place)), nan=1)
+        probability = np.nan_to_num(expit(np.log(2) * model.match_weights(dependent, place)), nan=1)
         kept = would_be_found(pairs, outcomes, start, lonely=name == "only") & (probability >= LEAST_PROBABILITY)
         alone = ((kept * probability).sum() + 1) / (len(sure) - (kept * (1 - probability)).sum() + 1)
-        # A copy is sought from two records, the census's and the survey's, so only its own errors hide it.
-        alone = np.sqrt(alone) if name == "copy" else alone
         shares[name] = round(_with_households(found, alone), 4)
     return shares
 

@@ -7,10 +7,11 @@ import pandas as pd
 
 from census_core.frames import positions, release_memory
 from census_core.settings.linkage import LinkageSettings
-from linkage.engine.duplicates import find_duplicates, with_second_records
+from linkage.engine.duplicates import find_duplicates
 from linkage.engine.folding import fold_copies
 from linkage.engine.households import Households, link_households
 from linkage.engine.persons import best_candidates, link_persons
+from linkage.engine.repeats import Repeats
 from linkage.engine.results import PAIR_COLUMNS, with_ids, with_status
 from linkage.fellegi_sunter.em import Learn
 from linkage.fellegi_sunter.labels import LabelledPairs
@@ -27,28 +28,36 @@ _DUPLICATE_COLUMNS = ["match_weight", "probability", "status", "place"]
 
 @dataclass(frozen=True)
 class Side:
-    """A source's prepared rows, and its persons as records in the same order."""
+    """A source's prepared rows, and as `records` those of its persons that `repeats` keeps, in the same order."""
 
     source: SourceRows
     records: Records
+    repeats: Repeats
 
     @classmethod
     def of(cls, source: SourceRows, settings: LinkageSettings) -> "Side":
         """Clean a source for linkage."""
-        return cls(source, source.records(settings))
+        everybody = source.records(settings)
+        repeats = Repeats.of(everybody)
+        return cls(source, repeats.folded(everybody), repeats)
+
+    def ids(self, unit: str = "person") -> pd.Series:
+        """The id of each record, or of each household."""
+        return self.records.frame["person_id"] if unit == "person" else self.source.households["household_id"]
 
     def households(self) -> Households:
         """The households with their members."""
-        home = positions(self.source.persons["household_id"], self.source.households["household_id"])
+        home = positions(self.records.frame["household_id"], self.ids("household"))
         return Households(Records(self.source.households, self.records.settings), self.records, home)
 
 
 @dataclass(frozen=True)
 class Linkage:
-    """The tables of pairs, duplicates, candidates and passes, by name, the fitted model, and what the search missed."""
+    """The tables of pairs, duplicates, candidates and passes, by name, the models, and what the search missed."""
 
     tables: dict[str, pd.DataFrame]
     model: Model
+    of_duplicates: Model
     missed_links: float
     far_recall: dict[str, float]
 
@@ -66,7 +75,7 @@ def link_sides(
     """`in_sample` marks the census persons of the sampled postcodes, and `start` is the search's model."""
     settings = survey.records.settings
     unseen = counts.unseen(survey.records, census.records)
-    linked = link_persons(survey.records, census.records, model, learn, unseen, labels=labels)
+    linked = link_persons(survey.records, census.records, model, learn, unseen, labels=labels, counted=in_sample)
     release_memory()
     surveyed = linked.graph.linked(linked.fitted.posterior.probability)[1]
     in_census = find_duplicates(
@@ -79,7 +88,7 @@ def link_sides(
     )
     release_memory()
     in_survey = find_duplicates(survey.records, linked.model, Learn.PLACES)
-    duplicates = with_second_records(in_census.pairs, linked.pairs, linked.second_records)
+    duplicates = in_census.pairs
     pairs = with_status(fold_copies(linked.pairs, in_survey.pairs, duplicates), settings)
 
     release_memory()
@@ -100,16 +109,18 @@ def link_sides(
     notes = [f"Duplicates in the {name}: {note}" for name, found in searches.items() for note in found.model.notes]
     notes = [*linked.model.notes, *(linked.notes_on_blocking() if linked.missed_links >= 1 else ()), *notes]
     found_far = far_recall(linked, duplicates, in_census.model, start)
-    return Linkage(tables, replace(linked.model, notes=tuple(notes)), linked.missed_links, found_far)
+    return Linkage(tables, replace(linked.model, notes=tuple(notes)), in_census.model, linked.missed_links, found_far)
 
 
 def _named(pairs: pd.DataFrame, columns: list[str], survey: Side, census: Side, unit: str = "person") -> pd.DataFrame:
-    ccs_ids, census_ids = (getattr(side.source, f"{unit}s")[f"{unit}_id"] for side in (survey, census))
-    return with_ids(pairs, columns, census_id=("right", census_ids), ccs_id=("left", ccs_ids))
+    return with_ids(pairs, columns, census_id=("right", census.ids(unit)), ccs_id=("left", survey.ids(unit)))
 
 
 def _named_duplicates(duplicates: pd.DataFrame, side: Side) -> pd.DataFrame:
-    ids, judged = side.source.persons["person_id"], with_status(duplicates, side.records.settings)
+    ids, judged = (
+        side.source.persons["person_id"],
+        with_status(side.repeats.restored(duplicates), side.records.settings),
+    )
     left, right = judged["left"].to_numpy(dtype=int), judged["right"].to_numpy(dtype=int)
     in_order = np.asarray(ids.array.take(left) < ids.array.take(right), dtype=bool)
     judged = judged.assign(left=np.where(in_order, left, right), right=np.where(in_order, right, left))

@@ -6,7 +6,7 @@ beside each file of keys spares nearly all census records the search of it.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
@@ -24,7 +24,8 @@ from linkage.columns import MISSING, key_numbers, shared_keys
 from linkage.comparing.levels import Outcome
 from linkage.fellegi_sunter.model import Model
 from linkage.pairs import Pairs
-from linkage.records import TWO_WORDS, Records
+from linkage.records import CATEGORIES, TWO_WORDS, Records
+from linkage.returns.scanning import lookalikes
 from linkage.study.census import SourceRows, postcodes_in
 
 MOST_EXPECTED = 10
@@ -51,19 +52,27 @@ class _CensusSearch:
     nearby: int
     persons: int
     folder: Path
+    set_aside: Path
 
 
 def search_census(
-    tables: StudyTables, sampled: Path, survey: Records, local: Records, model: Model, runner: Runner, out: Path
+    tables: StudyTables,
+    sampled: Path,
+    survey: Records,
+    local: Records,
+    model: Model,
+    runner: Runner,
+    out: Path,
+    set_aside: Path,
 ) -> pd.DataFrame:
     """Leave in `out` the households of those who resemble a survey person or a local census person.
 
-    Gives the blocks that each pass refined or skipped.
+    Those that may be second returns are left in `set_aside`. Gives the blocks that each pass refined or skipped.
     """
     used = _publish_sought(survey, local, model, out)
     release_memory()
     nearby = sum(each in passes.NEARBY for each in used)
-    search = _CensusSearch(tables, sampled, model, used, nearby, model.frequencies.persons, out)
+    search = _CensusSearch(tables, sampled, model, used, nearby, model.frequencies.persons, out, set_aside)
     reports = runner.map("Searching the census", _search_authority, tables.authorities, search)
     return total_by_pass(pd.concat(reports))[["name", "refined_blocks", "skipped_blocks"]]
 
@@ -91,8 +100,14 @@ def would_be_found(pairs: Pairs, outcomes: Mapping[str, Outcome], model: Model, 
     persons = model.frequencies.persons
     fits = [each.fits(pairs) & used[pairs.left_rows] for each, used in _far_passes(pairs.left, lonely, persons)]
     fits += [each.fits(pairs) for each in passes.declared_passes(model.settings.comparisons)]
-    evidence = model.evidence(outcomes, np.zeros(len(pairs), dtype=bool))
+    evidence = _by_identity(model, outcomes)
     return np.any(fits, axis=0) & (evidence >= np.log2(persons / (_REACH_IF_LONELY if lonely else _REACH)))
+
+
+def _by_identity(model: Model, outcomes: Mapping[str, Outcome]) -> np.ndarray:
+    """The evidence without the standard categories, which mostly follow from a name and an age."""
+    kept = {name: each for name, each in model.comparisons.items() if name not in CATEGORIES}
+    return replace(model, comparisons=kept).evidence(outcomes)
 
 
 def _far_passes(sought: Records, lonely: np.ndarray | bool, persons: int) -> Iterator[tuple[passes.Pass, np.ndarray]]:
@@ -146,10 +161,14 @@ def _slots(keys: np.ndarray, size: int) -> np.ndarray:
 def _search_authority(authority: str, search: _CensusSearch) -> pd.DataFrame:
     census = SourceRows.read(search.tables, "census", authority)
     outside = positions(census.persons["postcode"], postcodes_in(search.sampled, authority)) < 0
-    candidates = _meetings(census.records(search.model.settings, addresses=False), outside, search)
+    records = census.records(search.model.settings, addresses=False)
+    census.where("household_id", lookalikes(records, search.model)).write(
+        search.set_aside, search.tables.part(authority)
+    )
+    candidates = _meetings(records, outside, search)
     reach = np.where(candidates.pairs.left.frame["lonely"], _REACH_IF_LONELY, _REACH)[candidates.pairs.left_rows]
     needed = np.where(candidates.source < search.nearby, 0, np.log2(search.persons / reach))
-    kept = search.model.evidence(candidates.outcomes, np.zeros(len(candidates), dtype=bool)) >= needed
+    kept = _by_identity(search.model, candidates.outcomes) >= needed
     households = candidates.pairs.right.frame["household_id"].iloc[candidates.pairs.right_rows[kept]]
     census.where("household_id", households).write(search.folder, search.tables.part(authority))
     return candidates.report(kept)
@@ -168,7 +187,7 @@ def _meetings(census: Records, outside: np.ndarray, search: _CensusSearch) -> Ca
         each.propose(sought, met, np.isin(sought_rows, left), np.isin(census_rows, right))
         for each, (left, right) in zip(search.passes, found, strict=True)
     ]
-    return Candidates.none(sought, met, search.model.frequencies).extended(proposals)
+    return Candidates.none(sought, met, search.model.compare).extended(proposals)
 
 
 def _look_up(key: np.ndarray, folder: Path, number: int) -> tuple[np.ndarray, np.ndarray]:

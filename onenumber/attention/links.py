@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from census_core.errors import counted
+from census_core.errors import counted, examples
 from linkage.fellegi_sunter.diagnosing import disagreement_note
 from linkage.review.quality import Measure
 from onenumber.attention.finding import Finding
@@ -13,7 +13,7 @@ _SAID_ELSEWHERE = (_UNRELIABLE, "EM had", "Links that blocking missed")
 
 
 def of_the_model(results: StudyResults) -> Iterator[Finding]:
-    """A model that did not converge or cannot be trusted, and the linker's other notes."""
+    """A model that did not converge or cannot be trusted, repeated records, and the linker's other notes."""
     summary = results.summary("matching")
     disagreements = [disagreement_note(name, share) for name, share in summary.get("disagreements", {}).items()]
     if not summary["converged"]:
@@ -25,6 +25,18 @@ def of_the_model(results: StudyResults) -> Iterator[Finding]:
             "Raise `linkage.max_rounds`, and link again.",
             topic="linkage",
         )
+    for source, repeated in summary.get("repeated", {}).items():
+        if repeated:
+            shown = examples([f"{first} ({count:,} times)" for first, count in repeated.items()])
+            yield Finding(
+                "serious",
+                "record_repeated",
+                f"{source}_persons holds one record very many times",
+                f"These records are repeated in every column but their ids: {shown}.",
+                "If they are test records or a fault in an export, remove the copies from the file.",
+                sum(repeated.values()) - len(repeated),
+                topic="linkage",
+            )
     for note in summary["notes"]:
         if note.startswith(_UNRELIABLE):
             yield Finding("serious", "links_unreliable", "The links cannot be trusted", note, topic="linkage")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from census_core.reading import standard_persons
 from census_core.settings.linkage import LinkageSettings
+from linkage.comparing.fields import comparisons_of
 from linkage.comparing.frequencies import Counts, Frequencies
 from linkage.pairs import Pairs
 from linkage.records import Records
@@ -28,10 +29,10 @@ def records(rows, **settings):
 
 
 def pair(left, right, **settings):
-    """One pair, with the frequencies of its right record."""
+    """One pair, with the frequencies of its right record and the table of comparisons."""
     sides = records([left], **settings), records([right], **settings)
     frequencies = Frequencies.from_counts(Counts.of(sides[1]), sides[1].settings.comparisons)
-    return Pairs(*sides, np.array([0]), np.array([0])), frequencies
+    return Pairs(*sides, np.array([0]), np.array([0])), frequencies, comparisons_of(sides[1].settings.comparisons)
 
 
 @cache

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from linkage.comparing.places import RADII, Relation, relate
-from linkage.coordinates import points, squares
+from linkage.coordinates import cubes, points
 from linkage.fellegi_sunter.free_pairs import NOBODY, PairCounter
 from linkage.pairs import Pairs
 from tests.linkage.people import records
@@ -17,12 +17,14 @@ def test_a_degree_of_longitude_is_half_as_long_at_sixty_north():
     assert np.linalg.norm([east - here, north - here], axis=1) == pytest.approx([DEGREE / 200, DEGREE / 100], rel=1e-4)
 
 
-@given(st.floats(-70, 70), st.floats(-179, 179), st.floats(0, 6.3))
-def test_two_points_a_third_of_a_side_apart_share_a_square(latitude, longitude, bearing):
-    step = 95 / DEGREE * np.array([np.sin(bearing), np.cos(bearing) / np.cos(np.radians(latitude))])
+@given(st.floats(-89, 89), st.floats(-180, 180), st.floats(0, 6.3))
+@example(41.977, -87.6, 0)
+def test_two_points_a_quarter_of_a_side_apart_share_a_cube_anywhere(latitude, longitude, bearing):
+    step = 99 / DEGREE * np.array([np.sin(bearing), np.cos(bearing) / np.cos(np.radians(latitude))])
     start = np.array([latitude, longitude])
-    near, far = (squares(np.array([start, start + times * step]), 300) for times in (1, 5))
+    near, nearer, far = (cubes(points(np.array([start, start + times * step])), 400) for times in (1, 0.3, 8))
     assert (near[:, 0] == near[:, 1]).any()
+    assert (nearer[:, 0] == nearer[:, 1]).any()
     assert not (far[:, 0] == far[:, 1]).any()
 
 

@@ -158,7 +158,7 @@ def test_a_constant_or_empty_field_has_no_weight_and_is_named():
 def test_an_ignored_column_and_a_placeholder_have_no_weight():
     ann = table(ANN)
     levels = match_in_full(ann, ann, ignore=["date_of_birth"], placeholders=["OKAFOR"]).explain(1, 1)
-    assert levels["field"].tolist() == ["place", "first_name", "sex"]
+    assert levels["field"].tolist() == ["place", "first_name", "sex", "errors together"]
 
 
 def test_the_thresholds_set_the_status(result):

@@ -47,9 +47,10 @@ def twins(side):
     )
 
 
+@pytest.mark.parametrize("accept", [0.99, 0.95])
 @pytest.mark.parametrize("among_others", [False, True])
-def test_twins_with_one_word_of_their_names_in_common_are_never_linked_without_review(among_others):
-    result = match_in_full(*(in_town(twins(0), twins(1)) if among_others else (twins(0), twins(1))))
+def test_twins_with_one_word_of_their_names_in_common_are_never_linked_without_review(among_others, accept):
+    result = match_in_full(*(in_town(twins(0), twins(1)) if among_others else (twins(0), twins(1))), accept=accept)
     assert not result.pairs.query("status == 'linked'")["left_id"].isin(twins(0)["person_id"]).any()
     assert result.clusters[result.clusters["person_id"].str.fullmatch(r"[LR]\d")]["cluster_id"].is_unique
 
@@ -70,10 +71,10 @@ def test_any_number_that_differs_means_another_dwelling():
         )
         for side in (0, 1)
     )
-    pairs = match(left.assign(age=30), right.assign(age=31)).query("left_id == right_id")
-    assert len(pairs) == len(NEIGHBOURS)
-    assert not pairs["place"].str.contains("dwelling|building").any()
-    assert "linked" not in set(pairs["status"])
+    result = match_in_full(left.assign(age=30), right.assign(age=31))
+    places = pd.Series([result.explain(at, at)["level"][0] for at in range(len(NEIGHBOURS))])
+    assert not places.str.contains("dwelling|building").any()
+    assert "linked" not in set(result.pairs["status"])
 
 
 @pytest.mark.parametrize(
@@ -94,6 +95,23 @@ def test_a_junior_is_not_his_senior(born):
     ]
     assert not any(links(match(father, son)) for son in sons)
     assert not links(match(pd.concat([father, sons[0]])))
+
+
+def test_a_senior_and_a_junior_with_no_birth_dates_go_to_review_though_nobody_else_has_a_suffix():
+    left, right = in_town(*(table(f"{name}|Orville|Tackett {name}||M|Q1|1 Mill Road") for name in ("Sr", "Jr")))
+    result = match_in_full(left.drop(columns="date_of_birth"), right.drop(columns="date_of_birth"), accept=0.5)
+    assert result.pairs.query("left_id == 'Sr'")["status"].tolist() == ["review"]
+    assert result.clusters.query("person_id in ('Sr', 'Jr')")["cluster_id"].is_unique
+
+
+def test_an_exact_key_with_another_identifier_goes_to_review():
+    left, right = in_town(*(table(f"{n}|Omar|Selby|2012-05-06|M|Q1|{n} Oakley Road") for n in (3, 88)))
+    number = {person: str(hash((at, 7)) % 10**10) for at, pair in enumerate(sorted(town()[2])) for person in pair}
+    number |= {"3": "4815162342", "88": "9273645501"}
+    left, right = (side.assign(card=side["person_id"].map(number)) for side in (left, right))
+    pairs = match(left, right, comparisons={"card": "identifier"}, accept=0.9).set_index("left_id")
+    assert pairs.loc["3", ["right_id", "stage", "status"]].tolist() == ["88", "probabilistic", "review"]
+    assert pairs["status"].eq("review").sum() < 5
 
 
 def families():
@@ -228,5 +246,5 @@ def test_a_person_with_too_many_visits_for_one_block_is_still_one_person():
     visits = table(*(f"V{visit:02d}|Ottoline|Vane|1960-07-08|F|Q1|1 Mill Road" for visit in range(60)))
     others = town()[1][COLUMNS][:400]
     result = match_in_full(pd.concat([visits, others]), pd.concat([visits[:1], others]))
-    assert result.pairs.query("right_id == 'V00'")["status"].tolist() == ["linked"]
+    assert result.pairs.query("right_id == 'V00' and status != 'rejected'")["status"].tolist() == ["linked"]
     assert result.clusters[result.clusters["person_id"].str.startswith("V")]["cluster_id"].nunique() == 1

@@ -1,12 +1,15 @@
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pandas as pd
 import pytest
 
+from census_core.frames import read_parquet
 from census_core.settings import Settings
 from census_core.tables import MemoryTables
 from census_core.tasks import Runner
-from linkage.returns.scanning import find_second_returns
+from linkage.stage import link_study
 from onenumber.simulation import Scenario, simulate_tables
 
 SETTINGS = Settings(census_date=Scenario().census_date)
@@ -18,12 +21,14 @@ def simulated(**scenario):
 
 
 def scanned(inputs):
-    return find_second_returns(MemoryTables.from_inputs(inputs, SETTINGS), SETTINGS.census_date, Runner())
+    with TemporaryDirectory() as out:
+        link_study(MemoryTables.from_inputs(inputs, SETTINGS), SETTINGS, Runner(), Path(out))
+        return read_parquet(Path(out, "second_returns.parquet"))
 
 
 def with_households(*homes):
     """The second returns among some households that are added to one postcode of a census."""
-    inputs = simulated().inputs
+    inputs = simulated(second_return_rate=0.05, village=False).inputs
     rows = [(f"N{at}{line}", f"N{at}", *person) for at, home in enumerate(homes) for line, person in enumerate(home)]
     columns = ["person_id", "household_id", "first_name", "last_name", "date_of_birth", "age", "sex", "return_type"]
     persons = pd.DataFrame([(*row, None)[:8] for row in rows], columns=columns).dropna(axis="columns", how="all")

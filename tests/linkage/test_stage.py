@@ -174,3 +174,20 @@ def test_an_in_mover_is_found_by_name_alone_and_sexes_coded_the_other_way_are_se
     summary = read_json(tmp_path / "matching" / "summary.json")
     assert any("not degrees" in note for note in summary["notes"])
     assert list(summary["disagreements"]) == ["sex"]
+
+
+def test_a_record_that_is_repeated_very_many_times_is_listed_and_leaves_the_links_alone(results, tmp_path):
+    inputs = without_admin()
+    for copy, source in enumerate(("census", "ccs")):
+        persons = inputs[f"{source}_persons"]
+        first = persons.dropna(subset=["first_name", "last_name", "date_of_birth"]).iloc[[copy] * 300]
+        ids = [f"Z{source}{number:03d}" for number in range(300)]
+        homes = inputs[f"{source}_households"].merge(first[["household_id"]]).assign(household_id=ids)
+        inputs[f"{source}_persons"] = pd.concat([persons, first.assign(person_id=ids, household_id=ids)])
+        inputs[f"{source}_households"] = pd.concat([inputs[f"{source}_households"], homes])
+    found, summary = run(tmp_path, inputs), read_json(tmp_path / "summary.json")
+    assert [list(each.values()) for each in summary["repeated"].values()] == [[301], [301]]
+    assert summary["census_persons"] == len(inputs["census_persons"])
+    assert found["second_returns"].query("unit == 'person'")["id"].str.startswith("Z").sum() == 300
+    assert found["ccs_duplicates"].query("status == 'linked'")["right_id"].str.startswith("Z").sum() == 300
+    assert len(links(found["person_pairs"]) ^ links(results["person_pairs"])) <= 4

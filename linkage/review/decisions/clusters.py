@@ -12,7 +12,7 @@ import pandas as pd
 
 from census_core.frames import among, positions
 from census_core.grouping import group_totals
-from linkage.engine.clusters import components
+from linkage.pairs import components
 
 Ends = np.ndarray
 """(2, pairs) row numbers of the records that some pairs join."""

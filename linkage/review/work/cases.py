@@ -12,7 +12,7 @@ from census_core.derived import looked_up
 from census_core.frames import among
 from census_core.grouping import group_numbers
 from census_core.settings import Settings
-from linkage.engine.clusters import components
+from linkage.pairs import components
 from linkage.review.decisions.clusters import group_questions
 from linkage.review.decisions.verdicts import (
     CENSUS_DUPLICATE,

@@ -1,17 +1,15 @@
-import numpy as np
-import pandas as pd
 import pytest
 
-from linkage.comparing.fields import compare, comparisons_of
+from linkage.comparing.fields import compare
 from linkage.comparing.frequencies import Counts, Frequencies
 from linkage.comparing.places import Relation, relate
 from tests.linkage.people import pair, records, town
 
 
 def level(field, left, right, **settings):
-    pairs, frequencies = pair(left, right, **settings)
-    position = compare(pairs, frequencies)[field].level[0]
-    return None if position < 0 else comparisons_of(pairs.left.settings.comparisons)[field].levels[position].label
+    pairs, frequencies, table = pair(left, right, **settings)
+    position = compare(pairs, frequencies, table)[field].level[0]
+    return None if position < 0 else table[field].levels[position].label
 
 
 @pytest.mark.parametrize(
@@ -122,7 +120,7 @@ def test_a_declared_column_is_compared_by_its_kind(kind, left, right, expected):
     ],
 )
 def test_addresses_are_related(right, expected):
-    pairs, _ = pair({"postcode": "AB1", "address": "Flat 2, 14 Mill Road"}, right | {"last_name": "Ho"})
+    pairs, *_ = pair({"postcode": "AB1", "address": "Flat 2, 14 Mill Road"}, right | {"last_name": "Ho"})
     assert relate(pairs)[0] == expected
 
 
@@ -131,17 +129,3 @@ def test_counts_of_parts_add_up_to_those_of_the_whole():
     parts = Counts.total([Counts.of(records(census[:1000])), Counts.of(records(census[1000:]))])
     whole = Counts.of(records(census))
     assert Frequencies.from_counts(parts, {}).fields == Frequencies.from_counts(whole, {}).fields
-
-
-def test_first_names_that_go_with_surnames_are_seen_to_make_more_namesakes():
-    random = np.random.default_rng(1)
-    born = pd.Timestamp("1980-01-02") + pd.to_timedelta(random.integers(3000, size=4000), "D")
-    names = np.array([f"{letter}{other}o" for letter in "bcdfg" for other in "aeiu"])
-    first = random.integers(20, size=4000)
-
-    def excess(last):
-        people = records({"first_name": names[first], "last_name": names[last], "date_of_birth": born})
-        return Frequencies.from_counts(Counts.of(people), {}).namesakes.overall
-
-    assert excess(random.integers(20, size=4000)) == pytest.approx(1, abs=0.1)
-    assert excess(first // 5 * 5 + random.integers(5, size=4000)) == pytest.approx(4, rel=0.1)

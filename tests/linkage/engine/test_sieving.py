@@ -13,7 +13,6 @@ from census_core.settings.linkage import LinkageSettings
 from census_core.tasks import Progress
 from linkage import match
 from linkage.columns import Column
-from linkage.comparing.fields import compare
 from linkage.comparing.frequencies import Counts
 from linkage.comparing.places import relate
 from linkage.comparing.texts import LetterBounds
@@ -38,7 +37,7 @@ def test_the_first_glance_drops_most_pairs_and_none_that_a_full_comparison_would
     left, right = (records(side.sample(500, random_state=1)) for side in town()[:2])
     pairs = Pairs(left, right, *np.divmod(np.arange(500**2), 500))
     sieve = PairSieve(starting_model(Counts.of(right), right.settings), 100_000)
-    kept = sieve.worth_keeping(pairs, relate(pairs), compare(pairs, sieve.model.frequencies))
+    kept = sieve.worth_keeping(pairs, relate(pairs), sieve.model.compare(pairs))
     compared = sieve.worth_comparing(pairs)
     assert kept.any()
     assert compared[kept].all()

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -32,13 +33,22 @@ def weight(model, field, left, right):
 def test_a_weight_is_the_log_of_m_over_u_with_frequency_only_in_the_part_due_to_chance():
     m_and_u = MAndU.starting([Level("same", 0.8, 0.01, 0.41, frequency="exact"), Level("different", 0.2, 0.99, 0.59)])
     outcome = Outcome(np.array([0, 0, 1, 1, -1]), np.full(5, 0.001))
-    weights = m_and_u.weights(outcome, np.array([APART, HOME, APART, HOME, APART]))
+    weights, _ = m_and_u.weigh(outcome, np.array([APART, HOME, APART, HOME, APART]))
     assert weights == pytest.approx(np.log2([0.8 / 0.001, 0.8 / 0.401, 0.2 / 0.99, 0.2 / 0.59, 1]))
+
+
+def test_each_class_mixes_its_own_m_into_the_u_of_a_field_that_follows_another():
+    m_and_u = MAndU.starting([Level("same", 0.8, 0.01, 0.41, frequency="exact"), Level("different", 0.2, 0.99, 0.59)])
+    m_and_u = replace(m_and_u, by_class=np.array([[1.2, 0.2], [0.8, 1.8]]))
+    outcome = Outcome(np.array([0, 1]), np.full(2, 0.001), excess=np.full(2, 0.4))
+    weights, by_class = m_and_u.weigh(outcome, np.array([APART, APART]))
+    m = np.array([[0.96, 0.04], [0.64, 0.36]])
+    assert 2**weights * by_class == pytest.approx(m / (0.5 * np.array([0.001, 0.99]) + 0.5 * m), rel=1e-5)
 
 
 def test_a_level_never_seen_keeps_a_chance_above_zero():
     m_and_u = MAndU.starting([Level("same", 0.9, 0.1, 0.1), Level("different", 0.1, 0.9, 0.9)])
-    m = m_and_u.with_m(Outcome(np.zeros(10_000, dtype=int)), np.ones(10_000)).m
+    m = m_and_u.with_m(Outcome(np.zeros(10_000, dtype=int)), np.full((2, 10_000), 0.5)).m
     assert 0 < m[1] < 0.001
     assert m.sum() == pytest.approx(1)
 

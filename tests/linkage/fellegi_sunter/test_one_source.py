@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 
 from linkage.blocking.candidates import Candidates
 from linkage.blocking.joining import Proposal
-from linkage.comparing.frequencies import Counts, Frequencies
+from linkage.comparing.frequencies import Counts
 from linkage.comparing.places import HouseholdContext
+from linkage.engine.starting import starting_model
 from linkage.fellegi_sunter.free_pairs import NOBODY, PairCounter
 from linkage.fellegi_sunter.one_source import OneSourceGraph
 from tests.linkage.people import records
@@ -33,7 +34,7 @@ def context_of(pair, chances):
 
 @given(st.dictionaries(st.sampled_from(PAIRS), st.sampled_from([0.125, 0.25, 0.5, 1.0]), max_size=8), st.booleans())
 def test_the_context_of_a_pair_follows_the_links_of_the_other_members(chances, returns):
-    candidates = Candidates.none(SOURCE, SOURCE, Frequencies.from_counts(Counts.of(SOURCE), {}))
+    candidates = Candidates.none(SOURCE, SOURCE, starting_model(Counts.of(SOURCE), SOURCE.settings).compare)
     candidates = candidates.extended([Proposal.of("all", *np.array(PAIRS).T)])
     everybody = np.ones(len(HOMES), dtype=bool)
     graph = OneSourceGraph(candidates, PairCounter(SOURCE, SOURCE, NOBODY), everybody, CONFIRMED, returns)

@@ -167,6 +167,7 @@ def in_table(name, **columns):
 TROUBLES = {
     "coverage_model_not_converged": in_json("estimation/summary.json", converged=False),
     "linkage_not_converged": in_json("matching/summary.json", converged=False),
+    "record_repeated": in_json("matching/summary.json", repeated={"census": {"CP1": 300}, "ccs": {}}),
     "audit_failed": in_json("audit/summary.json", passed=False, breaches=3),
     "edit_rules_not_applied": in_json("imputation/summary.json", relationship_rules=False),
     "soft_controls_missed": in_table("imputation/controls_used", soft=True, gap=-4),
