@@ -51,12 +51,6 @@ def _alone(graph: PairGraph, probability: np.ndarray) -> np.ndarray:
 
 
 @contextmanager
-def _one_measurement() -> Iterator[None]:
-    with _set("engine.persons.MEASUREMENTS", 1)(), _set("engine.duplicates.MEASUREMENTS", 1)():
-        yield
-
-
-@contextmanager
 def _no_planned_passes() -> Iterator[None]:
     """A file with no names has no other passes, and keeps them."""
     planned = widening.planned_passes
@@ -66,7 +60,7 @@ def _no_planned_passes() -> Iterator[None]:
 
 PARTS: dict[str, Switch] = {
     "dependence": _set("fellegi_sunter.measuring._LEAST_NATS", np.inf),
-    "its second measurement": _one_measurement,
+    "the allowance for copies with conflicts": _set("fellegi_sunter.measuring._ALLOWANCE", 0),
     "two classes of match": partial(
         patch.multiple, "linkage.fellegi_sunter.m_and_u", _PRIOR_MATCHES=1e9, _PRIOR_ERRORS=np.ones((2, 1))
     ),

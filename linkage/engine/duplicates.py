@@ -23,7 +23,7 @@ from linkage.fellegi_sunter.em import FIRST_ROUNDS, NEGLIGIBLE_WEIGHT, Fit, Lear
 from linkage.fellegi_sunter.free_pairs import NOBODY, PairCounter, Unseen
 from linkage.fellegi_sunter.graph import Posterior
 from linkage.fellegi_sunter.labels import LabelledPairs
-from linkage.fellegi_sunter.measuring import MEASUREMENTS, with_dependence
+from linkage.fellegi_sunter.measuring import with_dependence
 from linkage.fellegi_sunter.model import Model
 from linkage.fellegi_sunter.one_source import OneSourceGraph
 from linkage.pairs import Pairs, components
@@ -86,11 +86,9 @@ def find_persons(
     search.begin(chain(_proposals(records, search.searched, widely=True), own))
     search.candidates = widened(search.candidates, search.model, search.searched, search.searched)
     search.add_housemates()
-    for _ in range(MEASUREMENTS):
-        search.add_chained()
-        fitted = search.fit(FIRST_ROUNDS)
-        if learn is Learn.ALL:
-            search.model = with_dependence(search.candidates, fitted)
+    search.add_chained()
+    if learn is Learn.ALL:
+        search.model = with_dependence(search.candidates, search.fit(FIRST_ROUNDS))
     fitted = search.fit(records.settings.max_rounds, labels)
     person, pairs = search.chains(), search.candidates.pairs
     chained = person[pairs.left_rows] == person[pairs.right_rows]
@@ -185,7 +183,10 @@ def _proposals(records: Records, searched: np.ndarray, widely: bool) -> Iterator
     for each in passes.possible([passes.home_pass(records, records)], records, records):
         jobs.append(partial(each.propose, records, records, searched & at_home, at_home))
     if widely:
-        by_key += [*passes.ON_STREET[1:], *passes.LOOSE]
+        by_key += passes.LOOSE
+        if (no_postcode := ~records["postcode"].known).any():
+            on_street = passes.possible(passes.ON_STREET[1:], records, records)
+            jobs += [partial(each.propose, records, records, no_postcode, everybody) for each in on_street]
         jobs.append(partial(sorted_neighbourhood, records, records, searched, everybody))
     elif not records.has("output_area"):
         by_key += passes.LOOSE[:1]

@@ -22,7 +22,7 @@ from linkage.fellegi_sunter.em import FIRST_ROUNDS, Fit, Learn, fit, fit_to_labe
 from linkage.fellegi_sunter.free_pairs import NOBODY, PairCounter, Unseen
 from linkage.fellegi_sunter.graph import Posterior
 from linkage.fellegi_sunter.labels import LabelledPairs
-from linkage.fellegi_sunter.measuring import MEASUREMENTS, with_dependence
+from linkage.fellegi_sunter.measuring import with_dependence
 from linkage.fellegi_sunter.model import Model
 from linkage.fellegi_sunter.two_sources import TwoSourceGraph
 from linkage.records import Records
@@ -70,7 +70,7 @@ def link_persons(
     # With no pair to learn from, the first rounds have only lowered the prior odds.
     fitted = fitted if len(graph.pairs) else replace(fitted, model=model)
     graph = graph.over(candidates)
-    for _ in range(MEASUREMENTS if learn is Learn.ALL else 0):
+    if learn is Learn.ALL:
         fitted = fit(graph, fitted.model, fitted.posterior, learn, min(FIRST_ROUNDS, most_rounds))
         fitted = replace(fitted, model=with_dependence(graph.candidates, fitted, counted))
     fitted = fit(graph, fitted.model, fitted.posterior, learn, most_rounds)

@@ -27,8 +27,8 @@ PAIR_COLUMNS = ["stage", "match_weight", "probability", "status", "place", "key"
 _LIKELY = 0.05
 _SELDOM = 0.05
 """A field has one value for life only if fewer links than this conflict in it."""
-_CONTRADICTED, _CONTRADICTED_AT_HOME = 0.01, 0.95
-"""A pair with a conflict votes against below this probability. Two first names in one home suggest twins."""
+_CONTRADICTED, _CONTRADICTED_IN_FAMILY = 0.01, 0.95
+"""A pair with a conflict votes against below this probability. Two first names in one family suggest twins."""
 _STATUSES = pd.array(["linked", "review", "rejected"], dtype=TEXT)
 _PLACES = pd.array(PLACES, dtype=TEXT)
 
@@ -84,8 +84,9 @@ def pair_table(candidates: Candidates, fitted: Fit, kept: np.ndarray) -> pd.Data
         held |= telling
         apart |= telling & comparison.parts_persons
         contradicted |= conflict & comparison.parts_persons
-    named_apart = outcomes["first_name"].conflicts(FIRST_NAME) & home
-    contradicted &= probability < np.where(named_apart, _CONTRADICTED_AT_HOME, _CONTRADICTED)
+    family = [outcomes[name].level == 0 for name in model.dependence.of_families if name in model.settings.comparisons]
+    named_apart = outcomes["first_name"].conflicts(FIRST_NAME) & np.any([home, *family], axis=0)
+    contradicted &= probability < np.where(named_apart, _CONTRADICTED_IN_FAMILY, _CONTRADICTED)
     return pd.DataFrame(
         {
             "left": candidates.pairs.left_rows[kept],

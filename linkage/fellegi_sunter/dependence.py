@@ -98,6 +98,11 @@ class Dependence:
 
     edges: Mapping[str, Sequence[Edge]] = field(default_factory=dict)
 
+    @property
+    def of_families(self) -> list[str]:
+        """The fields, such as a mother's id, that different persons mostly share along with their surname."""
+        return [edge.parent for edge in self.edges.get("last_name", ()) if np.median(edge.pooled) > 0.5]
+
     def applied(
         self, pairs: Pairs, outcomes: Mapping[str, Outcome], frequencies: Frequencies, table: Mapping[str, Comparison]
     ) -> dict[str, Outcome]:

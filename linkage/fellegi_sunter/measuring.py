@@ -2,7 +2,7 @@
 
 Copies look like dependence, and only a prior can tell them apart: the records of one person seldom conflict in a name,
 the sex or the birth. So pairs are set aside as possible copies, generously, but those with conflicts only up to the
-number that the bound on m allows. Housemates are set aside too, since they have a u of their own.
+number that typical errors could explain. Housemates are set aside too, since they have a u of their own.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,11 +23,10 @@ from linkage.fellegi_sunter.em import NEGLIGIBLE_WEIGHT, Fit
 from linkage.fellegi_sunter.model import Model
 from linkage.pairs import Pairs, components
 
-MEASUREMENTS = 2
-"""How often the dependence is measured. Each time, the possible copies are those of the model as it then is."""
-
 _POSSIBLE_COPY = -4
 """The least match weight of a pair that is set aside as a possible copy."""
+_ALLOWANCE = 3
+"""Copies are allowed to conflict in a field so many times as often as is typical."""
 _LEAST_NATS = 3
 """An excess is kept if it raises the log likelihood of its count by so much."""
 _PRIOR_PAIRS = 5
@@ -59,13 +58,14 @@ def with_dependence(candidates: Candidates, fitted: Fit, counted: np.ndarray | N
 def _possible_copies(candidates: Candidates, fitted: Fit) -> np.ndarray:
     """The pairs with no conflict that have any chance, and the heaviest with each pattern of conflicts up to its quota.
 
-    The quota, at each relation of places, is the expected links with no conflict times the bounds on m of the pattern.
+    The quota, at each relation of places, is the expected links with no conflict times the allowance for each conflict.
     """
     pattern, share = np.zeros(len(candidates), dtype=np.int16), np.ones(len(candidates), dtype=np.float32)
     for name, comparison in fitted.model.table.items():
         if comparison.most_conflict < 1:
             conflict = candidates.outcomes[name].conflicts(comparison.levels)
-            pattern, share = 2 * pattern + conflict, share * np.where(conflict, np.float32(comparison.most_conflict), 1)
+            typical = sum(level.m for level in comparison.levels if level.conflict and not level.group)
+            pattern, share = 2 * pattern + conflict, share * np.where(conflict, np.float32(_ALLOWANCE * typical), 1)
     copies = (pattern == 0) & (fitted.match_weight > _POSSIBLE_COPY)
     links = np.bincount(candidates.relation, copies * expit(np.log(2) * fitted.match_weight))
     rows = np.flatnonzero((pattern > 0) & (fitted.match_weight > NEGLIGIBLE_WEIGHT))

@@ -54,7 +54,7 @@ def test_twins_too_few_to_be_counted_go_to_review():
     pairs = found(persons, mother_id="identifier").pairs
     pairs = pairs[pairs["right_id"] == "twin" + pairs["left_id"]]
     assert len(pairs) == 3
-    assert pairs["probability"].between(0.02, 0.7).all()
+    assert pairs["probability"].between(0.02, 0.5).all()
 
 
 def test_a_child_in_one_file_is_not_linked_to_its_sister_in_the_other():
