@@ -105,6 +105,9 @@ def splink_pairs(left: pd.DataFrame, right: pd.DataFrame | None, declared: Mappi
     linker.training.estimate_probability_two_random_records_match([block_on(*rule) for rule in certain], recall=0.75)
     linker.training.estimate_u_using_random_sampling(max_pairs=1e7, seed=1)
     sessions = [("first_name", "last_name"), ("born",)] if "born" in left else [("first_name", "last_name"), place]
+    if right is None and "born" in left:
+        # In one large file, most pairs of one name or one date are strangers, and EM would learn from them.
+        sessions = [("first_name", "last_name", "postcode"), ("last_name", "born"), ("first_name", "born")]
     for rule in sessions:
         linker.training.estimate_parameters_using_expectation_maximisation(
             block_on(*rule), estimate_without_term_frequencies=True

@@ -225,7 +225,11 @@ def match_persons(
     sides = [side if has_ids else with_households(side) for side, has_ids in zip(folded, returns, strict=True)]
     left, right, on_ages = with_ages(sides[0], sides[-1])
     require_something_to_compare(left, right, " and ".join(files))
-    known = None if labels is None else _checked_labels(labels, left, right)
+    known = (
+        None
+        if labels is None
+        else _checked_labels(labels, given[0], given[-1]).among(repeats[0].kept, repeats[-1].kept)
+    )
     try:
         found, persons = _find(left, right, model, indexers, returns, known, progress)
     except NoPassError as error:

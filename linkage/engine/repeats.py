@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from census_core.grouping import group_numbers, group_totals, ranks
-from linkage.columns import joint_key
+from linkage.columns import MISSING, joint_key
+from linkage.comparing.kinds import KINDS
 from linkage.records import LARGEST_HOME, Records, columns_read
 
 _IDS = ("person_id", "household_id")
@@ -30,23 +31,26 @@ class Repeats:
 
     @classmethod
     def of(cls, records: Records) -> "Repeats":
-        """Find the records that more persons share, in every column but the ids, than could live in one home."""
+        """Find the named records that are the same in every column but the ids, and more than could live in one home.
+
+        A record is named if it has both names or an identifier. Many different persons may share all of any other.
+        """
+        identifiers = [name for name, kind in records.settings.comparisons.items() if KINDS[kind].lifelong]
         born = max(("dob_year", "age"), key=lambda name: (records.numbers[name] >= 0).sum())
-        fields = ("first_name", "last_name", born, *records.settings.comparisons)
-        keys = [records.key(name) for name in (*fields, "birthday")]
-        rows = np.flatnonzero(
-            group_totals(pd.factorize(joint_key([key | np.uint64(1) for key in keys]))[0]) > LARGEST_HOME
-        )
+        keys = [records.key(name) for name in ("first_name", "last_name", born, "birthday", *identifiers)]
+        named = np.any([joint_key(keys[:2]), *keys[4:]], axis=0)
+        alike = group_totals(pd.factorize(joint_key([key | np.uint64(1) for key in keys]))[0])
+        group = rows = np.flatnonzero(named & (alike > LARGEST_HOME))
         if len(rows):
             read = [name for name in columns_read(records.settings) if name in records.frame and name not in _IDS]
             group = group_numbers(*(records.frame[name].iloc[rows] for name in read))
             size = group_totals(group)
-            others = [(group_totals(pd.factorize(key)[0])[rows] - size + 0.5, key[rows] > 0) for key in keys]
-            shares = [np.where(known, count / (len(records) - size + 1), 1) for count, known in others]
-            repeated = (size > LARGEST_HOME) & (np.prod(shares, axis=0) * (len(records) - size) < _BY_CHANCE)
+            by_chance = others = len(records) - size + 1.0
+            for key in keys:
+                share = (group_totals(pd.factorize(key)[0])[rows] - size + 0.5) / others
+                by_chance = by_chance * np.where(key[rows] == MISSING, 1, share)
+            repeated = (size > LARGEST_HOME) & (by_chance < _BY_CHANCE)
             rows, group = rows[repeated], pd.factorize(group[repeated])[0]
-        else:
-            group = rows
         rank = ranks(group)
         first, second = (rows[rank == nth][np.argsort(group[rank == nth])][group[rank > 1]] for nth in (0, 1))
         return cls(np.delete(np.arange(len(records)), rows[rank > 1]), rows[rank > 1], first, second)

@@ -117,10 +117,8 @@ def _named(pairs: pd.DataFrame, columns: list[str], survey: Side, census: Side, 
 
 
 def _named_duplicates(duplicates: pd.DataFrame, side: Side) -> pd.DataFrame:
-    ids, judged = (
-        side.source.persons["person_id"],
-        with_status(side.repeats.restored(duplicates), side.records.settings),
-    )
+    ids = side.source.persons["person_id"]
+    judged = with_status(side.repeats.restored(duplicates), side.records.settings)
     left, right = judged["left"].to_numpy(dtype=int), judged["right"].to_numpy(dtype=int)
     in_order = np.asarray(ids.array.take(left) < ids.array.take(right), dtype=bool)
     judged = judged.assign(left=np.where(in_order, left, right), right=np.where(in_order, right, left))

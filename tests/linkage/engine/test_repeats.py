@@ -36,3 +36,10 @@ def test_records_that_say_too_little_to_tell_persons_apart_are_not_repeats():
     assert not len(Repeats.of(records({"age": [30, 31, 32] * 200, "sex": ["F", "M"] * 300})).surplus)
     names = {"first_name": ["Ann", "Ben", "Cyd"] * 200, "last_name": ["Ho", "Li"] * 300}
     assert not len(Repeats.of(records(names)).surplus)
+    nameless = pd.concat([town()[1][COLUMNS][:400], repeated(50).assign(first_name="Unknown")])
+    assert not len(Repeats.of(records(nameless)).surplus)
+
+
+def test_a_label_may_name_any_copy():
+    labels = pd.DataFrame({"left_id": ["V0001"], "right_id": ["V0039"], "same": [True]})
+    assert len(links(match_in_full(pd.concat([repeated(40), town()[1][COLUMNS][:50]]), labels=labels).pairs)) >= 39
