@@ -12,7 +12,6 @@ from census_core.settings.linkage import LinkageSettings
 from census_core.tables import SURVEY_TABLES, StudyTables
 from census_core.tasks import Runner
 from linkage.blocking.candidates import total_by_pass
-from linkage.blocking.indexers import import_meanwhile
 from linkage.engine import starting
 from linkage.engine.results import noted
 from linkage.fellegi_sunter.em import Learn
@@ -110,7 +109,6 @@ def _link(tables: StudyTables, settings: Settings, runner: Runner, out: Path, la
 def _scan(tables: StudyTables, survey: Records, postcodes: pd.DataFrame, seed: int, runner: Runner) -> _Scanned:
     sampled, near, far = (runner.scratch / name for name in ("sampled.parquet", _NEAR, _FAR))
     write_parquet(postcodes, sampled)
-    import_meanwhile()
     counts = count_census(tables, sampled, survey.settings, runner, near)
     local = Side.of(SourceRows.gather([near], survey.settings), survey.settings).records
     starting.require_something_to_compare(survey, local, "ccs_persons and census_persons")

@@ -80,8 +80,6 @@ NEARBY = (
     *_within("alternative postcode", "alternative_postcode", "postcode"),
     *_within("the other's alternative postcode", "postcode", "alternative_postcode"),
     *IN_OUTPUT_AREA,
-    Pass("output area, surname and age", ("output_area", "last_sound", "age")),
-    Pass("output area, first name and age", ("output_area", "first_sound", "age")),
     Pass("neighbourhood and birth date", ("the neighbourhood", "date_of_birth")),
     Pass("neighbourhood and names", ("the neighbourhood", "two words by ear")),
     Pass("next door and a word of the name", ("next door", "a word by ear")),
@@ -94,7 +92,6 @@ ANYWHERE = (
     Pass("names and birthday", ("names", "birthday")),
     Pass("names and birth year", ("names", "dob_year")),
     Pass("names and age", ("names", "age")),
-    Pass("surname, initial, birth year and month", ("last_sound", "first_initial", "dob_year", "dob_month")),
 )
 POSTCODE = Pass("rest of the postcode", ("postcode",))
 OUTPUT_AREA = Pass("rest of the output area", ("output_area",))

@@ -51,7 +51,6 @@ _PARTS = {
     **dict.fromkeys(("names", "two words"), ("first_sound", "last_sound")),
     "two words by ear": ("first_sound", "rough surname"),
     "date_of_birth": ("dob_year", "birthday"),
-    "dob_month": ("birthday",),
     "premises": ("street_sound",),
     "any_flat": (),
 }

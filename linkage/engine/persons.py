@@ -139,9 +139,12 @@ def _checked(graph: TwoSourceGraph, fitted: Fit, learn: Learn) -> Fit:
 
 
 def _loose_passes(left: Records, right: Records, *unsettled: np.ndarray) -> list[Proposal]:
-    on_street = () if left.has("output_area") and right.has("output_area") else (passes.ADDRESS, *passes.ON_STREET)
+    """Where output areas are known, as in a study, the passes by street and by sorting add nothing."""
+    in_areas = left.has("output_area") and right.has("output_area")
+    on_street = () if in_areas else (passes.ADDRESS, *passes.ON_STREET)
     loose = passes.possible((passes.POSTCODE, passes.NEXT_DOOR, *on_street, *passes.LOOSE), left, right)
-    return [*(each.propose(left, right, *unsettled) for each in loose), sorted_neighbourhood(left, right, *unsettled)]
+    by_key = [each.propose(left, right, *unsettled) for each in loose]
+    return by_key if in_areas else [*by_key, sorted_neighbourhood(left, right, *unsettled)]
 
 
 def _result(graph: TwoSourceGraph, fitted: Fit, keys: Sequence[str]) -> Linked:
