@@ -1,7 +1,8 @@
 """Splink and recordlinkage, each set up as an experienced user would, for the linkage benchmarks.
 
 Both get our cleaned names and parsed addresses, and a greedy one-to-one step. Splink has term frequencies, one
-comparison for postcode and address together, and age where a birth date is missing.
+comparison for postcode and address together, and age where a birth date is missing. In one file it does
+not compare the place, since with the surname that would make one person of each family.
 
     python benchmarks/linkage_peers.py LEFT [RIGHT] OUT
 
@@ -89,7 +90,7 @@ def splink_pairs(left: pd.DataFrame, right: pd.DataFrame | None, declared: Mappi
 
     settings = SettingsCreator(
         link_type="dedupe_only" if right is None else "link_only",
-        comparisons=_splink_comparisons(left, declared),
+        comparisons=_splink_comparisons(left, declared, with_place=right is not None),
         blocking_rules_to_generate_predictions=[block_on(*rule) for rule in _rules(left, declared)],
         retain_matching_columns=False,
     )
@@ -117,7 +118,7 @@ def splink_pairs(left: pd.DataFrame, right: pd.DataFrame | None, declared: Mappi
     return found.rename(columns=names)[[*names.values(), "match_weight"]]
 
 
-def _splink_comparisons(table: pd.DataFrame, declared: Mapping[str, str]) -> list:
+def _splink_comparisons(table: pd.DataFrame, declared: Mapping[str, str], with_place: bool) -> list:
     import splink.comparison_level_library as levels
     import splink.comparison_library as library
 
@@ -128,14 +129,14 @@ def _splink_comparisons(table: pd.DataFrame, declared: Mapping[str, str]) -> lis
     same = levels.ExactMatchLevel
     street = levels.JaroWinklerLevel("street", 0.9)
     comparisons = [library.NameComparison("first_name"), library.NameComparison("last_name")]
-    if "postcode" in table:
+    if with_place and "postcode" in table:
         address = [
             levels.And(same("postcode"), same("dwelling")),
             same("postcode"),
             levels.And(same("dwelling"), street),
         ]
         comparisons.append(custom("place", ["postcode", "dwelling"], *address, street))
-    else:
+    elif with_place:
         comparisons.append(custom("place", ["dwelling"], levels.And(same("dwelling"), street), street))
     if "born" in table:
         dates = [same("born"), levels.DamerauLevenshteinLevel("born", 1), levels.DamerauLevenshteinLevel("born", 2)]

@@ -1,6 +1,7 @@
 """What blocking does not show: the links that no pass proposed, and so the errors that make a link hard to find."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from linkage.blocking.candidates import Candidates
 from linkage.blocking.passes import Pass
 from linkage.comparing.places import PERHAPS_ONE_HOME
 from linkage.pairs import Pairs
+from linkage.threads import slices
 
 
 def missed_links(links: Pairs, probability: np.ndarray, passes: Sequence[Pass], led_to: np.ndarray) -> float:
@@ -34,8 +36,8 @@ class BlockingSelection:
         anyway = at_home | np.isin(candidates.relation[rows], PERHAPS_ONE_HOME) | candidates.exhaustive
         new = rows[~anyway & ~self._seen[rows]]
         self._seen[new] = True
-        for each in candidates.keyed_passes if len(new) else ():
-            fitting = new[each.fits(candidates.pairs[new])]
+        for piece, each in product(slices(len(new)) if len(new) else (), candidates.keyed_passes):
+            fitting = new[piece][each.fits(candidates.pairs[new[piece]])]
             for name in set(self._found_without) - each.comparisons:
                 self._found_without[name][fitting] = True
         return {name: anyway | found[rows] for name, found in self._found_without.items()}

@@ -84,7 +84,7 @@ def _in_one_postcode(given: Grading, name: str) -> Outcome:
     return _category(given, name).only(given.pairs.agree("postcode") | ~given.pairs.known("postcode"))
 
 
-_SEX = (Level("same", 0.97, 0.5, 0.42, frequency="exact"), Level("different", 0.03, 0.5, 0.58, conflict=True))
+_SEX = (Level("same", 0.97, 0.5, 0.42), Level("different", 0.03, 0.5, 0.58, conflict=True))
 _category = partial(_of_kind, KINDS["category"])
 
 STANDARD = {

@@ -90,6 +90,7 @@ def find_persons(
     if learn is Learn.ALL:
         search.model = with_dependence(search.candidates, search.fit(FIRST_ROUNDS))
     fitted = search.fit(records.settings.max_rounds, labels)
+    release_memory()
     person, pairs = search.chains(), search.candidates.pairs
     chained = person[pairs.left_rows] == person[pairs.right_rows]
     return concluded(search.pairs(fitted, chained), search.candidates, fitted)

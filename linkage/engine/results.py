@@ -9,9 +9,9 @@ from census_core.frames import TEXT
 from census_core.settings.linkage import LinkageSettings
 from linkage.blocking.candidates import Candidates
 from linkage.blocking.missed import missed_links
-from linkage.comparing.births import BIRTH, SAME_YEAR
+from linkage.comparing.births import BIRTH, SAME_BIRTH, SAME_YEAR
 from linkage.comparing.names import FIRST_NAME, given_names_conflict
-from linkage.comparing.places import PERHAPS_ONE_HOME, PLACES, at_home, with_linked_members
+from linkage.comparing.places import PERHAPS_ONE_HOME, PLACES, Relation, at_home, with_linked_members
 from linkage.fellegi_sunter.diagnosing import doubts
 from linkage.fellegi_sunter.em import Fit
 from linkage.fellegi_sunter.model import Model
@@ -25,8 +25,8 @@ HELD = 0.98
 PAIR_COLUMNS = ["stage", "match_weight", "probability", "status", "place", "key"]
 
 _LIKELY = 0.05
-_SELDOM = 0.05
-"""A field has one value for life only if fewer links than this conflict in it."""
+_SELDOM, _FEW_LINKS = 0.01, 3
+"""An identifier is taken to last for life only if no more than this share of the links, and a few, conflict in it."""
 _CONTRADICTED, _CONTRADICTED_IN_FAMILY = 0.01, 0.95
 """A pair with a conflict votes against below this probability. Two first names in one family suggest twins."""
 _STATUSES = pd.array(["linked", "review", "rejected"], dtype=TEXT)
@@ -72,15 +72,17 @@ def pair_table(candidates: Candidates, fitted: Fit, kept: np.ndarray) -> pd.Data
     """The kept pairs, with their weights and probabilities.
 
     A pair is `held` for review if it may be of twins, or conflicts in a field that a person has for life. It is `apart`
-    if it is held for its names, and is then never joined into one person. `against` is its vote, as in `cluster`.
+    if it has two names in one home or two suffixes, and is then never joined. `against` is its vote, as in `cluster`.
     """
     outcomes, model = {name: outcome[kept] for name, outcome in candidates.outcomes.items()}, fitted.model
     home, probability = at_home(fitted.place[kept]), fitted.posterior.probability[kept]
-    held = given_names_conflict(outcomes) & outcomes["birth"].among(BIRTH, SAME_YEAR) & home
-    apart, contradicted = held.copy(), np.zeros(len(held), dtype=bool)
+    named_alike, born = given_names_conflict(outcomes), outcomes["birth"]
+    apart, contradicted = named_alike & born.among(BIRTH, SAME_YEAR) & home, np.zeros(len(home), dtype=bool)
+    held = apart | (named_alike & born.among(BIRTH, SAME_BIRTH) & (candidates.relation[kept] == Relation.NO_ADDRESS))
     for name, comparison in model.table.items():
         conflict = outcomes[name].conflicts(comparison.levels)
-        telling = conflict & comparison.lifelong & (model.comparisons[name].m[-1] < _SELDOM)
+        seldom = probability @ conflict <= _SELDOM * probability.sum() + _FEW_LINKS
+        telling = conflict & comparison.lifelong & (seldom or comparison.parts_persons)
         held |= telling
         apart |= telling & comparison.parts_persons
         contradicted |= conflict & comparison.parts_persons
