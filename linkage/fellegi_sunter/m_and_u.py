@@ -87,6 +87,8 @@ class MAndU:
             np.column_stack([self.by_class, np.ones(len(CLASSES))]).astype(np.float32).take(outcome.level, axis=1)
         )
         if outcome.excess is not None:
+            # A common value's share and the family's can add up to more than m, but to agree is never against a pair.
+            np.minimum(u_over_m, 1, out=u_over_m, where=outcome.level == 0)
             shared = np.minimum(outcome.excess / np.float32(self.m[0]), 1)
             u_over_m += shared * (1 - u_over_m)
             by_class /= 1 + (shared / u_over_m).astype(np.float32) * (by_class - 1)

@@ -15,7 +15,8 @@ _IN_THE_ANSWERS = {*_HEAPS, "answers_missing", "categories_differ", "answers_dis
 _IN_THE_LINKS = {"match_rate_low", "match_rate_high", "cluster_moves_total", "links_unreliable"}
 _OUTSIDE_COUNT = {"outside_count_low", "outside_count_high"}
 _CAUSES = {
-    "categories_differ": _HEAPS | {"answers_disagree", "answers_drift"},
+    **{code: {"record_repeated"} for code in (*_HEAPS, "survey_response_low")},
+    "categories_differ": _HEAPS | {"answers_disagree", "answers_drift", "record_repeated"},
     "answers_disagree": _HEAPS,
     "answers_drift": _HEAPS,
     "match_rate_low": _IN_THE_SAMPLE | _IN_THE_ANSWERS,

@@ -85,6 +85,12 @@ def test_a_rare_surname_weighs_more_than_a_common_one_but_little_inside_a_home(r
     assert max(at_home) < 1
 
 
+def test_to_share_the_commonest_ethnicity_in_one_home_does_not_count_against_a_pair():
+    left, right, _ = town("ethnicity")
+    person = {"postcode": "A1", "address": "1 Mill Road", "ethnicity": right["ethnicity"].mode()[0]}
+    assert 0 <= weight(match_in_full(left, right).model, "ethnicity", person, person) < 0.3
+
+
 def test_a_heaped_birthday_weighs_less():
     left, right, _ = town()
     right.loc[::5, "date_of_birth"] = "1980-01-01"

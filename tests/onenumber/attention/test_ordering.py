@@ -32,3 +32,9 @@ def test_the_terminal_cuts_a_long_list_short():
     lines = for_terminal([finding("check", "a")] * 330)
     assert len(lines) < 20
     assert "314 more" in lines[-1]
+
+
+def test_a_repeated_record_comes_before_the_heap_and_the_shares_that_it_causes():
+    sizes = {"categories_differ": 6400, "heap_in_date_of_birth": 5001, "record_repeated": 5000}
+    findings = ordered([Finding("serious", code, code, "", persons=size) for code, size in sizes.items()], {})
+    assert [finding.code for finding in findings if finding.level == "serious"] == ["record_repeated"]
