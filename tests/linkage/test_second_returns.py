@@ -83,3 +83,11 @@ def test_a_late_form_is_the_second_one_and_a_student_next_door_is_no_second_hous
     person = ("Tobiah", "Quiroga", "2000-05-04", 20, "M")
     assert with_households([(*person, "late")], [person]) == {"N00": "N10", "N0": "N1"}
     assert with_households([person], [person, ("Ysolde", "Quiroga", None, 50, "F")]) == {"N00": "N10"}
+
+
+def test_a_census_in_which_nobody_resembles_a_neighbour_has_none():
+    inputs = simulate_tables(200, 1, Scenario(duplicate_rate=0)).inputs
+    alone = inputs["census_persons"].dropna(subset="date_of_birth")
+    for column in ("household_id", "last_name", "date_of_birth"):
+        alone = alone.drop_duplicates(column)
+    assert scanned(inputs | {"census_persons": alone}).empty
