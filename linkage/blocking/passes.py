@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from linkage.blocking.joining import Keyed, Proposal, block, join
-from linkage.columns import agree, joint_key, number_key
+from linkage.columns import MISSING, agree, joint_key, number_key
 from linkage.comparing.kinds import KINDS
 from linkage.pairs import Pairs
 from linkage.records import NUMBERS, TWO_WORDS, Records
@@ -128,6 +128,14 @@ def possible(passes: Iterable[Pass], left: Records, right: Records) -> list[Pass
 def home_pass(left: Records, right: Records) -> Pass:
     """The pass that brings together all who live at one address."""
     return DWELLING if left.has("postcode") and right.has("postcode") else ADDRESS
+
+
+def first_of_the_same(records: Records, searched: np.ndarray) -> Proposal:
+    """Each record with the first that has its name and birth, which reaches a person with too many copies to block."""
+    birth = [records.key(name) | np.uint64(1) for name in ("dob_year", "birthday")]
+    key = joint_key([records.key("first_name", "last_name"), *birth])
+    rows, first, _ = join(np.where(searched, key, MISSING), np.where(pd.Index(key).duplicated(), MISSING, key))
+    return Proposal.of("first record of one name and birth", rows, first, sifted=True)
 
 
 def remaining_members(links: Pairs, left_open: np.ndarray, right_open: np.ndarray) -> Proposal:

@@ -193,4 +193,4 @@ def _proposals(records: Records, searched: np.ndarray, widely: bool) -> Iterator
         by_key += passes.LOOSE[:1]
     for each in passes.possible(by_key, records, records):
         jobs.append(partial(each.propose, records, records, searched, everybody))
-    return together(jobs, len(records))
+    return together([*jobs, partial(passes.first_of_the_same, records, searched)], len(records))

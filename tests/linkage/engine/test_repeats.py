@@ -43,3 +43,11 @@ def test_records_that_say_too_little_to_tell_persons_apart_are_not_repeats():
 def test_a_label_may_name_any_copy():
     labels = pd.DataFrame({"left_id": ["V0001"], "right_id": ["V0039"], "same": [True]})
     assert len(links(match_in_full(pd.concat([repeated(40), town()[1][COLUMNS][:50]]), labels=labels).pairs)) >= 39
+
+
+def test_visits_too_many_for_one_block_that_differ_in_their_address_are_one_person():
+    visits = repeated(80).assign(
+        postcode=[f"Q{at}" for at in range(80)], address=[f"{at} Mill Road" for at in range(80)]
+    )
+    clusters = match_in_full(pd.concat([visits, town()[1][COLUMNS][:400]])).clusters
+    assert clusters[clusters["person_id"].str.startswith("V")]["cluster_id"].nunique() == 1
