@@ -4,8 +4,6 @@ import numpy as np
 
 from census_core.grouping import ranks, stable_order
 
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
-
 
 class PpsSampler:
     """Items in groups numbered from zero, to be drawn with probability proportional to size (PPS): their weight."""
@@ -26,27 +24,27 @@ class PpsSampler:
         return np.where(end > first, self._items[np.minimum(np.maximum(found, first), end - 1)], -1)
 
 
-def pair_up(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Positions that pair the nth entry of each key on the left with the nth of that key on the right."""
-    span = max(len(left), len(right))
-    _, at_left, at_right = np.intersect1d(
-        left * span + ranks(left), right * span + ranks(right), assume_unique=True, return_indices=True
-    )
-    return at_left, at_right
+def pair_up(
+    left: np.ndarray, right: np.ndarray, left_numbers: np.ndarray, right_numbers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Positions that pair as many entries of one group as can be, those with the nearest random numbers first.
 
-
-def systematic(probabilities: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Take each item with its probability, so that every stretch of items gets its expected number to within one."""
-    marks = np.floor(np.concatenate([[0], np.cumsum(probabilities)]) + random.random())
-    return np.diff(marks) > 0
+    An entry more or less changes few of the pairs.
+    """
+    groups, numbers = np.concatenate([left, right]), np.concatenate([left_numbers, right_numbers])
+    waiting, pairs = np.lexsort((numbers, groups)), [np.zeros((0, 2), dtype=np.int64)]
+    while True:
+        can_pair = (np.diff(groups[waiting]) == 0) & np.diff(waiting < len(left))
+        gaps = np.pad(np.where(can_pair, np.diff(numbers[waiting]), np.inf), 1, constant_values=np.inf)
+        first = np.flatnonzero((gaps[1:-1] < gaps[:-2]) & (gaps[1:-1] <= gaps[2:]))
+        if not len(first):
+            at_left, at_right = np.sort(np.concatenate(pairs), axis=1).T
+            return at_left, at_right - len(left)
+        pairs.append(waiting[first[:, None] + [0, 1]])
+        waiting = np.delete(waiting, np.append(first, first + 1))
 
 
 def even_fractions(groups: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Fractions for `Urn.draw` that make a systematic sample within each group."""
+    """Fractions for `PpsSampler.draw` that make a systematic sample within each group."""
     sizes = np.bincount(groups)
     return (ranks(groups) + random.random(len(sizes))[groups]) / sizes[groups]
-
-
-def scattered(count: int, random: np.random.Generator) -> np.ndarray:
-    """An order of `count` items in which any first few are spread evenly over all of them."""
-    return np.argsort((np.arange(count) * _GOLDEN_RATIO + random.random()) % 1)

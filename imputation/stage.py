@@ -12,6 +12,7 @@ from census_core.margins import TOTAL
 from census_core.settings import Settings
 from census_core.tables import StudyTables
 from census_core.tasks import Runner
+from imputation.area.weights import DEFAULT_SHARE
 from imputation.database.summary import summarise
 from imputation.database.writing import Edition, Written, write_authority, write_usage
 from imputation.planning.binding import require_met, require_planned
@@ -168,7 +169,8 @@ def _write(overview: CensusOverview, plans: Plans, runner: Runner, out: Path) ->
     areas = pd.DataFrame([part.area for part in written]).astype(
         dict.fromkeys([AUTHORITY, "estimation_area", "pool"], TEXT)
     )
-    areas = areas.assign(share_wanted=[float(overview.shares[code]) for code in codes], most_uses=most_uses)
+    shares = areas[AUTHORITY].map(overview.shares).astype(float).fillna(DEFAULT_SHARE)
+    areas = areas.assign(share_wanted=shares, most_uses=most_uses)
     summary = summarise(overview, areas, controls)
     write_parquet(controls, out / "controls_used.parquet")
     write_parquet(areas, out / "areas.parquet")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from census_core.edit_rules import AppliedRule, head_rows
 from census_core.frames import TEXT, positions, runs
+from census_core.seeds import permanent_keys
 from imputation.area.edits import HEADS, OLDEST, EditRules, household_makeup, joined, known_ages
 from imputation.area.places import Places
 
@@ -19,8 +20,8 @@ _BROKEN = 100_000
 class HouseholdList:
     """Households and their members, who stand one after another in the households' order."""
 
-    def __init__(self, households: pd.DataFrame, persons: pd.DataFrame, rules: EditRules) -> None:
-        self.households, self.persons, self.rules = households, persons, rules
+    def __init__(self, households: pd.DataFrame, persons: pd.DataFrame, rules: EditRules, seed: int = 0) -> None:
+        self.households, self.persons, self.rules, self.seed = households, persons, rules, seed
         self.members = households["members"].to_numpy(dtype=np.int64)
         self.first_member = np.cumsum(self.members) - self.members
         self.home = np.repeat(np.arange(len(households)), self.members)
@@ -53,6 +54,16 @@ class HouseholdList:
         # A new head would change what the user's rules ask of every other member.
         is_new_head = bool(self._own_rules) & (self.person_makeup[persons, HEADS] > 0)
         return passed & self.keeps_own_rules(persons, recipients) & ~is_new_head
+
+    @cached_property
+    def household_keys(self) -> np.ndarray:
+        """The keys of the households' permanent random numbers."""
+        return permanent_keys(self.seed, "households", self.households["household_id"])
+
+    @cached_property
+    def person_keys(self) -> np.ndarray:
+        """The keys of the persons' permanent random numbers."""
+        return permanent_keys(self.seed, "persons", self.persons["person_id"])
 
     @cached_property
     def ages(self) -> np.ndarray:
@@ -89,11 +100,12 @@ class Population(HouseholdList):
         persons: pd.DataFrame,
         places: Places,
         rules: EditRules,
+        seed: int,
         largest_donor: int,
         barred: np.ndarray,
         tied: np.ndarray,
     ) -> None:
-        super().__init__(households, persons, rules)
+        super().__init__(households, persons, rules, seed)
         self.places, self.barred, self.tied = places, barred, tied
         self.postcode = positions(households["postcode"], places.postcodes)
         self.cell = np.where(self.postcode >= 0, places.postcode_cell[self.postcode], -1)

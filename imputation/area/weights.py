@@ -10,6 +10,9 @@ from census_core.frames import TEXT, positions, read_parquet
 from census_core.grouping import scaled_to
 from imputation.area.population import Population
 
+DEFAULT_SHARE = 1 / 3
+"""One person missed from a counted household for every two in missed households (GROS 2007, appendix 1)."""
+
 _EQUAL_RATE = 0.05
 """The rate that every donor has without a survey. Only ratios matter: the controls set the scale."""
 
@@ -18,6 +21,14 @@ _FLOOR = 0.05
 
 _PRIOR_FORMS = 10
 """An output area's own dummy forms count for half of its rate when this many are expected."""
+
+
+@dataclass(frozen=True)
+class MissRates:
+    """Relative chances of being missed, for each household and person of the population."""
+
+    households: np.ndarray
+    persons: np.ndarray
 
 
 @dataclass(frozen=True)

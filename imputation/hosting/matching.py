@@ -16,18 +16,19 @@ from scipy import sparse
 
 from census_core.frames import TEXT, positions
 from census_core.grouping import group_numbers, stable_order
-from census_core.structure.members import MOST_CATEGORIES
+from census_core.seeds import permanent_numbers
 from imputation.area.edits import PARTNERS, known_ages
 from imputation.area.population import HouseholdList
 
 _FEWEST = 20
-_TIED, _SURELY_TIED, _MOST_TIED = 0.5, 0.7, 3
-"""A column is tied if agreement with the head goes this part of the way from chance to always, or to never."""
+_TIED, _ENOUGH, _MOST = 0.3, 20, 0.8
+"""A column is tied if agreement with the head goes this part of the way from chance to always, or to never. The
+strongest come first, for as long as enough households are left to match most persons."""
 
 _LEAST_DIFFERENCE, _STANDARD_ERRORS = 0.03, 3.5
 _ALWAYS_FOR_PARTNERS = ("sex", "marital_status")
 _UNSEEN_GAPS, _MARGIN = 0.005, 2
-_AGE_SPAN = 128
+_RING = 2**20
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,8 @@ class MatchingVariables:
         partners = [label for label in sizes.index if structure.relationship and structure.role_of(label) == "partner"]
         labels = tuple(sizes.index[(sizes >= _FEWEST) | sizes.index.isin(partners)])
         classes = positions(relations, pd.Series(labels, dtype=TEXT))
-        codes = {name: pd.factorize(counted.persons[name])[0] for name in answers if name != structure.relationship}
-        codes = {
-            name: values for name, values in codes.items() if name != "age" and values.max(initial=0) < MOST_CATEGORIES
-        }
+        plain = [name for name in answers if name not in ("age", structure.relationship)]
+        codes = {name: pd.factorize(counted.persons[name])[0] for name in plain}
         heads, ages = counted.leading_member[counted.home], known_ages(counted.persons)
         columns, gaps = [], []
         for number, label in [*enumerate(labels), (-1, None)]:
@@ -60,10 +59,13 @@ class MatchingVariables:
             strengths = {
                 name: _kappa(values[own], values[heads[own]], values[recipients]) for name, values in codes.items()
             }
-            ranked = sorted((name for name in codes if strengths[name] >= _TIED), key=lambda name: -strengths[name])
-            tied = [name for at, name in enumerate(ranked) if at < _MOST_TIED or strengths[name] >= _SURELY_TIED]
-            tied += [name for name in _ALWAYS_FOR_PARTNERS if label in partners and name in codes]
-            columns.append(tuple(sorted({*tied, *(["ethnicity"] if strengths.get("ethnicity") else [])})))
+            tied = [name for name in _ALWAYS_FOR_PARTNERS if label in partners and name in codes]
+            for name in sorted((name for name in codes if strengths[name] >= _TIED), key=lambda name: -strengths[name]):
+                classes_of = group_numbers(*(codes[it] for it in [*tied, name]))
+                alike = np.bincount(classes_of[recipients], minlength=len(classes_of))[classes_of[heads[own]]]
+                if np.mean(alike >= _ENOUGH) >= _MOST:
+                    tied.append(name)
+            columns.append(tuple(sorted(set(tied))))
             seen = pd.Series(ages[heads[own]] - ages[own]).dropna()
             bounds = seen.quantile([_UNSEEN_GAPS, 1 - _UNSEEN_GAPS]).to_numpy() + np.array([-_MARGIN, _MARGIN])
             gaps.append(bounds if len(seen) >= _FEWEST else [-np.inf, np.inf])
@@ -157,43 +159,36 @@ class ExactMatching:
 
 
 class RecipientClasses:
-    """Imputation classes: recipients sorted so that those which match a donor stand together, by tenure and age."""
+    """Imputation classes: the recipients that match a donor stand in a ring, in the order of their permanent numbers.
+
+    A donor is offered those that follow its own number, so a recipient more or less changes few offers.
+    """
 
     def __init__(
         self, matching: ExactMatching, recipients: np.ndarray, groups: np.ndarray, has_partner: np.ndarray
     ) -> None:
         self._matching, self._recipients, self._groups, self._has_partner = matching, recipients, groups, has_partner
-        self._within = (int(matching.tenures.max(initial=0)) + 1) * _AGE_SPAN
         self._sorted: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
-    def _keys(self, number: int, groups: np.ndarray, households: np.ndarray, has_partner: np.ndarray) -> np.ndarray:
-        matching = self._matching
-        stratum = (groups * matching.keys.shape[1] + matching.keys[number, households]) * 2 + has_partner
-        return stratum * self._within + matching.tenures[households] * _AGE_SPAN + matching.head_ages[households]
+    def _classes(self, number: int, groups: np.ndarray, households: np.ndarray, has_partner: np.ndarray) -> np.ndarray:
+        keys = self._matching.keys
+        return ((groups * keys.shape[1] + keys[number, households]) * 2 + has_partner) * _RING
 
-    def draw(
-        self, persons: np.ndarray, groups: np.ndarray, near: int, anywhere: int, random: np.random.Generator
-    ) -> np.ndarray:
-        """Matching recipients in each person's group, or -1: some `near` in tenure and age, and some `anywhere`."""
-        matching, drawn = self._matching, np.full((len(persons), near + anywhere), -1)
+    def draw(self, persons: np.ndarray, groups: np.ndarray, count: int, turn: int) -> np.ndarray:
+        """For each person, `count` matching recipients of their group, and -1 where it has no more."""
+        matching, drawn, counted = self._matching, np.full((len(persons), count), -1), self._matching.counted
         for number in np.unique(matching.sets[persons]).tolist() if len(self._recipients) else ():
             if number not in self._sorted:
-                keys = self._keys(number, self._groups, self._recipients, self._has_partner)
+                keys = self._classes(number, self._groups, self._recipients, self._has_partner)
+                keys += (counted.household_keys[self._recipients] % _RING).astype(np.int64)
                 order = stable_order(keys)
                 self._sorted[number] = keys[order], np.append(self._recipients[order], -1)
             keys, recipients = self._sorted[number]
             own = matching.sets[persons] == number
-            wanted = self._keys(
-                number, groups[own], matching.counted.home[persons[own]], matching.rest_has_partner[persons[own]]
-            )
-            start = wanted - wanted % self._within
-            first, alike, last, end = (
-                np.searchsorted(keys, bound)[:, None] for bound in (start, wanted, wanted + 1, start + self._within)
-            )
-            low, high = np.maximum(alike - near, first), np.minimum(last + near, end)
-            spots = [
-                lower + (random.random((own.sum(), count)) * (upper - lower)).astype(np.int64)
-                for lower, upper, count in ((low, high, near), (first, end, anywhere))
-            ]
-            drawn[own] = recipients[np.where(end > first, np.hstack(spots), -1)]
+            donors, steps = persons[own], np.arange(count)
+            ring = self._classes(number, groups[own], counted.home[donors], matching.rest_has_partner[donors])
+            place = (permanent_numbers(counted.person_keys[donors], turn) * _RING).astype(np.int64)
+            first, start, end = (np.searchsorted(keys, ring + at)[:, None] for at in (0, place, _RING))
+            spots = first + (start - first + steps) % np.maximum(end - first, 1)
+            drawn[own] = recipients[np.where(steps < end - first, spots, -1)]
         return drawn

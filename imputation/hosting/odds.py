@@ -36,9 +36,7 @@ class RecipientModel:
     trees: Any = None
 
     @classmethod
-    def fit(
-        cls, counted: HouseholdList, answers: Mapping[str, Sequence[str]], random: np.random.Generator
-    ) -> "RecipientModel":
+    def fit(cls, counted: HouseholdList, answers: Mapping[str, Sequence[str]]) -> "RecipientModel":
         """Learn from a sample of counted households, on the columns `answers` of each unit."""
         frames = {"household": counted.households, "person": counted.persons}
         labels = {
@@ -47,11 +45,12 @@ class RecipientModel:
         }
         model = cls(MatchingVariables.learn(counted, answers["person"]), labels)
         matching, recipients = ExactMatching(model.ties, counted), np.flatnonzero(counted.private)
-        persons = np.sort(random.permutation(np.flatnonzero(counted.can_be_left_out))[:_MOST_PAIRS])
+        persons = np.flatnonzero(counted.can_be_left_out)
+        persons = np.sort(persons[np.argsort(counted.person_keys[persons])[:_MOST_PAIRS]])
         sizes, homes = np.minimum(counted.members, len(SIZES)), counted.home[persons]
         strata = RecipientClasses(matching, recipients, sizes[recipients], counted.makeup[recipients, PARTNERS] > 0)
-        others = strata.draw(persons, np.minimum(counted.members[homes] - 1, len(SIZES)), 0, _SHUFFLED, random)
-        persons, others = persons[others[:, 0] >= 0], others[others[:, 0] >= 0]
+        others = strata.draw(persons, np.minimum(counted.members[homes] - 1, len(SIZES)), _SHUFFLED, turn=0)
+        persons, others = persons[others[:, -1] >= 0], others[others[:, -1] >= 0]
         if len(persons) < _FEWEST_PAIRS:
             return model
         from sklearn.ensemble import HistGradientBoostingClassifier  # Slow to import, and only planning needs it.

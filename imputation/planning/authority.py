@@ -10,15 +10,15 @@ from census_core.communal import missed_residents
 from census_core.seeds import generator
 from imputation.area.places import lay_out
 from imputation.area.population import TYPE, Population
-from imputation.area.weights import SurveyRates, local_factors
+from imputation.area.weights import DEFAULT_SHARE, MissRates, SurveyRates, local_factors
 from imputation.hosting.matching import ExactMatching
 from imputation.hosting.odds import RecipientModel
 from imputation.placement import place
 from imputation.planning.census import PreparedCensus
 from imputation.planning.overview import AuthorityKey
 from imputation.planning.plans import Plans, as_actions, as_plan, empty_plan, uses_in
+from imputation.selection.auxiliaries import Auxiliaries
 from imputation.selection.balancing import balance_relations
-from imputation.selection.drawing import MissRates
 from imputation.selection.ledger import ControlLedger
 from imputation.selection.recipients import redraw_recipients
 from imputation.selection.residents import adjust_establishments
@@ -32,7 +32,8 @@ class AuthorityOrder:
 
     authority: AuthorityKey
     rows: pd.DataFrame
-    share: float
+    share: float | None
+    """None if neither the survey nor the settings give one."""
     may_give_way: bool
     is_brief: bool = False
     """Whether every kind of donor and recipient is to be tried, but none with more than the usual effort."""
@@ -116,7 +117,9 @@ def _set_up(
     geography = census.with_area_codes(order.authority.geography, *own)
     places = lay_out(geography, households, census.occupied_forms(code), named, has_output_areas, settings)
     barred, tied = census.barred(households, persons), census.tied(persons)
-    population = Population(households, persons, places, census.rules, settings.largest_donor_household, barred, tied)
+    population = Population(
+        households, persons, places, census.rules, census.settings.seed, settings.largest_donor_household, barred, tied
+    )
     lent = sum((uses_in(other, population) for other in other_plans), np.zeros(len(persons), dtype=np.int64))
     ledger = ControlLedger(
         order.rows, population, definitions, int(population.members.max(initial=0)) + settings.max_added_persons
@@ -124,12 +127,22 @@ def _set_up(
     household_rates = by_survey.of_households(households)
     factors = np.append(local_factors(population, household_rates), 1)[population.cell]
     rates = MissRates(household_rates * factors, by_survey.of_persons(population) * factors[population.home])
+    # Totals of households, beside those of persons, say something of the share. Without them it is the default.
+    share = DEFAULT_SHARE if order.share is None and not ledger.is_household.any() else order.share
     selection = Selection(ledger, lent, settings.max_added_persons)
     missed = missed_residents(census.tables, code, own[1])
     lacking = adjust_establishments(selection, missed, settings, generator(census.settings.seed, "residents", code))
     return (
         selection,
-        DonorSearch(settings, rates, ExactMatching(model.ties, population), order.share, order.may_give_way, random),
+        DonorSearch(
+            settings,
+            rates,
+            ExactMatching(model.ties, population),
+            Auxiliaries(population, model.labels),
+            share,
+            order.may_give_way,
+            random,
+        ),
         lacking,
     )
 
@@ -137,7 +150,7 @@ def _set_up(
 def _keep(
     selection: Selection, search: DonorSearch, model: RecipientModel, lacking: pd.Series, plans: Plans, code: str
 ) -> PlanOutcome:
-    balance_relations(selection, search.matching, search.rates, search.random)
-    reasons = redraw_recipients(selection, search.matching, model, search.random)
-    plans.write(code, as_plan(selection, place(selection, search.rates, search.random), reasons))
+    balance_relations(selection, search.matching, search.rates)
+    reasons = redraw_recipients(selection, search.matching, model)
+    plans.write(code, as_plan(selection, place(selection, search.rates), reasons))
     return PlanOutcome(selection.achieved[:-1], search.should_borrow(selection) or bool(len(lacking)), lacking)

@@ -23,9 +23,6 @@ from imputation.totals.reading import standardised, with_known_categories, with_
 from imputation.totals.rows import AUTHORITY
 from imputation.totals.variables import ID_COLUMNS, PLACE_COLUMNS, Definitions, withheld_columns
 
-DEFAULT_SHARE = 1 / 3
-"""One person missed from a counted household for every two in missed households (GROS 2007, appendix 1)."""
-
 _ID_PREFIX = "IMP"
 _ADDED_COLUMNS = {
     "census_households": ("origin", "donor_id", "dummy_id", "added_persons"),
@@ -72,7 +69,7 @@ class CensusOverview:
     """For each authority and controlled small area: the households that it can take, its forms and its postcodes."""
     rates: dict[str, float]
     """Each authority's relative rate of undercount, for sharing out a larger area's control."""
-    shares: dict[str, float]
+    shares: dict[str, float | None]
     withheld: set[str]
     """The columns that copies leave empty."""
     id_prefix: str
@@ -119,7 +116,7 @@ def census_overview(
         implied=implications(completed, counts, geography, definitions.having("size")),
         room=pd.concat([counted.room for counted in by_authority], ignore_index=True),
         rates=dict(zip(tables.authorities, _undercount_rates(by_authority), strict=True)),
-        shares={code: by_survey.get(code, DEFAULT_SHARE) if set_share is None else set_share for code in places},
+        shares={code: by_survey.get(code) if set_share is None else set_share for code in places},
         withheld=withheld,
         id_prefix=max((counted.id_prefix for counted in by_authority), key=len),
     )

@@ -12,7 +12,6 @@ from itertools import count
 import numpy as np
 import pandas as pd
 
-from census_core.seeds import generator
 from census_core.tasks import Runner
 from imputation.area.population import HouseholdList
 from imputation.hosting.odds import RecipientModel
@@ -60,9 +59,7 @@ def _fitted_recipients(overview: CensusOverview) -> RecipientModel:
         ]
         for unit, always in (("household", []), ("person", ["age", "sex"]))
     }
-    return RecipientModel.fit(
-        HouseholdList(households, persons, census.rules), answers, generator(census.settings.seed, "hosts")
-    )
+    return RecipientModel.fit(HouseholdList(households, persons, census.rules, census.settings.seed), answers)
 
 
 class Planner:

@@ -6,20 +6,19 @@ it has ended, added persons are exchanged for others who do the same to every co
 
 import numpy as np
 
+from census_core.seeds import permanent_numbers
+from imputation.area.weights import MissRates
 from imputation.hosting.matching import ExactMatching
 from imputation.sampling import PpsSampler
 from imputation.selection.actions import is_copy
-from imputation.selection.drawing import MissRates
 from imputation.selection.recipients import Recipients
 from imputation.selection.state import Selection
 
-_OFFERED, _MOST_FOR_ONE, _MOST_EXCHANGES = 5000, 30, 300
+_OFFERED, _FOR_EACH, _MOST_EXCHANGES = 5000, 30, 300
 _TIE_WEIGHT, _WORTHWHILE = 6.0, 0.05
 
 
-def balance_relations(
-    selection: Selection, matching: ExactMatching, rates: MissRates, random: np.random.Generator
-) -> None:
+def balance_relations(selection: Selection, matching: ExactMatching, rates: MissRates) -> None:
     """Exchange additions until each relationship, and each way of being like the head, is near its expected number.
 
     A relationship's number is the mean among possible donors of the same categories, weighted by their rates. The
@@ -39,19 +38,21 @@ def balance_relations(
     shares = overall / np.maximum(overall[parents], 1e-300)
     expected = expected[parents] * shares
 
-    old = np.resize(random.permutation(alone), min(_OFFERED, _MOST_FOR_ONE * len(alone)))
+    keys = population.person_keys[actions["donor"]]
+    old, turns = np.repeat(alone, _FOR_EACH), np.tile(np.arange(_FOR_EACH), len(alone))
+    order = np.argsort(permanent_numbers(keys[old], -1, turns))[:_OFFERED]
+    old, numbers = old[order], permanent_numbers(keys[old], -2, turns)[order]
     span, classes = population.site_class.max() + 2, population.household_class + 1
-    unused = PpsSampler(kinds * span + classes[population.home], weights * (selection.uses == 0))
-    donors = unused.draw(
-        kinds[actions["donor"][old]] * span + classes[actions["recipient"][old]], random.random(len(old))
-    )
-    old, donors = old[donors >= 0], donors[donors >= 0]
+    alike = PpsSampler(kinds * span + classes[population.home], population.can_be_left_out * 1.0)
+    donors = alike.draw(kinds[actions["donor"][old]] * span + classes[actions["recipient"][old]], numbers)
+    is_free = (donors >= 0) & (selection.uses[donors] == 0) & population.can_be_added[donors]
+    old, donors = old[is_free], donors[is_free]
     recipients, present = (
-        Recipients(selection, np.flatnonzero(selection.sizes == population.members), matching),
+        Recipients(selection, np.flatnonzero(selection.sizes == population.members), matching, turn=0),
         actions["recipient"][old],
     )
     can_stay = matching.suits(donors, present) & population.may_join(donors, present, population.makeup[present])
-    found = np.where(can_stay, present, recipients.find(donors, recipients.bucket(actions[old]), random))
+    found = np.where(can_stay, present, recipients.find(donors, recipients.bucket(actions[old])))
     old, donors, found = old[found >= 0], donors[found >= 0], found[found >= 0]
 
     contrasts = _contrasts(expected, shares, parents)

@@ -8,10 +8,10 @@ from scipy import sparse
 
 from census_core.ages import SIZES
 from census_core.grouping import ranks
+from imputation.area.weights import MissRates
 from imputation.hosting.matching import ExactMatching
 from imputation.sampling import PpsSampler
 from imputation.selection.actions import copies, is_copy
-from imputation.selection.drawing import MissRates
 from imputation.selection.ledger import persons_copied
 from imputation.selection.recipients import Recipients
 from imputation.selection.state import Selection
@@ -62,7 +62,8 @@ class CandidateSampler:
         lost = -ledger.effects(selection.actions[undone])[scope.rows]
         chosen = self._pick(lost, gaps, prices, np.ones(len(undone), dtype=bool), kept // 3)
         undone, lost = undone[chosen], lost[:, chosen]
-        recipients = Recipients(selection, self._households_in(scope), self._matching, scope.relaxed)
+        turn = int(self._random.integers(2**32))
+        recipients = Recipients(selection, self._households_in(scope), self._matching, turn, scope.relaxed)
         new = self._proposals(scope, recipients, scope.rows[(gaps > 0) & (scope.rows != ledger.share_row)], sampled)
         uses = selection.uses.copy()
         np.subtract.at(uses, persons_copied(selection.actions[undone], self._population)[1], 1)
@@ -128,7 +129,7 @@ class CandidateSampler:
         donor_groups = population.household_class * scope.same_class
         cells = self._cells(scope, site_groups, donor_groups[households])
         found = self._stand_ins(recipients, site_groups, persons, donor_groups[population.home[persons]])
-        matches = recipients.any_match(persons[::2], scope.same_class, random)
+        matches = recipients.any_match(persons[::2], scope.same_class)
         found[::2] = np.where(matches >= 0, matches, found[::2])
         actions = [
             copies(households, cells)[cells >= 0],
@@ -166,7 +167,7 @@ class CandidateSampler:
     def _with_recipients(self, actions: np.ndarray, recipients: Recipients) -> np.ndarray:
         """The actions with each stand-in replaced by a recipient that suits the person. Those with none are dropped."""
         added = actions[~is_copy(actions)]
-        found = recipients.find(added["donor"], recipients.bucket(added), self._random)
+        found = recipients.find(added["donor"], recipients.bucket(added))
         placed = recipients.as_additions(added["donor"][found >= 0], found[found >= 0])
         return np.concatenate([actions[is_copy(actions)], placed])
 

@@ -12,23 +12,24 @@ The draw is a vector s of zeros and ones with E(s) = p and A s close to t. It ha
 1. List the possible actions. Each stays in its donor's site: the smallest area that the controls tell apart.
 2. Start p from the donors' rates of being missed.
 3. Rake p until A p = t, and again towards the dummy forms.
-4. Draw a balanced sample.
+4. Draw a balanced sample, by permanent random numbers.
 5. Admit what was drawn as far as the limits allow, and find a recipient for each person.
 
 `repair` then closes the gaps t - A s that are left.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
-from imputation.area.weights import with_dummy_forms
+from census_core.seeds import permanent_numbers
+from imputation.area.weights import DEFAULT_SHARE, MissRates, with_dummy_forms
 from imputation.hosting.matching import ExactMatching
 from imputation.sampling import PpsSampler
 from imputation.selection.actions import additions, copies, is_copy
+from imputation.selection.auxiliaries import Auxiliaries
+from imputation.selection.balanced_sample import balanced_sample
 from imputation.selection.goal import Goal
-from imputation.selection.raking import balanced_sample, rake, thin
+from imputation.selection.raking import rake
 from imputation.selection.recipients import Recipients
 from imputation.selection.state import Selection
 
@@ -43,40 +44,36 @@ _FORM_ROUNDS, _FORM_SLACK, _LEAST_FORM_SLACK = 2, 0.1, 0.5
 _ATTEMPTS = 6
 
 
-@dataclass(frozen=True)
-class MissRates:
-    """Relative chances of being missed, for each household and person of the population."""
-
-    households: np.ndarray
-    persons: np.ndarray
-
-
 def draw(
     selection: Selection,
     goal: Goal,
     rates: MissRates,
     matching: ExactMatching,
-    share: float,
+    auxiliaries: Auxiliaries,
+    share: float | None,
     max_uses: int,
-    random: np.random.Generator,
 ) -> None:
-    """Add actions that come close to the goal, with `share` of all imputed persons in counted households."""
+    """Add actions that come close to the goal, with `share` of all imputed persons in counted households.
+
+    With no share, the draw starts from the default one, and raking moves it as it moves everything else.
+    """
     homes = _controlled_households(selection)
-    recipients = Recipients(selection, homes, matching)
-    actions = _with_recipients_in_reach(_natural_actions(selection, homes, max_uses), recipients, random)
+    recipients = Recipients(selection, homes, matching, turn=0)
+    actions = _with_recipients_in_reach(_natural_actions(selection, homes, max_uses), recipients)
     actions, effects = _within_controls(selection, goal, actions)
     if not len(actions):
         return
-    start = _starting_probabilities(selection, actions, effects, goal.targets - selection.achieved, rates, share)
+    first = DEFAULT_SHARE if share is None else share
+    start = _starting_probabilities(selection, actions, effects, goal.targets - selection.achieved, rates, first)
     effects, probabilities = _calibrated(selection, goal, actions, effects, start, share)
-    chosen = _balanced_draw(selection, actions, effects, probabilities, max_uses, random)
-    _admit_copies(selection, chosen[is_copy(chosen)], max_uses, random)
+    chosen = balanced_sample(selection, actions, effects, probabilities, rates, auxiliaries, max_uses)
+    _admit_copies(selection, chosen[is_copy(chosen)], max_uses)
     waiting = chosen[~is_copy(chosen)]
     for attempt in range(_ATTEMPTS):
         if attempt and len(waiting):
-            recipients = Recipients(selection, homes, matching)
-            waiting = _with_recipients_in_reach(waiting, recipients, random, is_due=attempt >= _ATTEMPTS // 2)
-        waiting = _admit_additions(selection, waiting, recipients, max_uses, random)
+            recipients = Recipients(selection, homes, matching, attempt)
+            waiting = _with_recipients_in_reach(waiting, recipients, is_due=attempt >= _ATTEMPTS // 2)
+        waiting = _admit_additions(selection, waiting, recipients, max_uses)
 
 
 def _controlled_households(selection: Selection) -> np.ndarray:
@@ -96,9 +93,14 @@ def _within_controls(selection: Selection, goal: Goal, actions: np.ndarray) -> t
 
 
 def _calibrated(
-    selection: Selection, goal: Goal, actions: np.ndarray, effects: sparse.csc_array, start: np.ndarray, share: float
+    selection: Selection,
+    goal: Goal,
+    actions: np.ndarray,
+    effects: sparse.csc_array,
+    start: np.ndarray,
+    share: float | None,
 ) -> tuple[sparse.csc_array, np.ndarray]:
-    """Step 3. Gives the rows on which the sample is to be balanced, (k + 1 + kinds, n), and the raked p."""
+    """Step 3. Gives the rows on which the sample is to be balanced, (k + 1, n), and the raked p."""
     share_row = sparse.csc_array(_share_balance(selection, actions, share)[None])
     effects = sparse.vstack([effects[:-1], share_row], format="csc")
     shortfalls = goal.targets - selection.achieved
@@ -106,21 +108,15 @@ def _calibrated(
     slack = np.append(np.where(goal.is_firm & (goal.weights > 0), _HARD_SLACK, _SOFT_SLACK)[:-1], _SHARE_SLACK)
     by_kind, forms = _kinds(selection, actions)
     probabilities = _filling_forms(effects, rake(effects, start, shortfalls, slack), slack, by_kind, forms)
-    return sparse.vstack([effects, by_kind], format="csc"), probabilities
+    return effects, probabilities
 
 
 def _natural_actions(selection: Selection, own: np.ndarray, max_uses: int) -> np.ndarray:
-    """Each household copied into its own cell, then each person added to a household like their own without them.
-
-    They are in order of site, type, cell and size, which systematic sampling therefore keeps in balance.
-    """
+    """Each household copied into its own cell, then each person added to a household like their own without them."""
     population = selection.population
-    sites = selection.places.cell_site[population.cell]
-    own = own[np.lexsort((population.members[own], population.cell[own], population.types[0][own], sites[own]))]
     households = own[population.can_be_copied[own]]
     persons = population.members_of(own[population.members[own] > 1])[1]
     persons = persons[population.can_be_left_out[persons] & population.can_be_added[persons]]
-    persons = persons[np.argsort(population.cell[population.home[persons]], kind="stable")]
     homes = population.home[persons]
     actions = np.concatenate(
         [
@@ -131,25 +127,25 @@ def _natural_actions(selection: Selection, own: np.ndarray, max_uses: int) -> np
     return actions[selection.most_uses(actions, selection.uses) < max_uses]
 
 
-def _with_recipients_in_reach(
-    actions: np.ndarray, recipients: Recipients, random: np.random.Generator, is_due: bool = False
-) -> np.ndarray:
+def _with_recipients_in_reach(actions: np.ndarray, recipients: Recipients, is_due: bool = False) -> np.ndarray:
     """The actions with each addition that has no match in its bucket, or `is_due` to move, sent to one that has.
 
     A spouse, for one, can only go where a married head lacks one. An addition with no match anywhere is dropped.
     """
     added = np.flatnonzero(~is_copy(actions))
-    lost = added[is_due | ~recipients.has_match(actions[added], random)]
-    found, actions = recipients.any_match(actions["donor"][lost], True, random), actions.copy()
+    lost = added[is_due | ~recipients.has_match(actions[added])]
+    found, actions = recipients.any_match(actions["donor"][lost], True), actions.copy()
     actions[lost] = recipients.as_additions(actions["donor"][lost], found)
     return np.delete(actions, lost[found < 0])
 
 
-def _share_balance(selection: Selection, actions: np.ndarray, share: float) -> np.ndarray:
+def _share_balance(selection: Selection, actions: np.ndarray, share: float | None) -> np.ndarray:
     """The row of A for the share: 1 - share for an added person, and -share x members for a copied household.
 
-    It adds up to zero just when added persons / all imputed persons = share.
+    It adds up to zero just when added persons / all imputed persons = share. With no share it is empty.
     """
+    if share is None:
+        return np.zeros(len(actions))
     balance = np.full(len(actions), 1 - share)
     balance[is_copy(actions)] = -share * selection.population.members[actions["donor"][is_copy(actions)]]
     return balance
@@ -226,47 +222,21 @@ def _filling_forms(
     return probabilities
 
 
-def _balanced_draw(
-    selection: Selection,
-    actions: np.ndarray,
-    effects: sparse.csc_array,
-    probabilities: np.ndarray,
-    max_uses: int,
-    random: np.random.Generator,
-) -> np.ndarray:
-    """Step 4. Draw households, and then persons, keeping A s close to A p.
-
-    The persons make up what the households left, and none is drawn whose uses have run out with their household's.
-    """
-    population, totals = selection.population, effects @ probabilities
-    kept, probabilities = thin(probabilities, random)
-    actions, effects = actions[kept], effects[:, kept]
-    probabilities = balanced_sample(effects, probabilities, totals, is_copy(actions), random)
-    taken = is_copy(actions) & (probabilities > 0)
-    uses = selection.uses.copy()
-    uses[population.members_of(actions["donor"][taken])[1]] += 1
-    free = ~is_copy(actions) & (selection.most_uses(actions, uses) < max_uses)
-    left = totals - effects @ taken.astype(float)
-    drawn = balanced_sample(effects[:, free], probabilities[free], left, np.ones(free.sum(), dtype=bool), random)
-    return np.concatenate([actions[taken], actions[free][drawn > 0]])
-
-
-def _admit_copies(selection: Selection, waiting: np.ndarray, max_uses: int, random: np.random.Generator) -> None:
+def _admit_copies(selection: Selection, waiting: np.ndarray, max_uses: int) -> None:
     """Admit each copy in its donor's cell or, if a limit forbids that, in another cell of the site."""
     cell_site = selection.places.cell_site
-    for _ in range(_ATTEMPTS):
+    for attempt in range(_ATTEMPTS):
         if not len(waiting):
             return
         waiting = waiting[~selection.admit(waiting, max_uses)]
-        cells = PpsSampler(cell_site, selection.cell_room).draw(cell_site[waiting["cell"]], random.random(len(waiting)))
+        numbers = permanent_numbers(selection.population.household_keys[waiting["donor"]], -max_uses, attempt)
+        cells = PpsSampler(cell_site, selection.cell_room).draw(cell_site[waiting["cell"]], numbers)
         waiting = copies(waiting["donor"], cells)[cells >= 0]
 
 
-def _admit_additions(
-    selection: Selection, waiting: np.ndarray, recipients: Recipients, max_uses: int, random: np.random.Generator
-) -> np.ndarray:
+def _admit_additions(selection: Selection, waiting: np.ndarray, recipients: Recipients, max_uses: int) -> np.ndarray:
     """Find recipients, and give back the additions that found none. The repair makes good any that never do."""
-    found = recipients.find(waiting["donor"], recipients.bucket(waiting), random)
+    found = recipients.find(waiting["donor"], recipients.bucket(waiting))
     placed = found >= 0
     placed[placed] = selection.admit(recipients.as_additions(waiting["donor"][placed], found[placed]), max_uses)
     return waiting[~placed]

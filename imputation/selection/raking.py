@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.optimize import minimize
 from scipy.sparse.linalg import splu
 from scipy.special import expit, logit
 
 from census_core.grouping import first_rows
-from imputation.sampling import systematic
 
 _DENSE_ROWS = 400
 _CERTAIN = 1e-9
-_THINNED = 1 / 3
-_LAST_FEW = 12
+_TEMPERATURE = 0.1
+_EFFORT = {"maxiter": 100, "gtol": 0.01, "ftol": 0}
 
 
 def rake(
@@ -79,32 +79,30 @@ def _step_length(log_odds: np.ndarray, shift: np.ndarray, gain: float, ridge: fl
     return length
 
 
-def thin(probabilities: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Drop most unlikely items and raise the probabilities of the rest, so that each keeps its probability in all."""
-    kept = np.flatnonzero(systematic(np.minimum(probabilities / _THINNED, 1), random))
-    return kept, np.maximum(probabilities[kept], _THINNED)
-
-
-def balanced_sample(
-    effects: sparse.csc_array,
-    probabilities: np.ndarray,
-    totals: np.ndarray,
-    due: np.ndarray,
-    random: np.random.Generator,
+def order_sample(
+    effects: sparse.csc_array, probabilities: np.ndarray, totals: np.ndarray, stiffness: np.ndarray, numbers: np.ndarray
 ) -> np.ndarray:
-    """Turn the probabilities that are `due` into 0 or 1, so that `effects @ probabilities` stays near the `totals`.
+    """Take most of the probabilities to 0 or 1, so that `effects @ probabilities` stays near the `totals`.
 
-    Half of those that wait are settled at a time, by systematic sampling. The rest are then raked to make up the error.
+    This is Pareto order sampling (Rosén 1997), with many totals in place of one sample size. With u each item's
+    permanent random number, K the `stiffness` of each row and T a low temperature:
+
+        logit(s) = (logit(p) - logit(u) + A'λ) / T        where λ solves        A s + λ / K = t
+
+    So an item is taken if u < p, once p has been raked as far as the luck of the draw requires. The sample s is a
+    smooth function of p and t, so a small change in them changes few items.
     """
-    probabilities, waiting, is_open = probabilities.copy(), np.flatnonzero(due), np.ones(len(probabilities), dtype=bool)
-    slack = np.full(len(totals), 0.1)
-    while len(waiting):
-        left = totals - effects @ np.where(is_open, 0, probabilities)
-        probabilities[is_open] = rake(
-            effects[:, is_open], probabilities[is_open], left, slack, iterations=3, tolerance=0.5
-        )
-        now = systematic(np.full(len(waiting), 0.5 if len(waiting) > _LAST_FEW else 1.0), random)
-        probabilities[waiting[now]] = systematic(probabilities[waiting[now]], random)
-        is_open[waiting[now]] = False
-        waiting = waiting[~now]
-    return probabilities
+    lead = logit(np.clip(probabilities, _CERTAIN, 1 - _CERTAIN)) - logit(numbers)
+    # The rows are scaled by about their curvature, which comes from the items near the margin.
+    scale = 1 / np.sqrt(effects.power(2) @ (3 * expit(-4 * np.abs(lead))) + 1 / stiffness)
+    by_item = sparse.csr_array(effects.T)
+    by_row = by_item.T
+
+    def dual(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+        multipliers = scaled * scale
+        log_odds, pull = (lead + by_item @ multipliers) / _TEMPERATURE, multipliers / stiffness
+        value = _TEMPERATURE * np.logaddexp(0, log_odds).sum() + multipliers @ (pull / 2 - totals)
+        return value, (by_row @ expit(log_odds) + pull - totals) * scale
+
+    found = minimize(dual, np.zeros(len(totals)), jac=True, method="L-BFGS-B", options=_EFFORT)
+    return expit((lead + by_item @ (found.x * scale)) / _TEMPERATURE)

@@ -7,10 +7,10 @@ from itertools import count, islice, repeat
 
 import numpy as np
 
+from imputation.area.weights import MissRates
 from imputation.hosting.matching import ExactMatching
 from imputation.selection.actions import is_copy
 from imputation.selection.candidates import CandidateSampler, Offer, RoundScope
-from imputation.selection.drawing import MissRates
 from imputation.selection.goal import SHARE_WEIGHT, Goal
 from imputation.selection.solvers import IntegerProgram, descend, optimise
 from imputation.selection.state import Selection

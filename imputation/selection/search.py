@@ -7,8 +7,10 @@ import numpy as np
 
 from census_core.margins import TOTAL
 from census_core.settings.imputation import ImputationSettings
+from imputation.area.weights import MissRates
 from imputation.hosting.matching import ExactMatching
-from imputation.selection.drawing import MissRates, draw
+from imputation.selection.auxiliaries import Auxiliaries
+from imputation.selection.drawing import draw
 from imputation.selection.goal import Goal
 from imputation.selection.ledger import persons_copied
 from imputation.selection.repair import POLISH, QUICK, THOROUGH, USUAL, UTMOST, Repair
@@ -29,8 +31,9 @@ class DonorSearch:
     settings: ImputationSettings
     rates: MissRates
     matching: ExactMatching
-    share: float
-    """The share of imputed persons wanted in counted households."""
+    auxiliaries: Auxiliaries
+    share: float | None
+    """The share of imputed persons wanted in counted households. With None, the draw starts from the default."""
     may_give_way: bool
     """A gap may be left unless it is for want of donors: the controls are on trial, or another authority can help."""
     random: np.random.Generator
@@ -39,14 +42,14 @@ class DonorSearch:
         """Fill an empty selection so that it meets its ledger's controls, or comes as near as the limits allow."""
         goal = Goal.of(selection.ledger)
         for max_uses in _rising_uses(selection, self.settings):
-            draw(selection, goal, self.rates, self.matching, self.share, max_uses, self.random)
+            draw(selection, goal, self.rates, self.matching, self.auxiliaries, self.share, max_uses)
             lacking = (goal.targets - selection.achieved)[goal.is_firm & ~selection.ledger.can_fall]
             if lacking.max(initial=0) < _WORTH_A_DRAW or not _is_exhausted(selection, max_uses):
                 break
         repair = Repair(selection, self.rates, self.matching, self.random)
         repair.run(_goal(selection, self.share).following_guides(), QUICK, same_class=True, max_uses=max_uses)
         self.mend(selection)
-        if goal.is_met(selection.achieved):
+        if goal.is_met(selection.achieved) and self.share is not None:
             held = _goal(selection, self.share).holding_guides(selection.achieved)
             repair.run(held, POLISH, same_class=True, max_uses=max_uses)
 
@@ -116,9 +119,11 @@ def _population_rows(selection: Selection, goal: Goal) -> np.ndarray:
     return np.flatnonzero(is_total.to_numpy() & goal.is_firm[:-1])
 
 
-def _goal(selection: Selection, share: float) -> Goal:
+def _goal(selection: Selection, share: float | None) -> Goal:
     """The share applies to the authority's shortfall of persons or, if that is not controlled, to those drawn."""
     goal = Goal.of(selection.ledger)
+    if share is None:
+        return goal.with_added_persons(selection.achieved[-1])
     drawn = len(persons_copied(selection.actions, selection.population)[1])
     to_come = (goal.targets - selection.achieved)[_population_rows(selection, goal)].sum()
     return goal.with_added_persons(round(share * (drawn + to_come)))

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from census_core.grouping import ranks
-from imputation.sampling import PpsSampler, even_fractions, pair_up, systematic
+from imputation.sampling import PpsSampler, even_fractions, pair_up
 
 keys = st.lists(st.integers(0, 5), max_size=30).map(lambda values: np.array(values, dtype=int))
 
@@ -17,15 +17,19 @@ def test_a_rank_counts_the_earlier_entries_with_the_same_key(values):
 
 @given(keys, keys)
 def test_pairing_makes_as_many_pairs_of_equal_keys_as_there_can_be(left, right):
-    at_left, at_right = pair_up(left, right)
+    random = np.random.default_rng(0)
+    at_left, at_right = pair_up(left, right, random.random(len(left)), random.random(len(right)))
     assert left[at_left].tolist() == right[at_right].tolist()
     assert len(set(at_left)) == len(set(at_right)) == (Counter(left) & Counter(right)).total()
 
 
-@given(st.lists(st.floats(0, 1), min_size=1, max_size=40), st.integers(0, 99))
-def test_a_systematic_sample_keeps_every_running_total_within_one(chances, seed):
-    taken = systematic(np.array(chances), np.random.default_rng(seed))
-    assert np.abs(np.cumsum(taken) - np.cumsum(chances)).max() <= 1
+def test_an_entry_less_changes_few_pairs():
+    left, right = np.random.default_rng(0).random(500), np.random.default_rng(1).random(900)
+    before, after = (
+        set(zip(*pair_up(np.zeros(count, int), np.zeros(900, int), left[:count], right), strict=True))
+        for count in (500, 499)
+    )
+    assert len(before - after) <= 10
 
 
 def test_an_urn_draws_within_groups_in_proportion_to_weight():

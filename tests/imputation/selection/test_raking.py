@@ -4,7 +4,7 @@ from scipy import sparse
 from scipy.optimize import minimize
 from scipy.special import rel_entr
 
-from imputation.selection.raking import balanced_sample, rake, thin
+from imputation.selection.raking import order_sample, rake
 
 
 def test_raking_gives_the_nearest_chances_that_a_general_optimiser_finds():
@@ -33,9 +33,20 @@ def test_the_draw_keeps_each_chance_and_comes_far_closer_to_the_totals_than_inde
     probabilities = np.tile([0.02, 0.2], 2000)
     totals, taken, errors = effects @ probabilities, np.zeros(4000), []
     for _ in range(10):
-        kept, raised = thin(probabilities, random)
-        drawn = balanced_sample(effects[:, kept], raised, totals, np.ones(len(kept), dtype=bool), random)
-        taken[kept] += drawn / 10
-        errors.append(effects[:, kept] @ drawn - totals)
+        first_round = order_sample(effects, probabilities, totals, np.full(6, 10), random.random(4000))
+        drawn = order_sample(effects, first_round, totals, np.full(6, 10), random.random(4000)) > 0.5
+        taken += drawn / 10
+        errors.append(effects @ drawn - totals)
     assert taken.reshape(-1, 2).mean(axis=0) == pytest.approx([0.02, 0.2], rel=0.15)
     assert np.std(errors) < np.sqrt(effects @ (probabilities * (1 - probabilities))).min() / 5
+
+
+def test_with_one_total_the_draw_is_pareto_sampling_and_a_larger_sample_holds_a_smaller():
+    probabilities, numbers = np.random.default_rng(0).uniform(0.01, 0.3, 900), np.random.default_rng(1).random(900)
+    order = np.argsort(numbers / (1 - numbers) * (1 - probabilities) / probabilities)
+    ones, sizes = sparse.csc_array(np.ones((1, 900))), []
+    for total in (130, 150):
+        drawn = order_sample(ones, probabilities, np.array([total]), np.array([10]), numbers) > 0.5
+        assert set(np.flatnonzero(drawn)) == set(order[: drawn.sum()])
+        sizes.append(drawn.sum())
+    assert sizes == pytest.approx([130, 150], abs=3)

@@ -1,0 +1,79 @@
+"""The auxiliary variables on which the draw is balanced: the census's own columns, alone and in pairs.
+
+The draw keeps their totals near what its probabilities expect. So a table that no control names comes out as it would
+by reweighting, with little of the luck of the draw in it.
+"""
+
+from collections.abc import Collection, Mapping
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from census_core.grouping import group_count
+from census_core.structure.members import MOST_CATEGORIES
+from census_core.variables import as_numbers
+from imputation.area.population import Population
+from imputation.selection.actions import is_copy
+from imputation.selection.ledger import persons_copied
+
+_BANDS, _MOST_CLASSES = 6, 60
+_MOST_CROSSED, _MOST_CELLS = 8, 200
+"""The first few columns are crossed. So many one-way cells are kept, and so many two-way ones."""
+
+
+class Auxiliaries:
+    """The cells of one-way and two-way tables of the `columns` of each unit."""
+
+    def __init__(self, population: Population, columns: Mapping[str, Collection[str]]) -> None:
+        self._population, self._columns = population, columns
+
+    @cached_property
+    def _codes(self) -> dict[str, list[np.ndarray]]:
+        frames = {"household": self._population.households, "person": self._population.persons}
+        return {unit: [_classes(frames[unit][name]) for name in names] for unit, names in self._columns.items()}
+
+    def cells(
+        self, actions: np.ndarray, probabilities: np.ndarray, kept: np.ndarray
+    ) -> tuple[sparse.csr_array, np.ndarray]:
+        """What each action that is `kept` adds to each of the largest cells, and what all the actions expect there."""
+        copied, (owner, persons) = np.flatnonzero(is_copy(actions)), persons_copied(actions, self._population)
+        households = [codes[actions["donor"][copied]] for codes in self._codes["household"]]
+        own = [codes[persons] for codes in self._codes["person"]]
+        homes = [codes[self._population.home[persons]] for codes in self._codes["household"]]
+        alone = [*((copied, codes) for codes in households), *((owner, codes) for codes in own)]
+        crossed = [
+            (records, first * (_MOST_CLASSES + 1) + second)
+            for records, columns in ((copied, households), (owner, [*own, *homes]))
+            for first, second in combinations(columns[:_MOST_CROSSED], 2)
+        ]
+        place = np.full(len(actions), -1)
+        place[kept] = np.arange(len(kept))
+        rows, totals = zip(*(_largest(tables, probabilities, place) for tables in (alone, crossed)), strict=True)
+        return sparse.vstack(rows, format="csr"), np.concatenate(totals)
+
+
+def _largest(
+    tables: list[tuple[np.ndarray, np.ndarray]], probabilities: np.ndarray, place: np.ndarray
+) -> tuple[sparse.csr_array, np.ndarray]:
+    """A table gives the action and the cell of each of its records. `place` is each action's column, or -1."""
+    parts, totals = [sparse.csr_array((0, group_count(place)))], [np.zeros(0)]
+    for actions, cells in tables:
+        totals.append(np.bincount(cells, probabilities[actions]))
+        at = np.flatnonzero(place[actions] >= 0)
+        parts.append(
+            sparse.csr_array((np.ones(len(at)), (cells[at], place[actions[at]])), (len(totals[-1]), parts[0].shape[1]))
+        )
+    expected = np.concatenate(totals)
+    largest = np.argsort(-expected, kind="stable")[: min(_MOST_CELLS, (expected > 1).sum())]
+    return sparse.vstack(parts, format="csr")[largest], expected[largest]
+
+
+def _classes(values: pd.Series) -> np.ndarray:
+    """A column's categories or, if it has many numbers, bands of equal size."""
+    codes, distinct = pd.factorize(values)
+    if len(distinct) <= MOST_CATEGORIES or np.isnan(numbers := as_numbers(values)).all():
+        return np.minimum(codes + 1, _MOST_CLASSES)
+    return np.searchsorted(np.nanquantile(numbers, np.linspace(0, 1, _BANDS + 1)[1:]), numbers)
