@@ -33,12 +33,13 @@ def with_geography(frame: pd.DataFrame, geography: pd.DataFrame) -> pd.DataFrame
 
 
 def with_default_areas(geography: pd.DataFrame) -> pd.DataFrame:
-    """A geography that lacks an area or `htc` has one for all, but that each postcode is then its own output area."""
+    """An area that the geography lacks is the next larger one, or one for all. An output area is the postcode."""
     one = pd.Series("all", index=geography.index, dtype=TEXT)
+    larger = geography.get("estimation_area", geography.get("region", one))
     defaults = {
         "output_area": geography["postcode"],
-        "local_authority": one,
-        "estimation_area": geography.get("region", one),
+        "local_authority": larger,
+        "estimation_area": larger,
         "htc": one,
     }
     return geography.assign(**{name: values for name, values in defaults.items() if name not in geography})

@@ -25,7 +25,7 @@ _NEARLY_ALL = 0.9
 _CHANCE = 1e-5
 _MOST_CATEGORIES = 40
 _MOST_CLASSES = 3
-_NOT_ANSWERS = {
+NOT_ANSWERS = {
     *(name for name, kind in KINDS.items() if kind in (Kind.ID, Kind.CODE, Kind.TEXT, Kind.DATE)),
     *(*DATE_PARTS, "htc", "members", "return_type", "latitude", "longitude"),
 }
@@ -35,7 +35,7 @@ _NO_ANSWER = ("not stated", "not_stated", "unknown", "not known", "missing", "-9
 
 def find_not_asked(records: pd.DataFrame) -> dict[str, Classes]:
     """For each column of persons, or of households, the classes of record in which it is nearly always blank."""
-    answers = records[[name for name in records if name not in _NOT_ANSWERS]]
+    answers = records[[name for name in records if name not in NOT_ANSWERS]]
     blanks = answers.isna().sum()
     deciding = [name for name in answers if name == "age" or answers[name].nunique() <= _MOST_CATEGORIES]
     found = {}

@@ -67,6 +67,11 @@ class StudyTables(ABC):
         """The columns that came from the user's file, under our names."""
         return list(self._input_columns[name])
 
+    @cached_property
+    def has_output_areas(self) -> bool:
+        """Whether the output areas are the user's own. Only then is no record copied twice into one."""
+        return "output_area" in self._input_columns["geography"]
+
     def part(self, authority: str) -> str:
         """The name of an authority's file in any folder of parts."""
         return part_name(self.authorities.index(authority))

@@ -80,7 +80,7 @@ def estimate_study(tables: StudyTables, links: Links, settings: Settings, runner
     domains = sorted({*(domain_of(margin.unit, margin_columns(margin)) for margin in margins), *component_domains()})
     weigher = make_weigher(tables, links, settings, runner, [chosen, *others], domains)
     sources, areas = weigher.sources, Areas(weigher.sources)
-    database = WeightedDatabase(runner.scratch / _WEIGHTED, sources.wanted, settings)
+    database = WeightedDatabase(runner.scratch / _WEIGHTED, sources.wanted)
     run = weigher.run(
         chosen, domains, donors=True, database=database if settings.estimation.weighted_database else None
     )
@@ -97,7 +97,7 @@ def estimate_study(tables: StudyTables, links: Links, settings: Settings, runner
         "sensitivity": sensitivity_table(areas, run),
     }
     if tables.has("communal_counts"):
-        results = with_residents(results, tables, settings, runner)
+        results = with_residents(results, tables, settings, runner, sources.census.not_donors)
     shared = sources if any(ESTIMATORS[method].small_area for method in (chosen, *others)) else None
     return Estimation(
         **results,

@@ -1,12 +1,13 @@
 """The imputation stage: from controls to an adjusted database that meets them."""
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from census_core.errors import InputError
+from census_core.errors import InputError, WorkerLostError
 from census_core.frames import TEXT, write_json, write_parquet
 from census_core.margins import TOTAL
 from census_core.settings import Settings
@@ -15,13 +16,13 @@ from census_core.tasks import Runner
 from imputation.area.weights import DEFAULT_SHARE
 from imputation.database.summary import summarise
 from imputation.database.writing import Edition, Written, write_authority, write_usage
-from imputation.planning.binding import require_met, require_planned
+from imputation.planning.binding import guesses, require_met, require_planned
 from imputation.planning.overview import CensusOverview, census_overview
 from imputation.planning.plans import Plans
 from imputation.planning.study import plan_study
 from imputation.planning.trial import keep_trial, kept_trial
 from imputation.totals.bands import given_name
-from imputation.totals.checks import require_consistent, require_donors, require_room
+from imputation.totals.checks import require_consistent, require_donors, require_fill_donors, require_room
 from imputation.totals.counting import counts_of, with_larger_areas
 from imputation.totals.reading import read_controls
 from imputation.totals.rows import AUTHORITY, KEY
@@ -55,7 +56,7 @@ class Imputation:
 
 def impute_study(
     tables: StudyTables,
-    controls: pd.DataFrame,
+    controls: pd.DataFrame | None,
     estimation_folder: Path | None,
     settings: Settings,
     runner: Runner,
@@ -65,7 +66,8 @@ def impute_study(
 
     Args:
         tables: The study's prepared tables.
-        controls: A row for each total: unit, level, area, variable, category, total and optionally soft.
+        controls: A row for each total: unit, level, area, variable, category, total and optionally soft. With None,
+            nobody is added, and the blanks of `imputation.fill` are filled, or those of every answer if it is empty.
         estimation_folder: The estimation's results, if there are any. They give the donors' weights and the share of
             the missed who were in counted households.
         settings: The study's settings.
@@ -85,19 +87,27 @@ def impute_study(
         0
     """
     overview = census_overview(tables, controls, estimation_folder, settings, runner)
-    require_consistent(
-        overview.completed, overview.counts, overview.implied, overview.census.definitions.having("size")
-    )
-    _require_within_limits(overview, overview.implied.bounds)
-    plans = kept_trial(overview)
-    if plans is None:
-        planner = plan_study(overview, runner)
-        require_planned(overview, planner)
-        plans = planner.plans
+    try:
+        plans = _planned(overview, runner)
+    except WorkerLostError:
+        raise
+    except InputError as refusal:
+        raise InputError(f"{refusal}{guesses(overview.census)}") from None
     result = _write(overview, plans, runner, out)
     for note in result.summary["notes"]:
         runner.note(note)
     return result
+
+
+def _planned(overview: CensusOverview, runner: Runner) -> Plans:
+    resized = overview.census.definitions.having("size")
+    require_consistent(overview.completed, overview.counts, overview.implied, resized)
+    _require_within_limits(overview, overview.implied.bounds)
+    if plans := kept_trial(overview):
+        return plans
+    planner = plan_study(overview, runner)
+    require_planned(overview, planner)
+    return planner.plans
 
 
 def try_controls(
@@ -147,6 +157,7 @@ def _require_within_limits(overview: CensusOverview, bounds: pd.DataFrame) -> No
     settings, is_free = overview.census.settings.imputation, overview.census.definitions.having("size", "site")
     require_donors(bounds[~bounds["variable"].isin(is_free)], overview.counts, overview.geography, settings)
     require_room(bounds, overview.room, settings)
+    require_fill_donors(overview.most_fills, settings)
 
 
 def _as_given(controls: pd.DataFrame) -> pd.DataFrame:
@@ -171,7 +182,7 @@ def _write(overview: CensusOverview, plans: Plans, runner: Runner, out: Path) ->
     )
     shares = areas[AUTHORITY].map(overview.shares).astype(float).fillna(DEFAULT_SHARE)
     areas = areas.assign(share_wanted=shares, most_uses=most_uses)
-    summary = summarise(overview, areas, controls)
+    summary = summarise(overview, areas, controls, sum((part.barred_by for part in written), Counter()))
     write_parquet(controls, out / "controls_used.parquet")
     write_parquet(areas, out / "areas.parquet")
     write_json(summary, out / "summary.json")
@@ -179,8 +190,9 @@ def _write(overview: CensusOverview, plans: Plans, runner: Runner, out: Path) ->
 
 
 def _recounted(overview: CensusOverview, written: list[Written]) -> pd.DataFrame:
-    counts = with_larger_areas(pd.concat([part.counts for part in written]), overview.geography)
-    controls, achieved = overview.controls, counts_of(overview.controls, counts)
-    return controls.assign(
-        census_count=counts_of(controls, overview.counts), achieved=achieved, gap=achieved - controls["total"]
+    controls = overview.controls
+    counted, achieved = (
+        counts_of(controls, with_larger_areas(pd.concat(parts), overview.geography))
+        for parts in ([part.census_counts for part in written], [part.counts for part in written])
     )
+    return controls.assign(census_count=counted, achieved=achieved, gap=achieved - controls["total"])

@@ -236,7 +236,7 @@ class Study:
             True
         """
         with self._open() as pipeline:
-            audit = pipeline.audit()
+            audit = pipeline.audit(from_inputs=True)
             pipeline.list_findings()
             return audit
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
+from census_core.edits.built_in import BUILT_IN_RULES
 from census_core.settings.methods import ADJUSTMENTS, ESTIMATORS
 from estimation.methods import named_function
-from imputation.area.edits import BUILT_IN_RULES
 from imputation.audit.checks.edits import BUILT_IN_CHECKS
 from tests.released.interface import PACKAGES
 
@@ -25,7 +25,7 @@ import json
 import pandas as pd
 
 from imputation import impute
-from imputation.area.edits import BUILT_IN_RULES
+from census_core.edits.built_in import BUILT_IN_RULES
 from tests.estimation.studies import study
 
 small, plain = study(persons=3000, survey_households=600), {"method": "by_class", "overcount": False}
@@ -39,8 +39,8 @@ private = {name: table.xs(False, level="communal") for name, table in estimates.
 found = {name: (table["estimate"] / table["census_count"]).tolist() for name, table in private.items()}
 
 homes = pd.DataFrame({"household_id": range(40)})
-members = pd.DataFrame({"person_id": range(80), "household_id": list(range(40)) * 2, "age": [70] * 70 + [40] * 10})
-controls = pd.DataFrame({"unit": ["household", "person"], "total": [48, 96]})
+members = pd.DataFrame({"person_id": range(80), "household_id": list(range(40)) * 2, "age": [70] * 44 + [40] * 36})
+controls = pd.DataFrame({"unit": ["household", "person"], "total": [74, 148]})
 controls = controls.assign(level="nation", area="all", variable="total", category="all")
 
 

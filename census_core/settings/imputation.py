@@ -13,6 +13,15 @@ Role = Literal["head", "partner", "child", "parent", "grandchild", "other"]
 
 ColumnKind = Literal["line_number", "pointer", "member_count", "area_code", "household_value", "identifying", "copied"]
 
+RuleName = Literal["a head", "one head", "partners", "adult partners", "gaps in age", "no child alone"]
+
+_SETTINGS_OF_RULES: dict[RuleName, set[str]] = {
+    "partners": {"max_partners"},
+    "adult partners": {"adult_age"},
+    "gaps in age": {"min_generation_gap", "max_generation_gap", "max_partner_gap"},
+    "no child alone": {"adult_age"},
+}
+
 USUAL_CODES: dict[Role, tuple[str, ...]] = {
     "head": ("head", "head of household", "householder", "reference person", "hrp", "self"),
     "partner": ("partner", "spouse", "husband", "wife", "civil partner"),
@@ -66,7 +75,7 @@ class EditRule(Section):
 
 
 class EditSettings(Section):
-    """The rules that every household made or enlarged must pass."""
+    """The rules that every filled value, and every household made or enlarged, must pass."""
 
     relationships: dict[Role, list[str]] = Field(
         default_factory=dict,
@@ -81,13 +90,25 @@ class EditSettings(Section):
         65, ge=0, description="The most years between a head and a child or parent; twice this for a grandchild."
     )
     max_partner_gap: int = Field(30, ge=0, description="The most years between a head and a partner.")
-    max_partners: int = Field(1, ge=1, description="The most partners that a head may have. Raise it for polygamy.")
+    max_partners: int = Field(1, ge=1, description="The most partners that a head may have.")
+    enforced: list[RuleName] = Field(
+        default_factory=list,
+        description="The built-in rules that hold even if one counted household in twenty breaks them, which would "
+        "otherwise waive them. By default, those for which you give a setting.",
+    )
     rules: list[EditRule] = Field(
         default_factory=list,
         description="Rules of your own, each under `[[imputation.edits.rules]]` with a `name`. The persons who meet "
         "`when` must meet `require`, must not meet `forbid`, must agree with the head in `same_as_head` and differ in "
         "`unlike_head`, and may number `at_most` in a household.",
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _enforcing_what_is_set(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {"enforced": [rule for rule, names in _SETTINGS_OF_RULES.items() if names & given.keys()], **given}
 
     @field_validator("relationships")
     @classmethod
@@ -114,7 +135,10 @@ class ImputationSettings(Section):
     """How the missed are imputed."""
 
     max_donor_uses: int = Field(
-        2, ge=1, description="The most copies of one census record. A person copied with their household counts."
+        2,
+        ge=1,
+        description="The most copies of one census record, where a person copied with their household counts. It is "
+        "also the most records of an authority whose blanks one donor may fill.",
     )
     postcode_cap: int = Field(
         5, ge=0, description="Any postcode may take this many imputed households beyond its occupied dummy forms."
@@ -152,8 +176,8 @@ class ImputationSettings(Section):
     )
     fill: list[str] = Field(
         default_factory=list,
-        description="Columns, besides those of the controls, whose missing answers are to be filled by hot-deck. The "
-        "edit rules hold, and no record gives a value more than `max_donor_uses` times.",
+        description="Columns, besides those of the controls, whose missing answers are to be filled from donors. A "
+        "study with no survey and no controls is only filled.",
     )
     not_asked: dict[str, Alternatives] = Field(
         default_factory=dict,

@@ -26,9 +26,8 @@ _PERSONAL = {
 }
 _OWN_NAME = re.compile(r"(first|given|fore|middle|last|sur|family|full|maiden|nick)[\W_]*name|^name$", re.IGNORECASE)
 _IDS = {"id", "serial", "serialno", "no", "number", "ref", "ssn", "nino", "passport", "uprn", "key", "tel"}
-_AMOUNTS = re.compile(r"inc|earn|wage|salar|rent|valu|price|cost|pay|expen|amount|w(ei)?gh?t", re.IGNORECASE)
 _LOOKED_AT = 2000
-_NEARLY_UNIQUE, _VARIED, _FEWEST, _ID_DIGITS = 0.6, 0.2, 20, 6
+_NEARLY_UNIQUE, _VARIED, _FEWEST, _ID_DIGITS = 0.6, 0.2, 20, 8
 
 
 def identifying(name: str, values: pd.Series, homes: np.ndarray) -> Identifying | None:
@@ -51,7 +50,7 @@ def identifying(name: str, values: pd.Series, homes: np.ndarray) -> Identifying 
     if not is_varied or len(distinct) < _FEWEST / 4:
         return None
     if is_numeric:
-        is_id = _look_like_ids(distinct, numbers, variety, bool(words & _IDS)) and not _AMOUNTS.search(name)
+        is_id = _look_like_ids(distinct, numbers, variety, bool(words & _IDS))
         return Identifying("ids that are nearly unique") if is_id else None
     return Identifying("text that is nearly unique") if variety >= _NEARLY_UNIQUE or words & _IDS else None
 
@@ -63,10 +62,10 @@ def could_identify(name: str, values: pd.Series) -> bool:
 
 
 def _look_like_ids(distinct: pd.Series, numbers: np.ndarray, variety: float, is_named_so: bool) -> bool:
-    """Amounts may be nearly unique too. Ids are whole and long, or padded with zeros, or run in sequence."""
+    """Amounts may be nearly unique too. Ids are long and of one length, or padded with zeros, or run in sequence."""
     if len(distinct) < _FEWEST or not distinct.str.fullmatch(r"\+?\d+").mean() > 0.9:
         return False
-    lengths = distinct.str.len()
-    is_long = (lengths >= _ID_DIGITS).mean() >= 0.98 or distinct.str.match(r"0\d").mean() > 0.05
+    lengths = distinct.str.len().value_counts(normalize=True)
+    is_long = (lengths.index[0] >= _ID_DIGITS and lengths.iloc[0] >= 0.98) or distinct.str.match(r"0\d").mean() > 0.05
     in_sequence = variety > 0.99 and np.nanmedian(np.diff(np.sort(numbers))) <= 10
     return is_named_so or (variety >= _NEARLY_UNIQUE and bool(is_long or in_sequence))

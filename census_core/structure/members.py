@@ -41,6 +41,13 @@ class Members:
         """How many of the chosen persons each household has."""
         return np.bincount(self.home[chosen], minlength=len(self.sizes))
 
+    def follows_from_age_and_sex(self, name: str) -> bool:
+        """Whether a column has a run of ages for each of its values, in each sex, as an age band has."""
+        kinds = self.persons[["sex", "age", name]].dropna(subset=["age", name]).drop_duplicates()
+        spans = kinds.groupby(["sex", name], dropna=False)["age"].agg(["min", "max"]).reset_index().sort_values("min")
+        overlaps = spans["min"] <= spans.groupby("sex", dropna=False)["max"].shift()
+        return len(kinds) > 2 * len(spans) and not overlaps.any()
+
     def head_code(self, name: str, share: float) -> str | None:
         """The code that this share of the larger households hold exactly once, and most people who live alone."""
         values, larger = self.persons[name], self.sizes > 1

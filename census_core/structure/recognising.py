@@ -81,8 +81,16 @@ def recognise(
 
 
 def _relationships(members: Members, further: list[str], edits: EditSettings) -> dict:
-    """With no column named `relationship`, a further one serves if it marks one member of nearly every household."""
+    """With no column named `relationship`, a further one serves if it marks one member of nearly every household.
+
+    One that follows from age and sex, such as an age band, does so only by chance.
+    """
     persons = members.persons
+    further = [
+        name
+        for name in further
+        if persons[name].nunique() <= MOST_CATEGORIES and not members.follows_from_age_and_sex(name)
+    ]
     names = (
         ["relationship"] if "relationship" in persons else sorted(further, key=lambda name: -persons[name].nunique())
     )

@@ -49,7 +49,10 @@ def make_controls(
     """
     estimates = read_parquet(estimation_folder / "estimates.parquet")
     if tables.has("communal_counts") and "missed_residents" not in estimates:
-        estimates = with_missed_residents(estimates, tables, settings, runner)
+        listed = estimation_folder / "not_donors.parquet"
+        estimates = with_missed_residents(
+            estimates, tables, settings, runner, read_parquet(listed) if listed.exists() else None
+        )
         write_parquet(estimates, estimation_folder / "estimates.parquet")
     estimates = estimates[[*KEY, "census_count", "estimate"]]
     consistent = whole_controls(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from census_core.ages import age_sex_labels
 from census_core.errors import InputError, examples, suggestion
-from census_core.filling import read_filled
+from census_core.filling.study import Filling
 from census_core.frames import positions
 from census_core.settings import Settings
 from census_core.tables import StudyTables
@@ -58,8 +58,9 @@ def frame_from_census(tables: StudyTables, settings: Settings) -> SamplingFrame:
     groups = pd.Series(age_sex_labels(settings.age_bands))
     geography = tables.read("geography")
     counts, households, indicators = [], [], []
+    filling = Filling.of(tables, settings, []).requiring(["age_sex"])
     for authority, places in geography.groupby("local_authority"):
-        homes, persons = read_filled(tables, str(authority), ["age_sex"], settings)
+        homes, persons = filling.filled(filling.read(str(authority)), None)
         homes, persons = homes[~homes["communal"]], persons[~persons["communal"]]
         postcodes = pd.Index(places["postcode"])
         cell = positions(persons["postcode"], places["postcode"]) * len(groups) + positions(persons["age_sex"], groups)

@@ -16,14 +16,18 @@ _FIGURES = ["estimate", "lower", "upper"]
 
 
 def with_residents(
-    results: Mapping[str, pd.DataFrame], tables: StudyTables, settings: Settings, runner: Runner
+    results: Mapping[str, pd.DataFrame],
+    tables: StudyTables,
+    settings: Settings,
+    runner: Runner,
+    not_donors: pd.DataFrame,
 ) -> dict[str, pd.DataFrame]:
     """The `results`, by name, with the missed residents as a part of the undercount."""
     components = results["components"].assign(unit="person")
     cells = (
         pd.concat([results["estimates"][KEY], components[KEY]]).drop_duplicates().assign(**dict.fromkeys(_FIGURES, 0))
     )
-    missed = with_missed_residents(cells, tables, settings, runner)[[*KEY, "missed_residents"]]
+    missed = with_missed_residents(cells, tables, settings, runner, not_donors)[[*KEY, "missed_residents"]]
 
     def added(table: pd.DataFrame) -> pd.Series:
         keys = table.assign(

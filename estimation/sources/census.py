@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from census_core.filling import read_filled
-from census_core.frames import positions, replacing
+from census_core.filling.answers import usable
+from census_core.filling.study import Filling
+from census_core.frames import TEXT, positions, replacing
 from census_core.grouping import sums
+from census_core.not_asked import NOT_ASKED
 from census_core.scope import BIRTH_COLUMNS, Scope
-from census_core.settings import Settings
 from census_core.tables import StudyTables
 from census_core.tasks import Runner
 from estimation.dependence.alternative import households_from_dummy_forms
@@ -33,11 +34,13 @@ GROUP_COLUMNS = {"person": ("age_sex",), "household": ("tenure", STRUCTURE)}
 class ScanColumns:
     """What the scan is to keep of each unit: the `covariates` of models, and any further columns of `domains`.
 
-    The census is also counted by the covariates that are `subgroups`.
+    The census is also counted by the covariates that are `subgroups`. Gaps are filled as the imputation fills them,
+    and then in the columns of `filled`.
     """
 
     covariates: Mapping[str, tuple[str, ...]]
     domains: Mapping[str, tuple[str, ...]]
+    filling: Filling
     filled: tuple[str, ...]
     partners: Mapping[str, pd.Series]
     dummy_forms: bool
@@ -102,9 +105,7 @@ class CellStore:
         return (self.folder / name / self.tables.part(authority)).with_suffix(".pickle")
 
 
-def scan_census(
-    store: CellStore, wanted: ScanColumns, second_returns: pd.DataFrame, settings: Settings, runner: Runner
-) -> CensusSummary:
+def scan_census(store: CellStore, wanted: ScanColumns, second_returns: pd.DataFrame, runner: Runner) -> CensusSummary:
     """Count every authority into cells, and put their summaries together."""
     sample = store.tables.read("ccs_sample", columns=["postcode", "local_authority"])
     sampled = {authority: rows["postcode"] for authority, rows in sample.groupby("local_authority")}
@@ -112,7 +113,7 @@ def scan_census(
     for authority in store.tables.authorities:
         store.write(authority, "second returns", second_returns.iloc[listed.get(authority, [])])
     keys = [(authority, sampled.get(authority, sample["postcode"][:0])) for authority in store.tables.authorities]
-    parts = runner.map("Counting the census", _scan_authority, keys, store, wanted, settings)
+    parts = runner.map("Counting the census", _scan_authority, keys, store, wanted)
     e_samples = [part.e_sample for part in parts if part.e_sample is not None]
     enumerated = [part.enumerated for part in parts if part.enumerated is not None]
     return CensusSummary(
@@ -134,17 +135,31 @@ def _together(parts: list[UnitSummary]) -> UnitSummary:
     )
 
 
-def read_records(store: CellStore, authority: str, wanted: ScanColumns, settings: Settings) -> dict[str, pd.DataFrame]:
-    """An authority's records of each unit: the wanted columns as categories, `FIXED`, `RETURN`, ids and place."""
-    columns = {"postcode", "members", "output_area", "return_type", *BIRTH_COLUMNS}
-    columns |= {name for unit in UNITS for name in wanted.columns(unit)}
-    households, persons = read_filled(store.tables, authority, wanted.filled, settings, columns)
-    recorded = persons.assign(age=persons["age"].mask(persons.get("age_filled", False)))
-    kinds = return_kinds(wanted.scope, households, recorded, store.read(authority, "second returns"))
+def read_filled(
+    store: CellStore, authority: str, wanted: ScanColumns, all_columns: bool = False
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """An authority's households and persons with their gaps filled, and with their kind in `RETURN`."""
+    columns = {"postcode", "output_area", *BIRTH_COLUMNS, *(name for unit in UNITS for name in wanted.columns(unit))}
+    frames = wanted.filling.read(authority, None if all_columns else {*columns, *wanted.filled})
+    recorded = frames["person"].assign(age=usable(frames["person"]["age"]))
+    kinds = return_kinds(wanted.scope, frames["household"], recorded, store.read(authority, "second returns"))
+    frames = {unit: frame.assign(**{RETURN: kinds[unit]}, _id=frame[f"{unit}_id"]) for unit, frame in frames.items()}
+    unfit = pd.concat([not_donors(frame, unit, authority) for unit, frame in frames.items()])
+    return wanted.filling.filled(frames, unfit, wanted.filled, keep_blanks=True)
+
+
+def as_records(households: pd.DataFrame, persons: pd.DataFrame, wanted: ScanColumns) -> dict[str, pd.DataFrame]:
+    """The filled records of each unit: the wanted columns as categories, `FIXED`, `RETURN`, ids and place."""
+    households, persons = (
+        frame.assign(
+            **{name: frame[name].astype(TEXT).fillna(NOT_ASKED) for name in wanted.filled if _gaps(frame, name)}
+        )
+        for frame in (households, persons)
+    )
     return {
         unit: categories(frame, wanted.columns(unit)).assign(
-            **{FIXED: is_fixed(frame, unit), RETURN: kinds[unit]},
-            _id=frame[f"{unit}_id"],
+            **{FIXED: is_fixed(frame, unit), RETURN: frame[RETURN]},
+            _id=frame["_id"],
             _household=frame["household_id"],
             _postcode=frame["postcode"],
             _output_area=frame["output_area"],
@@ -153,16 +168,18 @@ def read_records(store: CellStore, authority: str, wanted: ScanColumns, settings
     }
 
 
+def _gaps(frame: pd.DataFrame, name: str) -> bool:
+    return name in frame and frame[name].hasnans
+
+
 def count_cells(records: pd.DataFrame, wanted: ScanColumns, unit: str) -> tuple[pd.DataFrame, np.ndarray]:
     """The cells of one unit's records, and each record's cell."""
     return collapse(records, [*wanted.columns(unit), FIXED, RETURN])
 
 
-def _scan_authority(
-    key: tuple[str, pd.Series], store: CellStore, wanted: ScanColumns, settings: Settings
-) -> CensusSummary:
+def _scan_authority(key: tuple[str, pd.Series], store: CellStore, wanted: ScanColumns) -> CensusSummary:
     (authority, sampled), tables = key, store.tables
-    records = read_records(store, authority, wanted, settings)
+    records = as_records(*read_filled(store, authority, wanted), wanted)
     cells = {unit: count_cells(frame, wanted, unit)[0] for unit, frame in records.items()}
     store.write(authority, "cells", cells)
     free = {unit: frame[~frame[FIXED]] for unit, frame in records.items()}

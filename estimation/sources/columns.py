@@ -6,6 +6,7 @@ import pandas as pd
 
 from census_core.derived import LEVELS
 from census_core.errors import InputError, suggestion
+from census_core.filling.study import Filling
 from census_core.frames import positions
 from census_core.margins import TOTAL, Margin, has_values
 from census_core.scope import Scope
@@ -89,6 +90,7 @@ def wanted_columns(
     terms: Mapping[str, Sequence[Term]],
     subgroups: Mapping[str, tuple[str, ...]],
     domains: Mapping[str, Sequence[str]],
+    filling: Filling,
     counted: Sequence[str],
     links: Links,
     dummy_forms: bool,
@@ -104,6 +106,7 @@ def wanted_columns(
     return ScanColumns(
         covariates=covariates,
         domains={unit: tuple(domains[unit]) for unit in UNITS},
+        filling=filling,
         filled=tuple(sorted(filled - {TOTAL, STRUCTURE, "members", *LEVELS})),
         partners={"person": _far_partners(links.person_status), "household": _far_partners(links.household_status)},
         dummy_forms=dummy_forms,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from census_core.derived import GEOGRAPHY_COLUMNS
 from census_core.errors import InputError
+from census_core.filling.study import Filling
 from census_core.grouping import sums
 from census_core.margins import control_margins
 from census_core.scope import Scope
@@ -135,16 +136,17 @@ def gather_sources(
     """
     margins = control_margins(settings, tables)
     defaults, terms = default_covariates(tables, margins), chosen_terms(tables, settings)
-    counted = [*filled, *(name for margin in margins for name in columns_of(margin.variable))]
+    controlled = [name for margin in margins for name in columns_of(margin.variable)]
+    filling, counted = Filling.of(tables, settings, controlled), [*filled, *controlled]
     subgroups, scope = chosen_subgroups(tables, settings), Scope.of(tables, settings.census_date)
-    wanted = wanted_columns(defaults, terms, subgroups, domains, counted, links, dummy_forms, scope)
+    wanted = wanted_columns(defaults, terms, subgroups, domains, filling, counted, links, dummy_forms, scope)
     sample, rules = kept_sample(tables.read("ccs_sample"), settings)
     movers = apply_procedure({"person": links.person_status, "household": links.household_status}, sample)
-    listed, gaps = read_survey(tables, wanted.covariates, movers, settings)
+    listed, gaps = read_survey(filling, wanted.covariates, movers)
     store, second_returns = CellStore(tables, runner.scratch / "cells"), links.second_returns
     if second_returns is None:
         raise InputError("The census has not been searched for second returns\n  Run onenumber link again.")
-    census = scan_census(store, wanted, second_returns, settings, runner)
+    census = scan_census(store, wanted, second_returns, runner)
     survey = join_survey(sample, listed, movers, census, links, settings)
     unfit = {unit: [name for name in defaults[unit] if _mostly_unseen(census, survey, unit, name)] for unit in UNITS}
     rules += [RuleUse("column left out of the model", unit, detail=name) for unit in UNITS for name in unfit[unit]]

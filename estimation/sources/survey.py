@@ -7,15 +7,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from census_core.ages import OLDEST_AGE, age_sex_groups, size_classes
+from census_core.ages import size_classes
+from census_core.edits.built_in import EditRules
 from census_core.errors import InputError, examples
-from census_core.filling import hot_deck, not_asked_classes, with_not_asked
+from census_core.filling.answers import Frames, usable
+from census_core.filling.study import Filling, with_not_asked
 from census_core.frames import positions
 from census_core.grouping import indicator, quotient, sums
 from census_core.scope import IMPUTED, NON_MOVER, ORDINARY, OUT_MOVER
 from census_core.seeds import generator
 from census_core.settings import Settings
-from census_core.tables import Links, StudyTables
+from census_core.settings.imputation import EditSettings
+from census_core.structure import Structure
+from census_core.tables import Links
 from estimation.grouping import COUNT, located
 from estimation.rules import RuleUse
 from estimation.sampling.design import SurveyDesign, survey_design
@@ -28,7 +32,6 @@ _CERTAIN = 1e-4
 """A link whose variance p (1 - p) is below this adds no doubt."""
 
 _LOW_MATCH_RATE = 0.6
-_ALIKE = {"person": ("relationship", "activity", "htc"), "household": ("accommodation_type", "htc", "local_authority")}
 
 
 @dataclass(frozen=True)
@@ -94,9 +97,10 @@ def in_search_area(status: pd.DataFrame, search_area: str) -> np.ndarray:
 
 
 def read_survey(
-    tables: StudyTables, covariates: Mapping[str, tuple[str, ...]], movers: Movers, settings: Settings
+    filling: Filling, covariates: Mapping[str, tuple[str, ...]], movers: Movers
 ) -> tuple[dict[str, pd.DataFrame], list[RuleUse]]:
     """The survey's records of each unit that are in scope, with their covariates, any missing ones filled."""
+    tables = filling.tables
     persons, homes, status = tables.read("ccs_persons"), tables.read("ccs_households"), movers.statuses["person"]
     persons = persons[positions(persons["person_id"], status.loc[status["share"] == 0, "id"]) < 0].reset_index(
         drop=True
@@ -106,17 +110,20 @@ def read_survey(
         sums(positions(persons["household_id"], homes["household_id"]), np.ones(len(persons)), len(homes)), dtype=int
     )
     homes["members"], homes["size"] = members, size_classes(members)
-    persons["age"] = persons["age"].where(persons["age"].between(0, OLDEST_AGE))
+    persons["age"] = usable(persons["age"])
     wanted = {"age", "sex", *covariates["person"], *covariates["household"]} - {"age_sex", STRUCTURE}
     for unit, answers in frames.items():
-        frame = with_not_asked(answers, wanted, not_asked_classes(tables, settings, unit))
-        gaps = [name for name in sorted(wanted) if name in frame and frame[name].hasnans]
-        rules += [
-            RuleUse("answer missing in the survey", unit, count=int(frame[at].isna().sum()), detail=at) for at in gaps
-        ]
-        frames[unit] = frame.assign(**{name: _filled(frame, name, unit, settings) for name in gaps})
+        frame = with_not_asked(answers, wanted, filling.not_asked[unit])
+        for name in (name for name in sorted(wanted) if name in frame and frame[name].hasnans):
+            if answers[name].isna().all():
+                raise InputError(
+                    f"ccs_{unit}s: the column {name} has no values, and estimation needs it\n  Supply its values."
+                )
+            rules.append(
+                RuleUse("answer missing in the survey", unit, count=int(frame[name].isna().sum()), detail=name)
+            )
+    frames = dict(_filled(frames, filling.requiring(wanted)))
     persons = frames["person"]
-    persons["age_sex"] = age_sex_groups(persons["age"], persons["sex"], settings.age_bands)
     home_ids = frames["household"]["household_id"]
     return {
         unit: categories(frame, covariates[unit]).assign(
@@ -129,13 +136,13 @@ def read_survey(
     }, rules
 
 
-def _filled(frame: pd.DataFrame, name: str, unit: str, settings: Settings) -> pd.Series:
-    if frame[name].isna().all():
-        raise InputError(f"ccs_{unit}s: the column {name} has no values, and estimation needs it\n  Supply its values.")
-    classes = frame[[other for other in _ALIKE[unit] if other in frame and other != name]]
-    if unit == "person" and name != "age":
-        classes = pd.concat([frame["age"] // 16, classes], axis="columns")
-    return hot_deck(frame[name], classes, generator(settings.seed, "fill survey", unit, name))
+def _filled(frames: Frames, filling: Filling) -> Frames:
+    """The survey is filled as the census is, from its own records, and under the same rules if it has their columns."""
+    if not set(filling.rules.columns) <= {*frames["household"], *frames["person"]}:
+        filling = replace(filling, rules=EditRules(Structure(EditSettings())))
+    deck = filling.deck(frames, np.zeros(len(frames["household"]), dtype=bool))
+    deck.fill(np.arange(len(frames["household"])))
+    return filling.applied(frames, deck.answers.table())
 
 
 def join_survey(

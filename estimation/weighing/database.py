@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from census_core.filling import read_filled
 from census_core.frames import write_parquet
-from estimation.sources.census import CellStore, count_cells, read_records
+from estimation.sources.census import CellStore, as_records, count_cells, read_filled
 from estimation.weighing.plans import WeightedDatabase
 
 
@@ -14,9 +13,9 @@ def write_weighted(
     authority: str, store: CellStore, database: WeightedDatabase, weights: Mapping[str, np.ndarray]
 ) -> None:
     """Write an authority's part of each unit's table, given the weight of each cell of the scan."""
-    tables, wanted, settings = store.tables, database.wanted, database.settings
-    records = read_records(store, authority, wanted, settings)
-    households, persons = read_filled(tables, authority, wanted.filled, settings, keep_blanks=True)
+    tables, wanted = store.tables, database.wanted
+    households, persons = read_filled(store, authority, wanted, all_columns=True)
+    records = as_records(households, persons, wanted)
     for unit, frame, derived in (("household", households, ["size"]), ("person", persons, ["age", "age_sex"])):
         flags = [name for name in frame if name.endswith("_filled")]
         columns = dict.fromkeys([*tables.input_columns(f"census_{unit}s"), *derived, *flags, "local_authority"])

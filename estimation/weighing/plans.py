@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from census_core.settings import Settings
 from estimation.dependence.calibrating import HouseholdCalibration
 from estimation.models import LookupModel, WeightModel
 from estimation.rules import RuleUse
@@ -66,7 +65,6 @@ class WeightedDatabase:
 
     folder: Path
     wanted: ScanColumns
-    settings: Settings
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,7 @@ def non_donors(area: AuditedArea, failing: dict[str, np.ndarray], barred: dict[s
         "communal establishment": area.is_communal[:-1],
         "nobody counted there": members == 0,
         f"more than {largest} members (they may be copied one by one)": members > largest,
-        **{f"{detail} (members may be copied one by one)": wrong for detail, wrong in failing.items()},
+        **{f"{detail} (members may be copied one by one)": wrong > 0 for detail, wrong in failing.items()},
     }
     rows, waiting = [], area.is_counted("household")
     for reason, chosen in reasons.items():

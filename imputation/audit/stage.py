@@ -17,9 +17,10 @@ from census_core.tasks import Runner
 from imputation.audit import figures, files, verdict
 from imputation.audit.breaches import Breach, breaches
 from imputation.audit.checks import records
-from imputation.audit.checks.controls import check_controls, margins_of, national_counts, read_controls
+from imputation.audit.checks.controls import check_as_given, check_controls, margins_of, national_counts, read_controls
 from imputation.audit.checks.donors import PlacedCopies
 from imputation.audit.checks.plausibility import check_plausibility
+from imputation.audit.checks.reading import check_reading
 from imputation.audit.result import Audit
 from imputation.audit.tasks import AreaFindings, DonorFindings, Job, audit_area, audit_lender
 from imputation.audit.terms import LIMITS, PLACES, UNITS, read_terms
@@ -34,17 +35,20 @@ def audit_study(
     *,
     changed_since: Sequence[str] | None = None,
     not_donors: Path | None = None,
+    controls: pd.DataFrame | None = None,
 ) -> Audit:
     """Recount an adjusted database against its census, its controls and its limits.
 
     Args:
         tables: The study's prepared tables.
         imputation_folder: The folder in which the database is written.
-        settings: The settings that it was made with.
+        settings: The settings that it was made with. It is held to their limits and rules.
         runner: Runs the area tasks.
         hashes: Each file, with its recorded and its actual hash.
         changed_since: What the database was made from that has changed since, if that is known.
         not_donors: The estimation's list of the records that may never be donors.
+        controls: The controls that were given, as `imputation.stage.read_controls` reads them. Without them,
+            those that are stored with the database are taken on trust.
 
     Returns:
         The audit.
@@ -59,7 +63,8 @@ def audit_study(
     """
     folder = imputation_folder.absolute()
     terms, found = read_terms(tables, folder, settings)
-    controls, faults = read_controls(folder)
+    given, (controls, faults) = controls, read_controls(folder)
+    found += [] if given is None else check_as_given(controls, given)
     job = Job(tables, terms, folder, runner.scratch, folder, not_donors if not_donors and not_donors.exists() else None)
     repeated = {getattr(kind, "same_as", None) for kind in terms.structure.columns.values()}
     geography = tables.read(
@@ -67,7 +72,10 @@ def audit_study(
     )
     for authority, postcodes in geography.groupby("local_authority"):
         write_parquet(postcodes, job.scratch / "geography" / tables.part(authority))
-    found += faults + records.split_donor_usage(folder, job.scratch / "donor_usage", tables.authorities)
+    found += faults + records.split_donor_usage(
+        folder, job.scratch / "donor_usage", tables.authorities, terms.format_version > 2
+    )
+    found += check_reading(tables, geography, terms) if terms.format_version > 2 else []
 
     job, areas, faults = _audit_areas(job, margins_of(controls), runner)
     donors, unclaimed = _audit_loans(job, areas, runner)
@@ -87,6 +95,8 @@ def audit_study(
     for level, table in (("local_authority", authorities), ("output_area", output_areas)):
         table["controlled_at"] = table[level].map(figures.controlled_levels(controls, geography, level)).astype(TEXT)
     skipped = verdict.reasons_not_checked(tables, terms, controls, enlarged, len(hashes) > 0, changed_since is not None)
+    if given is None:
+        skipped["terms"] = "The controls that were given are not at hand, so only the limits and rules were compared."
     return Audit(
         limits={name: getattr(terms.rules, name) for name in LIMITS},
         **verdict.verdict_tables(found, skipped),
@@ -101,15 +111,18 @@ def audit_study(
         enlarged_households=enlarged,
         columns=verdict.column_table(terms),
         sample=parts["sample"].nsmallest(figures.SAMPLED, "lot").drop(columns="lot").reset_index(drop=True),
-        fingerprint=_fingerprint(folder),
+        fingerprint=_fingerprint(folder, terms.format_version),
     )
 
 
-def _fingerprint(folder: Path) -> str:
-    """The SHA-256 of the lines `HASH  NAME` of the households, persons and controls, as sha256sum would list them."""
-    lines = []
-    for name in ("controls_used", "households", "persons"):
-        for path in files.data_files(folder / f"{name}.parquet"):
+def _fingerprint(folder: Path, version: int) -> str:
+    """The SHA-256 of the lines `HASH  NAME` of the database's files, as sha256sum would list them.
+
+    Those of the filled values, and the summary with its limits, are among them from format 3.
+    """
+    lines, newer = [], ["filled_values.parquet", "summary.json"] * (version > 2)
+    for name in sorted(["controls_used.parquet", "households.parquet", "persons.parquet", *newer]):
+        for path in files.data_files(folder / name):
             with path.open("rb") as file:
                 lines.append(
                     f"{hashlib.file_digest(file, 'sha256').hexdigest()}  {path.relative_to(folder).as_posix()}\n"

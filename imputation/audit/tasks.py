@@ -20,7 +20,7 @@ from imputation.audit.checks.donors import PlacedCopies
 from imputation.audit.checks.edits import check_edit_rules, edit_faults
 from imputation.audit.checks.kept_true import check_kept_true
 from imputation.audit.checks.plausibility import compare_with_heads
-from imputation.audit.checks.records import check_donor_usage
+from imputation.audit.checks.records import check_donor_usage, check_fills_listed
 from imputation.audit.terms import PLACES, UNITS, Terms
 
 
@@ -85,8 +85,8 @@ def audit_area(authority: str, job: Job, margins: dict[Margin, list[str]]) -> Ar
     failing, barred = edit_faults(area), donors.barred_households(area, job.not_donors)
     found += counted.check_structure(area) + check_edit_rules(area, failing) + placement.check_hosts(area)
     found += check_kept_true(area, job.place_codes(authority)) + filling.check_not_asked(area)
-    if area.terms.requested:
-        found += filling.check_requested(area, job.imputation_folder / "filled_values.parquet" / tables.part(authority))
+    if area.terms.traced:
+        found += _audit_fills(area, job, sum(barred.values(), np.zeros(len(area.households))) > 0)
     if tables.has("communal_counts"):
         found += placement.check_establishments(area, tables.read("communal_counts", authority))
     found += placement.check_postcode_caps(area, forms) + placement.check_dummy_forms(area, forms)
@@ -115,6 +115,17 @@ def audit_area(authority: str, job: Job, margins: dict[Margin, list[str]]) -> Ar
         borrowed,
         _audit_donors(area, job, local),
     )
+
+
+def _audit_fills(area: AuditedArea, job: Job, barred: np.ndarray) -> list[Breach]:
+    tables, path = job.tables, job.imputation_folder / "filled_values.parquet" / job.tables.part(area.authority)
+    fills, found = filling.read_fills(path, area.authority, area.terms)
+    found += filling.check_donors(area, fills, tables, barred)
+    if area.terms.format_version > 2:
+        lenders = sorted({area.authority, *fills["donor_authority"].unique()} & set(tables.authorities))
+        usage = pd.concat([read_parquet(job.scratch / "donor_usage" / tables.part(code)) for code in lenders])
+        found += filling.check_rules_kept(area, fills, barred) + check_fills_listed(area, fills, usage)
+    return found
 
 
 def _list_ids(ids: pd.Series, is_new: np.ndarray, path: Path) -> None:

@@ -1,16 +1,19 @@
-"""The terms that the database is held to: its columns, and the limits and rules that the imputer ran with."""
+"""The terms that the database is held to: its columns, and the limits and rules that the user set."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, get_args
 
 import pyarrow as pa
+from pydantic import TypeAdapter
 
 from census_core.errors import require_known_format
 from census_core.frames import read_json, to_arrow
 from census_core.not_asked import Classes
 from census_core.settings import Settings
-from census_core.settings.imputation import EditSettings, ImputationSettings
+from census_core.settings.imputation import EditSettings, ImputationSettings, Role
 from census_core.structure import Identifying, Structure, recognise
+from census_core.structure.kinds import Column
 from census_core.tables import StudyTables
 from imputation.audit.breaches import Breach, breaches
 
@@ -19,7 +22,7 @@ LIMITS = ("max_donor_uses", "postcode_cap", "postcode_cap_ratio", "max_added_per
 PLACES = ("postcode", "output_area", "local_authority", "estimation_area", "region", "htc")
 SIZE_COLUMNS = ("members", "size", "added_persons")
 
-_KNOWN_FORMAT = 2
+_KNOWN_FORMAT = 3
 _OWN_COLUMNS = {"household": ("origin", "donor_id", "dummy_id"), "person": ("origin", "donor_id")}
 _DERIVED_COLUMNS = {"household": ("communal",), "person": ("age", "age_sex")}
 _IDENTIFYING = (
@@ -33,8 +36,9 @@ _IDENTIFYING = (
 class Terms:
     """What every area's audit needs to know. Dictionaries are by unit.
 
-    The `structure`, and who was `not_asked`, are worked out from the census again, and never taken from the imputer.
-    A database of `format_version` 1 has no columns of geography or size, and its hosts were not matched.
+    The `rules` are the settings', and who was `not_asked` is the census's. The `structure` and the `waived` rules are
+    the imputer's claims, which the audit tests. A database of `format_version` 1 has no columns of geography or size,
+    and its hosts were not matched. One of format 2 makes no claims, so its structure is worked out again.
     """
 
     rules: ImputationSettings
@@ -46,28 +50,30 @@ class Terms:
     not_asked: dict[str, dict[str, Classes]] = field(default_factory=dict)
     requested: tuple[str, ...] = ()
     """The columns that were filled on request."""
+    traced: tuple[str, ...] = ()
+    """The columns whose filled values have their donors on record."""
+    waived: tuple[str, ...] = ()
     format_version: int = _KNOWN_FORMAT
 
 
 def read_terms(tables: StudyTables, folder: Path, settings: Settings) -> tuple[Terms, list[Breach]]:
-    """The terms in the imputer's summary, since a command can override study.toml; failing that, the settings'."""
-    path, rules, found = folder / "summary.json", settings.imputation, []
+    """The terms that the settings set, with what the imputer's summary says of the columns."""
+    path, rules = folder / "summary.json", settings.imputation
     try:
         summary = read_json(path)
         version = summary["format_version"]
         require_known_format(version, _KNOWN_FORMAT, path)
         declared = {unit: set(map(str, summary["withheld_columns"][unit])) for unit in UNITS}
-        filled, requested = (
-            set(map(str, summary["filled_variables"])),
-            tuple(map(str, summary.get("filled_on_request", ()))),
-        )
-        limits = {name: summary["limits"][name] for name in LIMITS}
-        rules = ImputationSettings.model_validate(rules.model_dump() | limits | {"edits": summary["edits"]})
+        filled = set(map(str, summary["filled_variables"]))
+        requested, waived = (tuple(map(str, summary.get(key, ()))) for key in ("filled_on_request", "waived_rules"))
+        claimed = _claimed(summary, tables, rules) if version > 2 else None
+        found = breaches("terms", "", "is not in summary.json as the settings have it", _differences(summary, rules))
     except (OSError, ValueError, KeyError, TypeError):
-        version, declared, filled, requested = _KNOWN_FORMAT, {unit: set() for unit in UNITS}, set(), ()
-        found = breaches("files", "", "cannot be read, so the limits are those of study.toml", [path.name])
+        version, declared, filled, claimed = _KNOWN_FORMAT, {unit: set() for unit in UNITS}, set(), None
+        requested = waived = ()
+        found = breaches("files", "", "cannot be read", [path.name])
     filled |= {*requested, *(("age", "sex") if "age_sex" in filled else ())}
-    structure = recognise(tables, settings.model_copy(update={"imputation": rules}))
+    structure = claimed or recognise(tables, settings)
     schemas = {unit: _schema(tables, unit, filled, structure if version > 1 else None) for unit in UNITS}
     withheld, not_asked = {}, {}
     for unit, names in ((unit, set(schemas[unit].names)) for unit in UNITS):
@@ -77,10 +83,44 @@ def read_terms(tables: StudyTables, folder: Path, settings: Settings) -> tuple[T
         not_asked[unit] = {
             name: it for name, it in (tables.not_asked[unit] | rules.not_asked).items() if it and name in names
         }
-    has_areas = "output_area" in tables.input_columns("geography")
+    traced, has_areas = tuple(sorted(filled)) if version > 2 else requested, tables.has_output_areas
     return Terms(
-        rules, schemas, withheld, settings.age_bands, has_areas, structure, not_asked, requested, version
+        rules,
+        schemas,
+        withheld,
+        settings.age_bands,
+        has_areas,
+        structure,
+        not_asked,
+        requested,
+        traced,
+        waived,
+        version,
     ), found
+
+
+def _differences(summary: dict[str, Any], rules: ImputationSettings) -> list[str]:
+    """The limits and edit rules that the summary states otherwise than the settings."""
+    edits = EditSettings.model_validate(summary["edits"])
+    return [
+        *(name for name in LIMITS if summary["limits"][name] != getattr(rules, name)),
+        *(f"edits.{name}" for name in summary["edits"] if getattr(edits, name) != getattr(rules.edits, name)),
+    ]
+
+
+def _claimed(summary: dict[str, Any], tables: StudyTables, rules: ImputationSettings) -> Structure:
+    """The structure that the summary states. It may name only columns that the census has."""
+    kinds = {kind.__name__: TypeAdapter(kind) for kind in get_args(Column)}
+    columns = {
+        (it["unit"], it["column"]): kinds[it["kind"]].validate_python(it["details"]) for it in summary["columns"]
+    }
+    relationship, roles = summary["relationship_column"], TypeAdapter(dict[str, Role])
+    of_persons = [relationship, *(getattr(kind, part, None) for kind in columns.values() for part in ("key", "among"))]
+    for unit, name in [*columns, *(("person", name) for name in of_persons if name)]:
+        if unit not in UNITS or name not in tables.columns(f"census_{unit}s"):
+            raise KeyError(name)
+    as_counted = tuple(map(str, summary["columns_as_counted"]))
+    return Structure(rules.edits, columns, relationship, roles.validate_python(summary["inferred_roles"]), as_counted)
 
 
 def _schema(tables: StudyTables, unit: str, filled: set[str], structure: Structure | None) -> pa.Schema:

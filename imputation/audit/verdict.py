@@ -27,9 +27,10 @@ def reasons_not_checked(
         ("current", not is_dated, no_manifest),
         (
             "filling",
-            not terms.requested and not any(terms.not_asked.values()),
-            "No question was found to be blank by design, and none was filled on request.",
+            not terms.traced and not any(terms.not_asked.values()),
+            "No question was found to be blank by design, and no column was filled from donors on record.",
         ),
+        ("reading", terms.format_version < 3, "An earlier release made this database, and did not store its reading."),
         (
             "kept_true",
             all(isinstance(kind, Identifying) for kind in structure.columns.values()),
@@ -67,7 +68,7 @@ def verdict_tables(found: list[Breach], not_checked: Mapping[str, str]) -> dict[
 
 
 def column_table(terms: Terms) -> pd.DataFrame:
-    """How the audit took each column that a copy does not simply have from its donor."""
+    """How each column was taken that a copy does not simply have from its donor, and the rules that were waived."""
     structure = terms.structure
     rows = [(unit, name, str(kind)) for (unit, name), kind in structure.columns.items()]
     rows += [
@@ -85,5 +86,6 @@ def column_table(terms: Terms) -> pd.DataFrame:
         ("person", structure.relationship or "", f"the code {code} was inferred to mean {role}")
         for code, role in structure.inferred.items()
     ]
+    rows += [("household", "", f'the edit rule "{name}" was waived') for name in terms.waived]
     rows += [("household", name, "as counted, even if the household gained members") for name in structure.as_counted]
     return pd.DataFrame(rows, columns=["unit", "column", "treatment"], dtype=TEXT)

@@ -1,23 +1,26 @@
 """summary.json: the limits and rules that were applied, the totals, and what a reader should know."""
 
+from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
 from census_core.errors import examples
-from census_core.filling import UNITS, not_asked_classes
 from census_core.structure import Identifying
 from imputation.area.weights import has_survey_rates, survey_shares
 from imputation.planning.overview import CensusOverview
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _LIMITS = {"max_donor_uses", "postcode_cap", "postcode_cap_ratio", "max_added_persons", "widest_pool"}
 _NOTABLE_SHARE_GAP = 0.02
-_NOTABLE_INELIGIBLE = 0.2
+_NOTABLE_BARRED = 0.01
 
 
-def summarise(overview: CensusOverview, areas: pd.DataFrame, controls: pd.DataFrame) -> dict[str, Any]:
-    """The content of summary.json."""
+def summarise(
+    overview: CensusOverview, areas: pd.DataFrame, controls: pd.DataFrame, barred_by: Mapping[str, int]
+) -> dict[str, Any]:
+    """The content of summary.json. `barred_by` has the number of counted households that break each edit rule."""
     census, settings = overview.census, overview.census.settings.imputation
     structure, withheld = census.structure, overview.withheld
     totals = {name: int(areas[name].sum()) for name in areas.select_dtypes("integer")}
@@ -28,26 +31,35 @@ def summarise(overview: CensusOverview, areas: pd.DataFrame, controls: pd.DataFr
         "limits": settings.model_dump(include=_LIMITS),
         "edits": settings.edits.model_dump(),
         "relationship_rules": structure.relationship is not None,
+        "waived_rules": dict(census.rules.waived),
+        "relationship_column": structure.relationship,
         "inferred_roles": dict(structure.inferred),
         "columns": [
-            {"unit": unit, "column": name, "treatment": str(kind)} for (unit, name), kind in structure.columns.items()
+            {"unit": unit, "column": name, "treatment": str(kind), "kind": type(kind).__name__, "details": asdict(kind)}
+            for (unit, name), kind in structure.columns.items()
         ],
         "columns_as_counted": list(structure.as_counted),
-        "not_asked": {unit: not_asked_classes(census.tables, census.settings, unit) for unit in UNITS},
+        "not_asked": census.filling.not_asked,
         "withheld_columns": {
             unit: [name for name in census.tables.input_columns(f"census_{unit}s") if name in withheld - placed]
             for unit, placed in (("household", {"address"}), ("person", set()))
         },
-        "filled_variables": census.variables,
-        "filled_on_request": [name for _, name in census.requested],
+        "filled_variables": list(census.filling.required),
+        "filled_on_request": list(census.filling.requested),
         "share_source": from_survey if settings.share_in_counted_households is None else "setting",
         "donor_weights": "survey" if has_survey_rates(census.estimation_folder) else "equal",
         **totals,
-        "notes": _notes(overview, areas, controls, totals),
+        "notes": _notes(overview, areas, controls, totals, barred_by),
     }
 
 
-def _notes(overview: CensusOverview, areas: pd.DataFrame, controls: pd.DataFrame, totals: dict[str, int]) -> list[str]:
+def _notes(
+    overview: CensusOverview,
+    areas: pd.DataFrame,
+    controls: pd.DataFrame,
+    totals: dict[str, int],
+    barred_by: Mapping[str, int],
+) -> list[str]:
     imputed = areas["persons_in_imputed_households"] + areas["persons_in_counted_households"]
     off_share = (areas["share_achieved"] - areas["share_wanted"]).abs() > _NOTABLE_SHARE_GAP + 1 / imputed
     codes, missed = areas["local_authority"], controls[controls["gap"] != 0]
@@ -55,6 +67,9 @@ def _notes(overview: CensusOverview, areas: pd.DataFrame, controls: pd.DataFrame
     hidden = [name for (_, name), kind in structure.columns.items() if isinstance(kind, Identifying)]
     kept = list(dict.fromkeys(name for _, name in structure.columns if name not in hidden))
     roles = [f"{code} as {role}" for code, role in structure.inferred.items()]
+    waived = [f'"{name}" ({share:.0%})' for name, share in overview.census.rules.waived.items()]
+    notable = _NOTABLE_BARRED * totals["counted_households"]
+    barring = [f'"{name}" ({count:,})' for name, count in sorted(barred_by.items()) if count >= notable]
     notes = [
         (
             totals["communal_households"] and not residents,
@@ -85,8 +100,13 @@ def _notes(overview: CensusOverview, areas: pd.DataFrame, controls: pd.DataFrame
             "their donor's household. imputation/hosts.parquet lists them, with no matched_on.",
         ),
         (
-            totals["ineligible_households"] > _NOTABLE_INELIGIBLE * totals["counted_households"],
-            f"{totals['ineligible_households']:,} counted households fail the edit rules and could not be copied. "
+            len(waived),
+            f"So many counted households break these built-in edit rules that they were waived: {', '.join(waived)}. "
+            "To hold to one, list it in imputation.edits.enforced.",
+        ),
+        (
+            len(barring),
+            f"Counted households that break these edit rules could not be copied: {', '.join(barring)}. "
             "Check imputation.edits.",
         ),
         (

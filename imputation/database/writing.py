@@ -1,5 +1,6 @@
 """The area tasks that write the database and the use made of each donor."""
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from census_core.frames import TEXT, positions, read_parquet, to_arrow, write_parquet
+from census_core.edits.households import HouseholdList
+from census_core.frames import TEXT, positions, read_parquet, to_arrow, to_frame, write_parquet
 from census_core.tables import StudyTables
-from imputation.area.answers import DONOR_SUFFIX
-from imputation.area.population import HouseholdList
 from imputation.database.records import ImputedRecords, adjusted, make_copies, published_columns, with_new_sizes
 from imputation.database.structure import kept_true
 from imputation.planning.authority import with_donors
@@ -42,9 +42,14 @@ class Edition:
 
 @dataclass(frozen=True)
 class Written:
-    """An authority's counts, taken from the records as they were written, its row of `areas`, and who lent to it."""
+    """An authority's counts, taken from the records as they were written, its row of `areas`, and who lent to it.
+
+    `barred_by` has, for each edit rule, the number of private households that break it and so could not be copied.
+    """
 
     counts: pd.DataFrame
+    census_counts: pd.DataFrame
+    barred_by: Counter[str]
     area: dict[str, Any]
     lenders: list[str]
 
@@ -53,7 +58,7 @@ def write_authority(authority: AuthorityKey, edition: Edition) -> Written:
     """Write an authority's part of the households and of the persons."""
     census, code = edition.census, authority.code
     tables, plan, forms = census.tables, edition.plans.read(code), census.occupied_forms(code)
-    donors = with_donors(census, code, plan, None, keep_blanks=True)
+    donors = with_donors(census, edition.plans, code, None, keep_blanks=True)
     id_start = f"{edition.id_prefix}{tables.authorities.index(code):04d}"
     copies = make_copies(plan, *donors, forms, authority.geography, edition.withheld, id_start)
     counted = [frame.iloc[: (frame["local_authority"] == code).sum()] for frame in donors]
@@ -66,12 +71,16 @@ def write_authority(authority: AuthorityKey, edition: Edition) -> Written:
         write_parquet(frame[columns], edition.out / f"{unit}s.parquet" / tables.part(code))
     write_parquet(_uses(copies), edition.scratch / "uses" / tables.part(code))
     write_parquet(_hosts(plan, copies), edition.out / "hosts.parquet" / tables.part(code))
-    if census.requested:
-        write_parquet(_answers(frames, census.requested), edition.out / "filled_values.parquet" / tables.part(code))
+    fills, as_counted = edition.plans.fills(code), HouseholdList(counted[0], counted[1], census.rules)
+    write_parquet(fills, edition.out / "filled_values.parquet" / tables.part(code))
     return Written(
         counts=count_records(frames["household"], persons, census.margins, census.definitions),
-        area=_area(authority, HouseholdList(counted[0], counted[1], census.rules), plan, copies, len(forms)),
-        lenders=sorted(set(plan["donor_authority"].unique()) - {code}),
+        census_counts=count_records(counted[0], counted[1], census.margins, census.definitions),
+        barred_by=Counter(
+            {name: np.count_nonzero(it[as_counted.private]) for name, it in as_counted.breaches().items()}
+        ),
+        area=_area(authority, as_counted, plan, copies, len(forms)) | {"filled_values": len(fills)},
+        lenders=sorted({*plan["donor_authority"].unique(), *fills["donor_authority"].unique()} - {code}),
     )
 
 
@@ -93,26 +102,11 @@ def _hosts(plan: pd.DataFrame, copies: ImputedRecords) -> pd.DataFrame:
     return added.assign(person_id=ids)[["person_id", "household_id", "donor_id", "donor_household_id", *REASONS]]
 
 
-def _answers(frames: dict[str, pd.DataFrame], requested: list[tuple[str, str]]) -> pd.DataFrame:
-    """Which record gave each value that was filled on request."""
-    parts = []
-    for unit, name in requested:
-        filled = frames[unit][frames[unit][f"{name}_filled"] & (frames[unit]["origin"] == "counted")]
-        given = {
-            "id": filled[f"{unit}_id"],
-            "column": name,
-            "value": filled[name],
-            "donor_id": filled[name + DONOR_SUFFIX],
-        }
-        parts.append(pd.DataFrame({"unit": unit, **given}).astype(TEXT))
-    return pd.concat(parts, ignore_index=True)
-
-
 def _area(
     authority: AuthorityKey, counted: HouseholdList, plan: pd.DataFrame, copies: ImputedRecords, forms: int
 ) -> dict[str, Any]:
     members, communal = counted.members, counted.communal
-    passed = counted.rules.passed_by(counted.makeup, as_counted=True)
+    passed = counted.rules.passed_by(counted.makeup)
     added, by_pool = int(plan["host_id"].notna().sum()), plan["pool"].value_counts()
     residents = int(copies.persons["communal"].sum())
     hosts = positions(plan["host_id"].dropna(), counted.households["household_id"])
@@ -139,20 +133,31 @@ def _area(
 
 
 def write_usage(users: list[str], tables: StudyTables, scratch: Path, out: Path) -> int:
-    """Write where the donors of the first authority went, in all of these, and return the most uses of any."""
-    uses = pd.concat([read_parquet(scratch / "uses" / tables.part(code)) for code in users], ignore_index=True)
-    uses = uses[uses["donor_authority"] == users[0]].sort_values(["unit", "donor_id", "copy_id"])
-    table = to_arrow(uses.assign(pool=uses["pool"].map(POOLS.index).astype(np.int64)))
-    listed = ["output_area", "postcode", "copy_id"]
-    grouped = table.group_by(["unit", "donor_id", "donor_authority"], use_threads=False).aggregate(
-        [("pool", "count"), ("pool", "max"), *((name, "list") for name in listed)]
+    """Write what the donors of the first authority gave to all of these, and return the most copies of any."""
+    uses, fills = (
+        pd.concat([read_parquet(folder / tables.part(code)) for code in users], ignore_index=True)
+        for folder in (scratch / "uses", out / "filled_values.parquet")
     )
-    separator = pa.scalar("; ", pa.large_string())
-    usage = {
-        **{name: grouped[name] for name in ("unit", "donor_id", "donor_authority")},
-        "uses": grouped["pool_count"],
-        "pool": pa.array(POOLS, pa.large_string()).take(grouped["pool_max"]),
-        **{f"{name}s": pc.binary_join(grouped[f"{name}_list"], separator) for name in listed},
-    }
-    write_parquet(pa.table(usage), out / "donor_usage.parquet" / tables.part(users[0]))
-    return pc.max(usage["uses"]).as_py() or 0
+    uses = uses[uses["donor_authority"] == users[0]].sort_values("copy_id")
+    fills = fills[fills["donor_authority"] == users[0]].drop_duplicates(["unit", "id", "donor_id"]).sort_values("id")
+    copied = _by_donor(uses, "uses", ["output_area", "postcode", "copy_id"])
+    widest = uses["pool"].map(POOLS.index).astype(int).groupby([uses["unit"], uses["donor_id"]]).max()
+    copied.insert(1, "pool", widest.map(POOLS.__getitem__).astype(TEXT))
+    usage = copied.join(_by_donor(fills.rename(columns={"id": "filled_id"}), "fills", ["filled_id"]), how="outer")
+    usage = (
+        usage.fillna({"uses": 0, "fills": 0}).astype({"uses": np.int64, "fills": np.int64}).sort_index().reset_index()
+    )
+    usage.insert(2, "donor_authority", pd.Series(users[0], index=usage.index, dtype=TEXT))
+    write_parquet(usage, out / "donor_usage.parquet" / tables.part(users[0]))
+    return int(usage["uses"].to_numpy().max(initial=0))
+
+
+def _by_donor(rows: pd.DataFrame, counted_as: str, listed: list[str]) -> pd.DataFrame:
+    """For each donor, the number of its rows and a list of their values in some columns."""
+    keys, separator = ["unit", "donor_id"], pa.scalar("; ", pa.large_string())
+    grouped = to_arrow(rows).group_by(keys, use_threads=False)
+    grouped = grouped.aggregate([([], "count_all"), *((name, "list") for name in listed)])
+    lists = {f"{name}s": pc.binary_join(grouped[f"{name}_list"], separator) for name in listed}
+    return to_frame(
+        pa.table({**{it: grouped[it] for it in keys}, counted_as: grouped["count_all"], **lists})
+    ).set_index(keys)

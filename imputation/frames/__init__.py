@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from census_core.settings.controls import WideTable
 from census_core.settings.loading import validated
 from census_core.tasks import Runner
 from imputation.audit import Audit, audit_study
+from imputation.audit.given import held_against_given
 from imputation.frames.translating import Translation
 from imputation.stage import impute_study
 from imputation.totals.wide import lengthened
@@ -30,13 +31,14 @@ class Imputed:
 
     Attributes:
         households: The counted households and then the imputed ones, which `origin` tells apart. Ids are text, and the
-            other columns keep their types.
+            other columns keep their types. One of integers or flags that gains a blank becomes nullable.
         persons: The persons, in the same way.
-        donor_usage: A row for each donor.
+        donor_usage: A row for each donor, with its copies and the records whose blanks it filled.
         audit: The independent recount.
         hosts: For each added person, why their recipient household was chosen.
         controls: Each control with what was achieved.
         notes: What a reader should know, such as which columns were withheld or kept true.
+        filled_values: A row for each value that was filled, with its donor.
 
     Source:
         docs/guides/imputing.md.
@@ -55,12 +57,13 @@ class Imputed:
     hosts: pd.DataFrame
     controls: pd.DataFrame
     notes: list[str]
+    filled_values: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def impute(
     households: pd.DataFrame,
     persons: pd.DataFrame,
-    controls: pd.DataFrame,
+    controls: pd.DataFrame | None = None,
     geography: pd.DataFrame | None = None,
     *,
     wide: Mapping[str, Any] | None = None,
@@ -71,14 +74,15 @@ def impute(
     census_date: date | None = None,
     **settings: Any,
 ) -> Imputed:
-    """Add copies of counted households and persons until the census meets every control exactly.
+    """Fill blanks, and add copies of counted households and persons until the census meets every control exactly.
 
     Args:
         households: A row for each counted household, with `household_id` and any other columns.
         persons: A row for each counted person, with `person_id`, `household_id` and any other columns. Columns named
             `age`, `sex` and `relationship` bring in the edit rules.
         controls: A row for each total: unit, level, area, variable, category, total and optionally soft. A level is
-            `nation` or any column of areas.
+            `nation` or any column of areas. With no controls nobody is added, and the blanks are filled in the
+            columns of `fill`, or in all.
         geography: A row for each `postcode`, with its areas. Without it, the areas are columns of `households`.
         wide: Says that `controls` has a row for each area, and what its columns mean, as `[[controls.tables]]` does.
         communal_counts: Outside counts of establishments' residents: household_id, residents and optionally age_sex.
@@ -108,7 +112,7 @@ def impute(
     """
     given = {"census_date": census_date or date.today(), "seed": seed, "age_bands": age_bands, "imputation": settings}
     chosen = validated(Settings, given, "impute")
-    if wide is not None:
+    if wide is not None and controls is not None:
         controls = lengthened(controls, validated(WideTable, wide, "impute: wide"), "controls")
     translation = Translation(households, persons, controls, geography, has_date=census_date is not None)
     chosen = translation.settings(chosen)
@@ -122,16 +126,19 @@ def impute(
         except InputError as refusal:
             raise InputError(translation.restored_text(str(refusal))) from None
         no_hashes = pd.DataFrame(columns=["file", "recorded", "actual"])
-        audit = audit_study(tables, out, chosen, Runner(workspace=Path(folder) / "audit"), no_hashes)
-        written = {
-            name: read_parquet(out / f"{name}.parquet") for name in ("households", "persons", "donor_usage", "hosts")
-        }
+        runner = Runner(workspace=Path(folder) / "audit")
+        audit = audit_study(tables, out, chosen, runner, no_hashes, controls=translation.controls)
+        names = ("households", "persons", "donor_usage", "hosts", "filled_values")
+        written = {name: read_parquet(out / f"{name}.parquet") for name in names}
+    fills = written["filled_values"]
+    returned = {unit: translation.restored(unit, written[f"{unit}s"], fills) for unit in translation.given}
     return Imputed(
-        households=translation.restored("household", written["households"]),
-        persons=translation.restored("person", written["persons"]),
+        households=returned["household"],
+        persons=returned["person"],
         donor_usage=written["donor_usage"],
-        audit=audit,
+        audit=held_against_given(audit, translation.given, returned, translation.ids),
         hosts=written["hosts"],
         controls=translation.restored_controls(stage.controls),
         notes=list(map(translation.restored_text, stage.summary["notes"])),
+        filled_values=translation.restored_fills(fills),
     )

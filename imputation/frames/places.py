@@ -8,7 +8,7 @@ import pandas as pd
 from census_core.errors import InputError, examples, suggestion
 from census_core.frames import TEXT
 from census_core.margins import ALL, NATION
-from imputation.totals.rows import LEVELS
+from imputation.totals.rows import AUTHORITY, LARGE_LEVELS, LEVELS
 
 _RUNGS = [level for level in LEVELS if level != NATION]
 
@@ -17,8 +17,10 @@ def levels_of(places: pd.DataFrame, named: Collection[str]) -> dict[str, str]:
     """The user's column for each of our levels that is given. Others that the controls name take the free rungs.
 
     They are placed by their number of areas, from the output area up, so that `zone` and `county` need no renaming.
+    The levels above the authority are ours only if it is given too.
     """
-    ours = {level: level for level in _RUNGS if level in places}
+    unplaced = () if AUTHORITY in places else set(named) & set(LARGE_LEVELS)
+    ours = {level: level for level in _RUNGS if level in places and level not in unplaced}
     own = sorted(
         set(named) - {*ours, NATION}, key=lambda name: (-places[name].nunique() if name in places else 0, name)
     )

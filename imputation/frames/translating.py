@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from census_core.settings import Settings
 from census_core.tables import MemoryTables
 from census_core.variables import CROSS, as_numbers, columns_of
 from imputation.frames.places import geography_of, levels_of
+from imputation.frames.values import as_given, as_text
 from imputation.totals.reading import standardised
 from imputation.totals.rows import KEY
 from imputation.totals.variables import PLACE_COLUMNS
@@ -38,38 +38,38 @@ class Translation:
         self,
         households: pd.DataFrame,
         persons: pd.DataFrame,
-        controls: pd.DataFrame,
+        controls: pd.DataFrame | None,
         geography: pd.DataFrame | None,
         has_date: bool,
     ) -> None:
         self._texts = {"household": as_text(households, "households"), "person": as_text(persons, "persons")}
-        self._given = {"household": households.rename(columns=str), "person": persons.rename(columns=str)}
+        self.given = {"household": households.rename(columns=str), "person": persons.rename(columns=str)}
         _require_ids(self._texts["household"], self._texts["person"])
+        self.ids = {unit: frame[f"{unit}_id"] for unit, frame in self._texts.items()}
         self._names = {
             unit: {name: name + _GIVEN for name in frame if _is_not_ours(unit, frame[name])}
             for unit, frame in self._texts.items()
         }
         self._has_date = has_date
-        controls = as_text(controls, "controls").rename(columns=lambda name: name.strip().lower())
         places = self._texts["household"] if geography is None else as_text(geography, "geography")
         if geography is not None:
             for source, frame in (("geography", places), ("households", self._texts["household"])):
                 _require_columns(frame, ["postcode"], source)
-        controls = standardised(controls)
-        named = respell(controls["level"], [NATION, *places.columns])
+        if controls is not None:
+            controls = standardised(as_text(controls, "controls").rename(columns=lambda name: name.strip().lower()))
+        named = pd.Series(dtype=TEXT) if controls is None else respell(controls["level"], [NATION, *places.columns])
         self._levels = levels_of(places, named.unique())
         self._geography, postcodes = geography_of(
             places, self._levels, "households" if geography is None else "geography"
         )
         self._postcodes = postcodes if geography is None else self._texts["household"]["postcode"]
         _require_known(self._postcodes, self._geography["postcode"], "households", "geography")
-        keys = list(zip(controls["unit"], controls["variable"], strict=True))
+        keys = [] if controls is None else list(zip(controls["unit"], controls["variable"], strict=True))
         variables = {key: self._our_variable(*key) for key in set(keys)}
         self._variables = {ours: name for (_, name), ours in variables.items()}
-        self.controls = controls.assign(
-            level=named.replace({name: level for level, name in self._levels.items()}),
-            variable=pd.array([variables[key] for key in keys], dtype=TEXT),
-        )
+        levels = named.replace({name: level for level, name in self._levels.items()})
+        ours = pd.array([variables[key] for key in keys], dtype=TEXT)
+        self.controls = None if controls is None else controls.assign(level=levels, variable=ours)
 
     def _our_name(self, column: str, unit: str = "person") -> str:
         """A control on `size` means the user's own column of that name, if there is one."""
@@ -123,21 +123,25 @@ class Translation:
         if not self._has_date:
             persons = persons.assign(**dict.fromkeys(DATE_PARTS, np.nan))
         inputs |= {"census_households": households.assign(communal=flags.eq("1")), "census_persons": persons}
-        return MemoryTables.from_inputs(inputs, settings)
+        tables = MemoryTables.from_inputs(inputs, settings)
+        tables.has_output_areas = self._levels.get("output_area") == "output_area"
+        return tables
 
-    def restored(self, unit: str, written: pd.DataFrame) -> pd.DataFrame:
+    def restored(self, unit: str, written: pd.DataFrame, fills: pd.DataFrame) -> pd.DataFrame:
         """The adjusted records with the user's own columns first, in their own names, codes and types."""
-        given, texts, names = self._given[unit], self._texts[unit], self._names[unit]
+        given, texts, names = self.given[unit], self._texts[unit], self._names[unit]
         rows = positions(written[f"{unit}_id"], texts[f"{unit}_id"])
-        own = {}
+        origins, own = written["donor_id"].fillna(written[f"{unit}_id"]), {}
+        copied = positions(origins, self.ids[unit])
         for name in given:
             if name in PLACE_COLUMNS and names.get(name) not in written:
                 ours = written[name].where(rows < 0, pd.Series(texts[name].array.take(rows)))
             else:
                 ours = written[names.get(name, name)]
-            own[name] = (
-                ours if name in ("household_id", "person_id") else _typed_as(ours, given[name], texts[name], rows)
-            )
+            filled = fills[(fills["unit"] == unit) & (fills["column"] == ours.name)]
+            givers = np.append(positions(filled["donor_id"], self.ids[unit]), -1)[positions(origins, filled["id"])]
+            is_id = name in ("household_id", "person_id")
+            own[name] = ours if is_id else as_given(ours, given[name], texts[name], [givers, copied])
         flags = {f"{ours}_{end}": f"{name}_{end}" for name, ours in names.items() for end in ("filled", "updated")}
         made_up = [
             name
@@ -149,6 +153,11 @@ class Translation:
         rest = written.drop(columns=[*made_up, *unused], errors="ignore").rename(columns=flags | self._levels)
         return pd.DataFrame(own).join(rest.loc[:, ~rest.columns.isin(list(own)) & ~rest.columns.duplicated()])
 
+    def restored_fills(self, fills: pd.DataFrame) -> pd.DataFrame:
+        """The filled values under the user's names for columns."""
+        names = {ours: name for own in self._names.values() for name, ours in own.items()}
+        return fills.replace({"column": names})
+
     def restored_controls(self, controls: pd.DataFrame) -> pd.DataFrame:
         """The controls under the user's names for levels and variables."""
         return controls.replace({"level": self._levels, "variable": self._variables}).astype(dict.fromkeys(KEY, TEXT))
@@ -157,26 +166,6 @@ class Translation:
         """A note or a refusal with the user's names for columns and levels."""
         names = {ours: name for own in self._names.values() for name, ours in own.items()} | self._levels
         return re.sub(r"\w+", lambda word: names.get(word[0], word[0]), text)
-
-
-def as_text(frame: pd.DataFrame, source: str) -> pd.DataFrame:
-    """Every column as trimmed text, with 3.0 as 3 and an empty text as missing."""
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"{source}: it is a {type(frame).__name__}\n  Give a pandas DataFrame.")
-    frame = frame.rename(columns=str)
-    if frame.columns.has_duplicates:
-        raise InputError(
-            f"{source}: it has two columns named {examples(frame.columns[frame.columns.duplicated()])}\n  Rename one."
-        )
-    return pd.DataFrame({name: _text(frame[name]) for name in frame}, index=range(len(frame)))
-
-
-def _text(values: pd.Series) -> pd.api.extensions.ExtensionArray:
-    codes, distinct = pd.factorize(values)
-    labels = pd.Series(distinct).astype(TEXT).str.strip()
-    if not pd.api.types.is_string_dtype(pd.Series(distinct)):
-        labels = labels.str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
-    return labels.mask(labels == "").array.take(codes, allow_fill=True)
 
 
 def _is_not_ours(unit: str, values: pd.Series) -> bool:
@@ -201,30 +190,6 @@ def _worded(values: pd.Series, words: Mapping[str, str], source: str) -> pd.Seri
             f"  Use {examples(sorted(set(words.values())))}."
         )
     return values.map(meanings).astype(TEXT)
-
-
-def _typed_as(ours: pd.Series, given: pd.Series, texts: pd.Series, rows: np.ndarray) -> pd.Series:
-    """Values in the type and codes of the user's column. A counted record's unchanged value is the very one given."""
-    seen = {"sex": SEXES, "communal": {word: str(flag == "1") for word, flag in FLAGS.items()}}.get(str(ours.name))
-    if seen is not None:
-        texts = texts.map({value: seen.get(label_key(value)) for value in texts.dropna().unique()}).astype(TEXT)
-        texts = texts.fillna("False") if ours.name == "communal" else texts
-    elif ours.name == "age":
-        texts = pd.Series(np.floor(as_numbers(texts))).astype("Int16").astype(TEXT)
-    ours = ours.astype(TEXT)
-    same = (rows >= 0) & (pd.Series(texts.array.take(rows, allow_fill=True)).fillna("") == ours.fillna("")).to_numpy()
-    found = np.where(same, rows, positions(ours, texts))
-    if (found >= 0).all():
-        return given.take(found).reset_index(drop=True)
-    values = pd.Series(given.astype(object).to_numpy()[found]).where(found >= 0, ours.astype(object))
-    if pd.api.types.is_numeric_dtype(given) and not pd.api.types.is_bool_dtype(given):
-        with suppress(ValueError):
-            numbers = pd.to_numeric(values)
-            return numbers.astype("Int64" if numbers.hasnans and pd.api.types.is_integer_dtype(given) else given.dtype)
-    with suppress(ValueError, TypeError):
-        if not pd.api.types.is_bool_dtype(given) and not isinstance(given.dtype, pd.CategoricalDtype):
-            return values.astype(given.dtype)
-    return values
 
 
 def _require_columns(frame: pd.DataFrame, names: list[str], source: str) -> None:

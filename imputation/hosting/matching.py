@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from census_core.edits.built_in import PARTNERS, known_ages
+from census_core.edits.households import HouseholdList
 from census_core.frames import TEXT, positions
 from census_core.grouping import group_numbers, stable_order
 from census_core.seeds import permanent_numbers
-from imputation.area.edits import PARTNERS, known_ages
-from imputation.area.population import HouseholdList
 
 _FEWEST = 20
 _TIED, _ENOUGH, _MOST = 0.3, 20, 0.8

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from census_core.ages import SIZES
+from census_core.edits.built_in import PARTNERS
+from census_core.edits.households import HouseholdList
 from census_core.frames import positions
 from census_core.structure.members import MOST_CATEGORIES
 from census_core.variables import as_numbers
-from imputation.area.edits import PARTNERS
-from imputation.area.population import HouseholdList
 from imputation.hosting.matching import ExactMatching, MatchingVariables, RecipientClasses
 
 _FEWEST_PAIRS, _MOST_PAIRS, _SHUFFLED = 200, 10_000, 2

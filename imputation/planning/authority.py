@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from census_core.communal import missed_residents
+from census_core.filling.hot_deck import HotDeck
+from census_core.filling.study import barred_households
 from census_core.seeds import generator
 from imputation.area.places import lay_out
 from imputation.area.population import TYPE, Population
@@ -16,14 +19,19 @@ from imputation.hosting.odds import RecipientModel
 from imputation.placement import place
 from imputation.planning.census import PreparedCensus
 from imputation.planning.overview import AuthorityKey
-from imputation.planning.plans import Plans, as_actions, as_plan, empty_plan, uses_in
+from imputation.planning.plans import Plans, as_actions, as_plan, uses_in
+from imputation.planning.refilling import Refilling
 from imputation.selection.auxiliaries import Auxiliaries
 from imputation.selection.balancing import balance_relations
+from imputation.selection.goal import Goal
 from imputation.selection.ledger import ControlLedger
 from imputation.selection.recipients import redraw_recipients
 from imputation.selection.residents import adjust_establishments
 from imputation.selection.search import DonorSearch
 from imputation.selection.state import Selection
+from imputation.totals.counting import count_records, counts_of
+
+_MOST_REFILLS = 4
 
 
 @dataclass(frozen=True)
@@ -49,13 +57,17 @@ class PlanOutcome:
     """For each establishment that is still below its outside count, by how many."""
 
 
-def plan_afresh(order: AuthorityOrder, census: PreparedCensus, model: RecipientModel, plans: Plans) -> PlanOutcome:
+def plan_afresh(
+    order: AuthorityOrder, census: PreparedCensus, model: RecipientModel, unplanned: Plans, plans: Plans
+) -> PlanOutcome:
     """Make and keep an authority's plan from its own donors."""
     random = generator(census.settings.seed, "donors", order.authority.code)
-    selection, search, lacking = _set_up(order, census, model, empty_plan(), None, [], random)
+    work = _Planning(order, census, model, unplanned, None, [], random)
     if len(order.rows):
-        search.select(selection)
-    return _keep(selection, search, model, lacking, plans, order.authority.code)
+        work.refill(only_excess=True)
+        work.search.select(work.selection, is_brief=work.can_refill)
+        work.close_gaps(is_borrowing=False)
+    return work.keep(plans)
 
 
 def plan_again(
@@ -68,27 +80,30 @@ def plan_again(
     turn: int,
 ) -> PlanOutcome:
     """Mend an authority's plan, with donors from `lender` too. The `neighbours`' plans say what is used already."""
-    code = order.authority.code
-    random = generator(census.settings.seed, "donors", code, turn)
-    plan, others = plans.read(code), [plans.read(other) for other in neighbours]
-    selection, search, lacking = _set_up(order, census, model, plan, lender, others, random)
-    selection.change(as_actions(plan, selection.population), np.zeros(0, dtype=np.int64))
-    search.mend(selection, is_borrowing=lender is not None, is_brief=order.is_brief)
-    return _keep(selection, search, model, lacking, plans, code)
+    random = generator(census.settings.seed, "donors", order.authority.code, turn)
+    work = _Planning(order, census, model, plans, lender, neighbours, random)
+    work.search.mend(work.selection, lender is not None, is_brief=order.is_brief or work.can_refill)
+    work.close_gaps(lender is not None)
+    return work.keep(plans)
 
 
 def with_donors(
     census: PreparedCensus,
+    plans: Plans,
     authority: str,
-    plan: pd.DataFrame,
     columns: list[str] | None,
     lender: str | None = None,
     keep_blanks: bool = False,
+    fills: pd.DataFrame | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """An authority's households and persons, then those that its plan borrows, and all those of `lender`."""
-    frames = [census.records(authority, columns, keep_blanks)]
+    """An authority's households and persons, then those that its plan borrows, and all those of `lender`.
+
+    They are filled as the plans have it, unless other `fills` are given for the authority's own.
+    """
+    plan, fills = plans.read(authority), plans.fills(authority) if fills is None else fills
+    frames = [census.records(census.read(authority, columns), fills, keep_blanks)]
     for other in sorted({*plan["donor_authority"].unique(), lender or authority} - {authority}):
-        records = census.records(other, columns, keep_blanks)
+        records = census.records(census.read(other, columns), plans.fills(other), keep_blanks)
         households, persons = (
             frame[frame["household_id"].isin(plan["donor_home"]) | (other == lender)] for frame in records
         )
@@ -97,60 +112,107 @@ def with_donors(
     return households, persons
 
 
-def _set_up(
-    order: AuthorityOrder,
-    census: PreparedCensus,
-    model: RecipientModel,
-    plan: pd.DataFrame,
-    lender: str | None,
-    other_plans: list[pd.DataFrame],
-    random: np.random.Generator,
-) -> tuple[Selection, DonorSearch, pd.Series]:
-    """A selection in which the establishments are settled, how to go on, and the residents that they still lack."""
-    settings, code, definitions = census.settings.imputation, order.authority.code, census.definitions
-    by_survey = SurveyRates.read(census.estimation_folder, code)
-    households, persons = with_donors(census, code, plan, [*by_survey.columns, *model.columns, "tenure", TYPE], lender)
-    own = [frame[frame["local_authority"] == code] for frame in (households, persons)]
-    variables = order.rows[["unit", "variable"]].drop_duplicates().itertuples(index=False, name=None)
-    named = {*order.rows["level"].unique(), *(name for key in variables for name in definitions.variables[key].columns)}
-    has_output_areas = "output_area" in census.tables.input_columns("geography")
-    geography = census.with_area_codes(order.authority.geography, *own)
-    places = lay_out(geography, households, census.occupied_forms(code), named, has_output_areas, settings)
-    barred, tied = census.barred(households, persons), census.tied(persons)
-    population = Population(
-        households, persons, places, census.rules, census.settings.seed, settings.largest_donor_household, barred, tied
-    )
-    lent = sum((uses_in(other, population) for other in other_plans), np.zeros(len(persons), dtype=np.int64))
-    ledger = ControlLedger(
-        order.rows, population, definitions, int(population.members.max(initial=0)) + settings.max_added_persons
-    )
-    household_rates = by_survey.of_households(households)
-    factors = np.append(local_factors(population, household_rates), 1)[population.cell]
-    rates = MissRates(household_rates * factors, by_survey.of_persons(population) * factors[population.home])
-    # Totals of households, beside those of persons, say something of the share. Without them it is the default.
-    share = DEFAULT_SHARE if order.share is None and not ledger.is_household.any() else order.share
-    selection = Selection(ledger, lent, settings.max_added_persons)
-    missed = missed_residents(census.tables, code, own[1])
-    lacking = adjust_establishments(selection, missed, settings, generator(census.settings.seed, "residents", code))
-    return (
-        selection,
-        DonorSearch(
-            settings,
-            rates,
-            ExactMatching(model.ties, population),
-            Auxiliaries(population, model.labels),
-            share,
-            order.may_give_way,
-            random,
-        ),
-        lacking,
-    )
+class _Planning:
+    """An authority's `selection`, starting from its plan in `plans`, and the `search` that carries it on."""
 
+    def __init__(
+        self,
+        order: AuthorityOrder,
+        census: PreparedCensus,
+        model: RecipientModel,
+        plans: Plans,
+        lender: str | None,
+        neighbours: Sequence[str],
+        random: np.random.Generator,
+    ) -> None:
+        self._order, self._census, self._model, self._plans, self._random = order, census, model, plans, random
+        self._code, self._lender, self._neighbours = order.authority.code, lender, neighbours
+        self._fills = plans.fills(self._code)
+        self.can_refill = not order.may_give_way and bool(self._fills["column"].isin(census.filling.required).any())
+        self._set_up()
+        self.selection.change(as_actions(plans.read(self._code), self.selection.population), np.zeros(0, dtype=int))
 
-def _keep(
-    selection: Selection, search: DonorSearch, model: RecipientModel, lacking: pd.Series, plans: Plans, code: str
-) -> PlanOutcome:
-    balance_relations(selection, search.matching, search.rates)
-    reasons = redraw_recipients(selection, search.matching, model)
-    plans.write(code, as_plan(selection, place(selection, search.rates), reasons))
-    return PlanOutcome(selection.achieved[:-1], search.should_borrow(selection) or bool(len(lacking)), lacking)
+    def _set_up(self) -> None:
+        """Make an empty selection in which the establishments are settled."""
+        census, code, order, model = self._census, self._code, self._order, self._model
+        settings, definitions = census.settings.imputation, census.definitions
+        by_survey = SurveyRates.read(census.estimation_folder, code)
+        columns = [*by_survey.columns, *model.columns, "tenure", TYPE]
+        households, persons = with_donors(census, self._plans, code, columns, self._lender, fills=self._fills)
+        own = [frame[frame["local_authority"] == code] for frame in (households, persons)]
+        population = self._population(households, persons, census.with_area_codes(order.authority.geography, *own))
+        lent = sum((uses_in(self._plans.read(it), population) for it in self._neighbours), np.zeros(len(persons), int))
+        rows = order.rows
+        if self._fills["column"].isin(census.filling.required).any():
+            rows = rows.assign(count=counts_of(rows, count_records(own[0], own[1], census.margins, definitions)))
+        largest = int(population.members.max(initial=0)) + settings.max_added_persons
+        ledger = ControlLedger(rows, population, definitions, largest)
+        household_rates = by_survey.of_households(households)
+        factors = np.append(local_factors(population, household_rates), 1)[population.cell]
+        rates = MissRates(household_rates * factors, by_survey.of_persons(population) * factors[population.home])
+        # Totals of households, beside those of persons, say something of the share. Without them it is the default.
+        share = DEFAULT_SHARE if order.share is None and not ledger.is_household.any() else order.share
+        self.selection = Selection(ledger, lent, settings.max_added_persons)
+        missed, random = (
+            missed_residents(census.tables, code, own[1]),
+            generator(census.settings.seed, "residents", code),
+        )
+        self._lacking = adjust_establishments(self.selection, missed, settings, random)
+        matching, auxiliaries = ExactMatching(model.ties, population), Auxiliaries(population, model.labels)
+        self.search = DonorSearch(settings, rates, matching, auxiliaries, share, order.may_give_way, self._random)
+
+    def _population(self, households: pd.DataFrame, persons: pd.DataFrame, geography: pd.DataFrame) -> Population:
+        census, rows, settings = self._census, self._order.rows, self._census.settings
+        variables = rows[["unit", "variable"]].drop_duplicates().itertuples(index=False, name=None)
+        named = {
+            *rows["level"].unique(),
+            *(it for key in variables for it in census.definitions.variables[key].columns),
+        }
+        forms = census.occupied_forms(self._code)
+        places = lay_out(geography, households, forms, named, census.once_in_output_area, settings.imputation)
+        unfit = census.not_donors([self._code, *households["local_authority"].unique()])
+        barred = barred_households({"household": households, "person": persons}, unfit)
+        largest = settings.imputation.largest_donor_household
+        return Population(
+            households, persons, places, census.rules, settings.seed, largest, barred, census.tied(persons)
+        )
+
+    @cached_property
+    def _deck(self) -> HotDeck:
+        frames = self._census.read(self._code, [], to_fill=True)
+        deck = self._census.filling.census_deck(frames, self._census.not_donors([self._code]))
+        deck.answers.restore(self._fills)
+        return deck
+
+    def refill(self, only_excess: bool) -> bool:
+        """Change filled values to close the gaps, or only where counts are too high. Say whether any changed."""
+        selection, goal = self.selection, Goal.of(self.selection.ledger)
+        goal = goal.following_guides() if only_excess else goal
+        gaps = goal.gaps(selection.achieved)[:-1]
+        is_open = (gaps < 0) & ~selection.ledger.can_fall[:-1] if only_excess else gaps * goal.is_firm[:-1]
+        if not (self.can_refill and is_open.any()):
+            return False
+        if not Refilling(selection, self._deck, self._census, self._random).run(goal, only_excess):
+            return False
+        self._fills = self._deck.answers.table()
+        self._set_up()
+        self.selection.change(selection.actions, np.zeros(0, dtype=int))
+        return True
+
+    def close_gaps(self, is_borrowing: bool) -> None:
+        """Where there are filled values: change them and the donors by turns, and only then search at length."""
+        for _ in range(_MOST_REFILLS):
+            if not self.refill(only_excess=False):
+                break
+            self.search.mend(self.selection, is_borrowing, is_brief=True)
+        if self.can_refill and not self._order.is_brief:
+            self.search.mend(self.selection, is_borrowing)
+            self.refill(only_excess=False)
+
+    def keep(self, plans: Plans) -> PlanOutcome:
+        """Choose the recipients and the places for good, and write the plan."""
+        selection, search, lacking = self.selection, self.search, self._lacking
+        balance_relations(selection, search.matching, search.rates)
+        reasons = redraw_recipients(selection, search.matching, self._model)
+        plans.write(self._code, as_plan(selection, place(selection, search.rates), reasons), self._fills)
+        return PlanOutcome(selection.achieved[:-1], search.should_borrow(selection) or bool(len(lacking)), lacking)

@@ -1,31 +1,37 @@
-"""Refusing controls that the search could not meet, with the one limit that stands in the way.
+"""Refusing controls that the search could not meet, with the limits that stand in the way.
 
-It is found by trial: the authority with the largest gap is planned again with one limit after another lifted.
+They are found by trial. The authorities with the largest gaps are planned again with every limit lifted, and the limits
+are then put back one at a time. Those that cannot be are named, with values at which the trial met the controls.
 """
 
 import shutil
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from census_core.edits.built_in import EditRules
 from census_core.errors import InputError
-from census_core.settings.imputation import ImputationSettings
+from census_core.not_asked import in_words
+from census_core.structure import Identifying
 from imputation.planning.authority import AuthorityOrder, PlanOutcome, plan_again
+from imputation.planning.census import PreparedCensus
 from imputation.planning.overview import CensusOverview
+from imputation.planning.plans import Plans, most_copies
 from imputation.planning.study import Planner
 from imputation.totals.rows import AUTHORITY, LEVELS, ControlStanding, describe, listing
 
-_NO_LIMIT = 100_000
-_CONFLICT = (
-    "No limit is the cause: these controls contradict others, or ask for households that the census does not have. "
-    "Correct them, or mark the least important as soft."
+_NO_LIMIT, _MOST_TRIED = 100_000, 3
+_ANY_AGES = {"adult_age": 0, "min_generation_gap": 0, "max_generation_gap": 120, "max_partner_gap": 120}
+_UNEXPLAINED = (
+    "Lifting every limit and rule did not close the gaps, so the census may lack the households that they need. "
+    "Check these controls against the others, or mark the least important as soft."
 )
 
 
-def require_met(controls: pd.DataFrame, advice: str = _CONFLICT) -> None:
+def require_met(controls: pd.DataFrame, advice: str = _UNEXPLAINED) -> None:
     """Refuse if a hard control has a gap. Larger areas are named only if no smaller one explains it."""
     gaps = (controls["achieved"] - controls["total"]).abs().where(~controls["soft"], 0)
     if gaps.any():
@@ -50,14 +56,128 @@ def require_planned(overview: CensusOverview, planner: Planner) -> None:
         for household, lacking in outcome.residents_lacking.items()
     ]
     if problems:
-        advice = _binding(overview, planner) or (
-            "No limit that can be raised is the cause: there are too few residents in establishments, and none is "
-            "copied twice into one output area. Check the counts, or lower them."
-        )
+        advice = _binding(overview.census, planner) or "There are too few residents in establishments to copy."
+        advice += " Or check the counts, and lower them."
         raise InputError(listing("communal_counts: some establishments cannot be filled", problems, advice))
     controls = overview.completed.assign(achieved=planner.totals())
     if (controls["achieved"] != controls["total"])[~controls["soft"]].any():
-        require_met(controls, _binding(overview, planner) or _CONFLICT)
+        advice = _binding(overview.census, planner)
+        require_met(controls, f"{advice} Or mark these controls as soft." if advice else _UNEXPLAINED)
+
+
+def guesses(census: PreparedCensus) -> str:
+    """A line for a refusal, with whatever was read from the census itself and bears on the controls."""
+    structure, settings = census.structure, census.settings.imputation
+    controlled = sorted(census.definitions.columns)
+    found = [
+        f"{name} is a {kind} (imputation.columns)"
+        for unit, name in controlled
+        if not isinstance(kind := structure.columns.get((unit, name)), Identifying | None)
+        and name not in settings.columns
+    ]
+    found += [
+        f"{name} is not asked where {in_words(classes)} (imputation.not_asked)"
+        for unit, name in controlled
+        if (classes := census.filling.not_asked[unit].get(name)) and name not in settings.not_asked
+    ]
+    setting = "edits.relationships" if structure.relationship == "relationship" else "columns"
+    found += [
+        f"{structure.relationship} {code} marks a {role} (imputation.{setting})"
+        for code, role in structure.inferred.items()
+    ]
+    return f"\n  These were guessed from the census. If one is wrong, set it: {'; '.join(found)}." if found else ""
+
+
+@dataclass(frozen=True)
+class _Lifting:
+    """One limit lifted. `advice` is given the rows of plans that met the controls, and their most copies of a donor."""
+
+    advice: Callable[[pd.DataFrame, int], str]
+    settings: dict[str, Any] = field(default_factory=dict)
+    edits: dict[str, Any] = field(default_factory=dict)
+    waived: tuple[str, ...] = ()
+    repeats_in_output_area: bool = False
+
+
+def _liftings(census: PreparedCensus) -> list[_Lifting]:
+    """The limits in the order in which they are put back: first those that a user would least like to lift."""
+    now = census.settings.imputation
+
+    def words(text: str) -> Callable[[pd.DataFrame, int], str]:
+        return lambda plan, uses: text
+
+    def raising(name: str, cause: str, lifted: int, needed: Callable[[pd.DataFrame, int], int]) -> _Lifting:
+        def advice(plan: pd.DataFrame, uses: int) -> str:
+            was = getattr(now, name)
+            return f"{cause}. Raise imputation.{name} from {was} to {max(needed(plan, uses), was + 1)}."
+
+        return _Lifting(advice, {name: lifted})
+
+    def most(values: pd.Series) -> int:
+        return int(values.value_counts().to_numpy().max(initial=0))
+
+    ages = ", ".join(f"{name} = {value}" for name, value in _ANY_AGES.items())
+    liftings = [
+        _Lifting(
+            words("No record may be copied twice into one output area. Control a larger area."),
+            repeats_in_output_area=True,
+        ),
+        _Lifting(
+            words("The households that are needed have no head, or two. Correct or fill their relationships."),
+            waived=("a head", "one head"),
+        ),
+        _Lifting(
+            words("Your own edit rules forbid the households that are needed. Relax imputation.edits.rules."),
+            edits={"rules": []},
+        ),
+        _Lifting(
+            words("A head may have too few partners. Raise imputation.edits.max_partners to 10."),
+            edits={"max_partners": 10},
+        ),
+        _Lifting(
+            words(f"The edit rules on ages are in the way. Relax [imputation.edits], at most to {ages}."),
+            edits=_ANY_AGES,
+        ),
+        _Lifting(
+            words("The donors are too large. Raise imputation.largest_donor_household to the size of the largest."),
+            {"largest_donor_household": _NO_LIMIT},
+        ),
+        raising(
+            "max_added_persons", "The hosts are full", 10 * now.max_added_persons, lambda plan, _: most(plan["host_id"])
+        ),
+        raising("max_donor_uses", "The donors are used up", 50 * now.max_donor_uses, lambda _, uses: uses),
+        _Lifting(
+            words("The pool has too few donors. Widen imputation.widest_pool to estimation_area."),
+            {"widest_pool": "estimation_area"},
+        ),
+        raising(
+            "postcode_cap",
+            "The postcodes are full",
+            _NO_LIMIT,
+            lambda plan, _: most(plan["postcode"][plan["host_id"].isna() & plan["dummy_id"].isna()]),
+        ),
+    ]
+    return [lifting for lifting in liftings if _lifted(census, [lifting]) != census]
+
+
+def _lifted(census: PreparedCensus, liftings: list[_Lifting]) -> PreparedCensus:
+    for lifting in liftings:
+        now = census.settings.imputation
+        own = now.model_copy(update={**lifting.settings, "edits": now.edits.model_copy(update=lifting.edits)})
+        structure = replace(census.structure, edits=own.edits)
+        waived = dict.fromkeys(lifting.waived if structure.relationship else (), 1.0)
+        census = replace(
+            census,
+            settings=census.settings.model_copy(update={"imputation": own}),
+            definitions=replace(census.definitions, structure=structure),
+            filling=replace(
+                census.filling,
+                rules=EditRules(structure, waived | dict(census.rules.waived)),
+                most_uses=own.max_donor_uses,
+            ),
+            once_in_output_area=census.once_in_output_area and not lifting.repeats_in_output_area,
+        )
+    return census
 
 
 def _gap(order: AuthorityOrder, outcome: PlanOutcome) -> float:
@@ -66,58 +186,27 @@ def _gap(order: AuthorityOrder, outcome: PlanOutcome) -> float:
     return float(gaps.sum() + outcome.residents_lacking.sum())
 
 
-def _binding(overview: CensusOverview, planner: Planner) -> str | None:
-    """The advice for the limit whose lifting closes most of the gap, if any closes half of it."""
-    code = max(planner.orders, key=lambda code: _gap(planner.orders[code], planner.outcomes[code]))
-    order, census, neighbours = planner.orders[code], overview.census, planner.neighbours(code)
-    best, advice = _gap(order, planner.outcomes[code]) / 2, None
-    trial = replace(planner.plans, folder=planner.plans.folder.with_name("plans with a limit lifted"))
-    for changes, text in _liftings(census.settings.imputation):
-        if "estimation_area" in changes.values() and not neighbours:
-            continue
+def _binding(census: PreparedCensus, planner: Planner) -> str:
+    """The advice for the limits without which the gaps close. It is empty if none was found."""
+    gaps = {code: _gap(order, planner.outcomes[code]) for code, order in planner.orders.items()}
+    codes = sorted(filter(gaps.__getitem__, gaps), key=lambda code: -gaps[code])[:_MOST_TRIED]
+    trial = Plans(planner.plans.folder.with_name("plans with limits lifted"), census.tables)
+
+    def tried(liftings: list[_Lifting]) -> tuple[pd.DataFrame, int] | None:
         shutil.copytree(planner.plans.folder, trial.folder, dirs_exist_ok=True)
-        settings = census.settings.model_copy(
-            update={"imputation": census.settings.imputation.model_copy(update=changes)}
-        )
-        structure = replace(census.structure, edits=settings.imputation.edits)
-        lifted = replace(census, settings=settings, definitions=replace(census.definitions, structure=structure))
-        lender = neighbours[0] if "estimation_area" in changes.values() else None
-        left = _gap(
-            order, plan_again(replace(order, is_brief=True), lifted, planner.model, trial, lender, neighbours, 0)
-        )
-        if left < best or (left == best and advice is None):
-            best, advice = left, f"{text}, or mark these controls as soft."
-        if not left:
-            break
-    return advice
+        lifted = _lifted(census, liftings)
+        for code in codes:
+            order, others = replace(planner.orders[code], is_brief=True), planner.neighbours(code)
+            lenders = others[:1] if lifted.settings.imputation.widest_pool == "estimation_area" else []
+            outcomes = (plan_again(order, lifted, planner.model, trial, it, others, 0) for it in (None, *lenders))
+            if all(_gap(order, outcome) for outcome in outcomes):
+                return None
+        return pd.concat(map(trial.read, codes)), most_copies(trial, codes)
 
-
-def _liftings(settings: ImputationSettings) -> Iterator[tuple[dict[str, Any], str]]:
-    yield (
-        {"postcode_cap": _NO_LIMIT},
-        f"The postcodes are full. Raise imputation.postcode_cap (now {settings.postcode_cap}) or give dummy forms",
-    )
-    if wider := {"class": "authority", "authority": "estimation_area"}.get(settings.widest_pool):
-        yield {"widest_pool": wider}, f"The pool has too few donors. Widen imputation.widest_pool to {wider}"
-    yield (
-        {"max_donor_uses": 10 * settings.max_donor_uses},
-        f"The donors are used up. Raise max_donor_uses (--max-donor-uses, now {settings.max_donor_uses})",
-    )
-    yield (
-        {"max_added_persons": 10 * settings.max_added_persons},
-        f"The hosts are full. Raise imputation.max_added_persons (now {settings.max_added_persons})",
-    )
-    yield (
-        {"largest_donor_household": _NO_LIMIT},
-        f"The donors are too large. Raise imputation.largest_donor_household (now {settings.largest_donor_household})",
-    )
-    if settings.edits.rules:
-        yield (
-            {"edits": settings.edits.model_copy(update={"rules": []})},
-            "Your own edit rules forbid the households that are needed. Relax imputation.edits.rules",
-        )
-    loose = {"adult_age": 0, "min_generation_gap": 0, "max_generation_gap": 120, "max_partner_gap": 120}
-    yield (
-        {"edits": settings.edits.model_copy(update=loose)},
-        "The edit rules on ages forbid the households that are needed. Relax them under [imputation.edits]",
-    )
+    needed = _liftings(census)
+    if not codes or (found := tried(needed)) is None:
+        return ""
+    for lifting in list(needed):
+        if (rest := [other for other in needed if other is not lifting]) and (still := tried(rest)):
+            needed, found = rest, still
+    return " ".join(lifting.advice(*found) for lifting in needed)

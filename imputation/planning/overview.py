@@ -3,19 +3,22 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from census_core.errors import InputError, examples, suggestion
-from census_core.filling import UNITS, not_asked_classes
+from census_core.filling.answers import UNITS
+from census_core.filling.study import Filling, study_rules
 from census_core.frames import TEXT
-from census_core.margins import ALL, NATION
+from census_core.margins import ALL, NATION, TOTAL, has_values
 from census_core.settings import Settings
-from census_core.structure import recognise
+from census_core.settings.loading import changed
 from census_core.tables import StudyTables
 from census_core.tasks import Runner
 from imputation.area.places import postcode_room
 from imputation.area.weights import SurveyRates, survey_shares
 from imputation.planning.census import PreparedCensus
+from imputation.planning.plans import Plans, empty_plan, most_fills
 from imputation.totals.bands import with_bandings
 from imputation.totals.consistency import Implications, implications, with_omitted_zeros
 from imputation.totals.counting import count_records, margins_to_count, with_larger_areas
@@ -44,6 +47,7 @@ class AuthorityKey:
 class _AuthorityCounts:
     counts: pd.DataFrame
     households: int
+    most_fills: int
     forms: int
     missed_by_survey: float
     room: pd.DataFrame
@@ -64,6 +68,10 @@ class CensusOverview:
     completed: pd.DataFrame
     """The same, followed by the zeros that they imply."""
     counts: pd.DataFrame
+    """The census with its blanks filled, before the controls have had a say in them."""
+    unplanned: Plans
+    """Those filled values, with empty plans."""
+    most_fills: int
     implied: Implications
     room: pd.DataFrame
     """For each authority and controlled small area: the households that it can take, its forms and its postcodes."""
@@ -77,13 +85,19 @@ class CensusOverview:
 
 
 def census_overview(
-    tables: StudyTables, controls: pd.DataFrame, estimation_folder: Path | None, settings: Settings, runner: Runner
+    tables: StudyTables,
+    controls: pd.DataFrame | None,
+    estimation_folder: Path | None,
+    settings: Settings,
+    runner: Runner,
 ) -> CensusOverview:
-    """Count the census in the form of the controls."""
+    """Fill the census, and count it in the form of the controls. With none, its totals stay and it is only filled."""
     _require_free_names(tables)
     geography = tables.read("geography")
     sample = tables.census_sample()
-    structure = recognise(tables, settings, sample)
+    rules = study_rules(tables, settings, sample)
+    structure, is_only_filled = rules.structure, controls is None
+    controls = _census_totals(tables) if controls is None else controls
     further = {name for _, name in structure.columns} | {
         getattr(kind, "same_as", None) for kind in structure.columns.values()
     }
@@ -94,13 +108,18 @@ def census_overview(
     )
     definitions = Definitions(variables, structure, frozenset(tables.columns("census_persons")))
     withheld = withheld_columns(settings, structure, {name for _, name in definitions.columns})
-    requested = _requested(tables, settings, definitions, withheld)
-    census = PreparedCensus(tables, settings, estimation_folder, margins_to_count(controls), definitions, requested)
+    answers = _answers(tables, settings, definitions, withheld)
+    if is_only_filled and not settings.imputation.fill:
+        every = [name for name, unit in answers.items() if has_values(tables, unit, name)]
+        settings = changed(settings, {"imputation": {"fill": every}})
+    filling = Filling.of(tables, settings, {name for _, name in definitions.columns}, rules)
+    margins, unplanned = margins_to_count(controls), Plans(runner.scratch / "first fills", tables)
+    census = PreparedCensus(tables, settings, estimation_folder, margins, definitions, filling, tables.has_output_areas)
     places = dict(iter(geography.groupby(AUTHORITY)))
     authorities = [
         AuthorityKey(code, places[code]["estimation_area"].iloc[0], places[code]) for code in tables.authorities
     ]
-    by_authority = runner.map("Counting the census for the controls", _count_authority, authorities, census)
+    by_authority = runner.map("Counting the census for the controls", _count_authority, authorities, census, unplanned)
     counts = with_larger_areas(pd.concat([counted.counts for counted in by_authority]), geography)
     controls = with_known_categories(controls, counts, definitions, settings.age_bands)
     completed = with_omitted_zeros(controls, counts, definitions)
@@ -113,6 +132,8 @@ def census_overview(
         controls=controls,
         completed=completed,
         counts=counts,
+        unplanned=unplanned,
+        most_fills=max(counted.most_fills for counted in by_authority),
         implied=implications(completed, counts, geography, definitions.having("size")),
         room=pd.concat([counted.room for counted in by_authority], ignore_index=True),
         rates=dict(zip(tables.authorities, _undercount_rates(by_authority), strict=True)),
@@ -131,18 +152,19 @@ def _require_free_names(tables: StudyTables) -> None:
             )
 
 
-def _requested(
-    tables: StudyTables, settings: Settings, definitions: Definitions, withheld: set[str]
-) -> list[tuple[str, str]]:
-    """The unit and name of each column of `imputation.fill` that is not filled for the controls already.
+def _census_totals(tables: StudyTables) -> pd.DataFrame:
+    members = [tables.read("census_households", code, ["members"])["members"] for code in tables.authorities]
+    totals = pd.DataFrame({"unit": UNITS, "total": [sum(map(len, members)), sum(it.sum() for it in members)]})
+    return totals.assign(level=NATION, area=ALL, variable=TOTAL, category=ALL)
 
-    A question that only some are asked comes after the columns that say who they are.
-    """
+
+def _answers(tables: StudyTables, settings: Settings, definitions: Definitions, withheld: set[str]) -> dict[str, str]:
+    """The unit of each column that can be filled. Any other in `imputation.fill` is refused."""
     answers = {
         name: unit
         for unit in ("household", "person")
         for name in (*tables.input_columns(f"census_{unit}s"), *(["age"] if unit == "person" else []))
-        if name not in {*withheld, *ID_COLUMNS, *PLACE_COLUMNS, "communal"}
+        if name not in {*withheld, *ID_COLUMNS, *PLACE_COLUMNS, "communal", "return_type"}
         and (unit, name) not in definitions.structure.columns
     }
     for name in settings.imputation.fill:
@@ -151,18 +173,15 @@ def _requested(
                 f"study.toml: imputation.fill names {name}, which is not an answer that copies take from their donors\n"
                 f"  {suggestion(name, answers)}"
             )
-    classes = {name: it for unit in UNITS for name, it in not_asked_classes(tables, settings, unit).items()}
-    deciding = {name: {column for conditions in listed for column in conditions} for name, listed in classes.items()}
-    controlled = {name for _, name in definitions.columns}
-    controlled |= {column for name in controlled for column in deciding.get(name, ())}
-    controlled |= {"age", "sex"} if "age_sex" in controlled or tables.has("communal_counts") else set()
-    wanted = sorted(set(settings.imputation.fill) - controlled, key=lambda name: (len(deciding.get(name, ())), name))
-    return [(answers[name], name) for name in wanted]
+    return answers
 
 
-def _count_authority(authority: AuthorityKey, census: PreparedCensus) -> _AuthorityCounts:
+def _count_authority(authority: AuthorityKey, census: PreparedCensus, unplanned: Plans) -> _AuthorityCounts:
     rates = SurveyRates.read(census.estimation_folder, authority.code)
-    households, persons = census.records(authority.code, rates.columns)
+    frames = census.read(authority.code, rates.columns, to_fill=True)
+    fills = census.filling.fills(frames, census.not_donors([authority.code]))
+    unplanned.write(authority.code, empty_plan(), fills)
+    households, persons = census.records(frames, fills)
     forms, geography = census.occupied_forms(authority.code), authority.geography
     postcodes = geography.assign(
         room=postcode_room(geography["postcode"], households, forms, census.settings.imputation),
@@ -174,13 +193,25 @@ def _count_authority(authority: AuthorityKey, census: PreparedCensus) -> _Author
         for level in sorted({margin.level for margin in census.margins})
     ]
     return _AuthorityCounts(
-        counts=count_records(households, persons, census.margins, census.definitions),
+        counts=count_records(
+            households, persons, census.margins, census.definitions, _filled(census, households, persons)
+        ),
         households=len(households),
+        most_fills=most_fills(fills),
         forms=len(forms),
         missed_by_survey=float(rates.of_households(households).sum()),
         room=pd.concat(room).astype({"level": TEXT}),
         id_prefix=_unused_prefix(pd.concat([households["household_id"], persons["person_id"]])),
     )
+
+
+def _filled(census: PreparedCensus, *frames: pd.DataFrame) -> dict[tuple[str, str], np.ndarray]:
+    """For each controlled column, the records whose category rests on a filled value."""
+    records = dict(zip(UNITS, frames, strict=True))
+    flags = {
+        key: [f"{it}_filled" for it in census.filling.requiring(key[1:]).required] for key in census.definitions.columns
+    }
+    return {key: records[key[0]].filter(names).any(axis=1).to_numpy() for key, names in flags.items()}
 
 
 def _unused_prefix(ids: pd.Series) -> str:

@@ -24,7 +24,7 @@ REASONS = {"matched_on": TEXT, "candidates": float, "odds": float}
 
 @dataclass(frozen=True)
 class Plans:
-    """A folder with a plan for each authority."""
+    """A folder with a plan for each authority, and the filled values that it counts on."""
 
     folder: Path
     tables: StudyTables
@@ -33,9 +33,28 @@ class Plans:
         """An authority's plan. A row with no host_id copies a household."""
         return read_parquet(self.folder / self.tables.part(authority))
 
-    def write(self, authority: str, plan: pd.DataFrame) -> None:
+    def fills(self, authority: str) -> pd.DataFrame:
+        """An authority's filled values."""
+        return read_parquet(self.folder / "_fills" / self.tables.part(authority))
+
+    def write(self, authority: str, plan: pd.DataFrame, fills: pd.DataFrame) -> None:
         """Keep an authority's plan."""
+        write_parquet(fills, self.folder / "_fills" / self.tables.part(authority))
         write_parquet(plan, self.folder / self.tables.part(authority))
+
+
+def most_copies(plans: Plans, authorities: list[str]) -> int:
+    """The most copies of one person in these authorities' plans: those of their household, and their own."""
+    plan = pd.concat([plans.read(code) for code in authorities])
+    with_household = plan["donor_home"][plan["host_id"].isna()].value_counts()
+    alone = plan[plan["host_id"].notna()].groupby("donor_id")["donor_home"].agg(["size", "first"])
+    in_all = alone["size"] + with_household.reindex(alone["first"], fill_value=0).to_numpy()
+    return int(max(in_all.to_numpy().max(initial=0), with_household.to_numpy().max(initial=0)))
+
+
+def most_fills(fills: pd.DataFrame) -> int:
+    """The most records whose blanks one donor filled."""
+    return int(fills.groupby(["unit", "donor_id"])["id"].nunique().to_numpy().max(initial=0))
 
 
 def empty_plan() -> pd.DataFrame:

@@ -12,8 +12,8 @@ from itertools import count
 import numpy as np
 import pandas as pd
 
+from census_core.edits.households import HouseholdList
 from census_core.tasks import Runner
-from imputation.area.population import HouseholdList
 from imputation.hosting.odds import RecipientModel
 from imputation.planning.authority import AuthorityOrder, PlanOutcome, plan_afresh, plan_again
 from imputation.planning.overview import CensusOverview
@@ -76,7 +76,13 @@ class Planner:
         self.orders = self._first_orders(may_give_way)
         first = Plans(runner.scratch / "first plans", overview.census.tables)
         outcomes = runner.map(
-            "Choosing donors", plan_afresh, list(self.orders.values()), overview.census, self.model, first
+            "Choosing donors",
+            plan_afresh,
+            list(self.orders.values()),
+            overview.census,
+            self.model,
+            overview.unplanned,
+            first,
         )
         self.outcomes = dict(zip(self.orders, outcomes, strict=True))
         self.plans = replace(first, folder=runner.scratch / "plans")

@@ -9,10 +9,10 @@ import pandas as pd
 from census_core.errors import require_known_format
 from census_core.frames import read_json, write_json
 from imputation.planning.overview import CensusOverview
-from imputation.planning.plans import Plans
+from imputation.planning.plans import Plans, most_copies
 from imputation.totals.rows import KEY
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 _RECORD, _PLANS = "trial.json", "trial_plans.parquet"
 
 
@@ -22,7 +22,7 @@ def keep_trial(plans: Plans, controls: pd.DataFrame, overview: CensusOverview, e
     record = {
         "format_version": _FORMAT_VERSION,
         "fingerprint": _fingerprint(controls, overview),
-        "most_uses": max(_most_uses(plans, group) for group in _estimation_areas(overview)),
+        "most_uses": max(overview.most_fills, *(most_copies(plans, group) for group in _estimation_areas(overview))),
     }
     write_json(record, estimation_folder / _RECORD)
 
@@ -37,7 +37,9 @@ def kept_trial(overview: CensusOverview) -> Plans | None:
         return None
     record = read_json(folder / _RECORD)
     require_known_format(record["format_version"], _FORMAT_VERSION, folder / _RECORD)
-    is_same = record["fingerprint"] == _fingerprint(overview.controls, overview)
+    is_same = record["format_version"] == _FORMAT_VERSION and record["fingerprint"] == _fingerprint(
+        overview.controls, overview
+    )
     is_within_limit = record["most_uses"] <= overview.census.settings.imputation.max_donor_uses
     return Plans(folder / _PLANS, overview.census.tables) if is_same and is_within_limit else None
 
@@ -49,19 +51,10 @@ def _estimation_areas(overview: CensusOverview) -> list[list[str]]:
     return list(areas.values())
 
 
-def _most_uses(plans: Plans, authorities: list[str]) -> int:
-    """The most copies of one person: those of their household, and their own."""
-    plan = pd.concat([plans.read(code) for code in authorities])
-    with_household = plan["donor_home"][plan["host_id"].isna()].value_counts()
-    alone = plan[plan["host_id"].notna()].groupby("donor_id")["donor_home"].agg(["size", "first"])
-    in_all = alone["size"] + with_household.reindex(alone["first"], fill_value=0).to_numpy()
-    return int(max(in_all.to_numpy().max(initial=0), with_household.to_numpy().max(initial=0)))
-
-
 def _fingerprint(controls: pd.DataFrame, overview: CensusOverview) -> str:
     settings = overview.census.settings.model_dump_json(
         include={"seed", "age_bands", "imputation"},
-        exclude={"imputation": set() if overview.census.requested else {"max_donor_uses"}},
+        exclude={"imputation": {"max_donor_uses"}},
     )
     room = overview.room["room"].tolist()
     digest = hashlib.sha256(f"{settings}{room}{overview.rates}{overview.census.structure}".encode())

@@ -10,10 +10,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from census_core.ages import SIZES
+from census_core.edits.built_in import PARTNERS
 from census_core.frames import TEXT
 from census_core.grouping import stable_order
 from census_core.seeds import permanent_numbers
-from imputation.area.edits import PARTNERS
 from imputation.hosting.matching import ExactMatching, RecipientClasses
 from imputation.hosting.odds import RecipientModel
 from imputation.selection.actions import additions, is_copy

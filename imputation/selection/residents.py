@@ -8,7 +8,6 @@ chooses among them at random, within the limits on donors and the room that the 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from census_core.frames import positions
 from census_core.grouping import ranks
@@ -17,6 +16,7 @@ from imputation.sampling import PpsSampler, even_fractions
 from imputation.selection.actions import additions, copies, is_copy
 from imputation.selection.goal import Goal
 from imputation.selection.ledger import persons_copied
+from imputation.selection.solvers import nearest_choice
 from imputation.selection.state import Selection
 
 _OWN, _LIKE, _OTHER_TYPE, _YEARS = 0, 2, 2, 15
@@ -25,7 +25,7 @@ _OWN, _LIKE, _OTHER_TYPE, _YEARS = 0, 2, 2, 15
 _TOTAL, _HARD, _GROUP, _GUIDE = 4000, 1000, 50, 20
 """The cost of missing by one: an outside count, a hard control, an age-sex group of the count, and any other row."""
 
-_OFFERED, _SPARE, _NODES = 4, 20, 200
+_OFFERED, _SPARE = 4, 20
 
 
 def adjust_establishments(
@@ -50,7 +50,7 @@ def adjust_establishments(
     weights = np.where(goal.is_firm & (goal.weights > 0), _HARD, _GUIDE)[rows]
     of_counts = np.repeat([_TOTAL, _GROUP], [len(wanted), len(groups)])
     chosen = actions[
-        _solve(
+        nearest_choice(
             sparse.vstack([counts, effects[rows]]),
             np.concatenate([wanted, groups, gaps[rows]]),
             np.concatenate([of_counts, weights * ledger.is_communal[rows]]),
@@ -175,29 +175,3 @@ def _limits(selection: Selection, actions: np.ndarray, max_uses: int) -> tuple[s
         np.full(len(visits), 1 if selection.places.has_output_areas else max_uses),
     ]
     return sparse.csr_array(entries, shape=(len(donors) + len(visits), len(actions))), np.concatenate(most)
-
-
-def _solve(
-    effects: sparse.sparray,
-    targets: np.ndarray,
-    under: np.ndarray,
-    over: np.ndarray,
-    costs: np.ndarray,
-    limits: tuple[sparse.csr_array, np.ndarray],
-) -> np.ndarray:
-    """Which columns to take, at these `costs`, where each row pays for every unit `under` or `over` its target."""
-    if not len(costs):
-        return np.zeros(0, dtype=bool)
-    slack = sparse.eye_array(len(targets))
-    matrix = sparse.block_array([[effects, slack, -slack], [limits[0], None, None]], format="csr")
-    is_choice = np.arange(matrix.shape[1]) < len(costs)
-    result = milp(
-        np.concatenate([costs, under, over]),
-        constraints=LinearConstraint(
-            matrix, np.append(targets, np.zeros(len(limits[1]))), np.append(targets, limits[1])
-        ),
-        integrality=is_choice,
-        bounds=Bounds(0, np.where(is_choice, 1, np.inf)),
-        options={"node_limit": _NODES},
-    )
-    return np.zeros(len(costs), dtype=bool) if result.x is None else result.x[is_choice] > 0.5

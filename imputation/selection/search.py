@@ -38,7 +38,7 @@ class DonorSearch:
     """A gap may be left unless it is for want of donors: the controls are on trial, or another authority can help."""
     random: np.random.Generator
 
-    def select(self, selection: Selection) -> None:
+    def select(self, selection: Selection, is_brief: bool = False) -> None:
         """Fill an empty selection so that it meets its ledger's controls, or comes as near as the limits allow."""
         goal = Goal.of(selection.ledger)
         for max_uses in _rising_uses(selection, self.settings):
@@ -48,7 +48,7 @@ class DonorSearch:
                 break
         repair = Repair(selection, self.rates, self.matching, self.random)
         repair.run(_goal(selection, self.share).following_guides(), QUICK, same_class=True, max_uses=max_uses)
-        self.mend(selection)
+        self.mend(selection, is_brief=is_brief)
         if goal.is_met(selection.achieved) and self.share is not None:
             held = _goal(selection, self.share).holding_guides(selection.achieved)
             repair.run(held, POLISH, same_class=True, max_uses=max_uses)
@@ -95,11 +95,12 @@ def _is_short_of_donors(selection: Selection, goal: Goal, max_uses: int) -> bool
 
 
 def _rising_uses(selection: Selection, settings: ImputationSettings) -> Iterator[int]:
-    """Limits from one upwards, for as long as some donor has reached the last."""
-    for max_uses in range(1, settings.max_donor_uses + 1):
+    """Limits from one upwards, each a quarter above the last, for as long as some donor has reached it."""
+    max_uses = 1
+    yield max_uses
+    while max_uses < settings.max_donor_uses and selection.uses.max(initial=0) >= max_uses:
+        max_uses = min(max_uses + 1 + max_uses // 4, settings.max_donor_uses)
         yield max_uses
-        if selection.uses.max(initial=0) < max_uses:
-            return
 
 
 def _is_exhausted(selection: Selection, max_uses: int) -> bool:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from census_core.edits.built_in import joined
 from census_core.grouping import ranks
-from imputation.area.edits import joined
 from imputation.selection.actions import ACTION, is_copy
 from imputation.selection.ledger import ControlLedger, persons_copied
 

@@ -10,7 +10,7 @@ from census_core.margins import TOTAL
 from census_core.settings.imputation import ImputationSettings
 from imputation.totals.bands import given_name
 from imputation.totals.consistency import Implications
-from imputation.totals.counting import counts_of
+from imputation.totals.counting import counts_of, recorded_counts
 from imputation.totals.rows import AUTHORITY, KEY, LEVELS, SMALL_LEVELS, describe, listing
 
 _OR_SOFT = "or mark the control as soft."
@@ -21,7 +21,7 @@ def require_consistent(
     controls: pd.DataFrame, counts: pd.DataFrame, implied: Implications, resized: Collection[str]
 ) -> None:
     """Refuse controls that would remove somebody, or that contradict each other. Those on `resized` may fall."""
-    hard = controls.assign(count=counts_of(controls, counts))[~controls["soft"]]
+    hard = controls.assign(count=recorded_counts(controls, counts))[~controls["soft"]]
     below = hard[(hard["total"] < hard["count"]) & ~hard["variable"].isin(resized)]
     removals = [
         f"{describe(row)}: the control is {row.total:,}, but the census counted {row.count:,} "
@@ -39,14 +39,20 @@ def require_consistent(
 def require_donors(
     bounds: pd.DataFrame, counts: pd.DataFrame, geography: pd.DataFrame, settings: ImputationSettings
 ) -> None:
-    """Refuse controls that need more copies than the donors can give. None of the `bounds` is by size or place."""
+    """Refuse controls that need more copies than the donors can give, however the blanks are filled.
+
+    None of the `bounds` is by size or place.
+    """
     wanted = bounds[~bounds["level"].isin(SMALL_LEVELS)].reset_index(drop=True)
     pools, own = wanted[KEY].copy(), wanted["level"] == AUTHORITY
     parents = geography.drop_duplicates(AUTHORITY).set_index(AUTHORITY)["estimation_area"]
     pools.loc[own, "area"], pools.loc[own, "level"] = pools["area"][own].map(parents), "estimation_area"
+    filled = counts.groupby(KEY[:-1], as_index=False)["filled"].sum()
+    here, in_pool = (it[KEY].merge(filled, how="left")["filled"].fillna(0).astype(int) for it in (wanted, pools))
+    wanted["least"] -= here
     wanted["widest"] = counts_of(pools, counts)
     wanted["donors"] = wanted["widest"] if settings.widest_pool == "estimation_area" else counts_of(wanted, counts)
-    short = wanted[wanted["least"] > wanted["donors"] * settings.max_donor_uses]
+    short = wanted[wanted["least"] > (wanted["donors"] + in_pool) * settings.max_donor_uses]
     if short.empty:
         return
     short = short[short["level"] == short["level"].iloc[0]]
@@ -63,6 +69,16 @@ def require_donors(
         for row in short.assign(supply=short["donors"] * settings.max_donor_uses).itertuples()
     ]
     raise InputError(listing("controls: there are too few donors for some", problems, f"{advice}, {_OR_SOFT}"))
+
+
+def require_fill_donors(most_fills: int, settings: ImputationSettings) -> None:
+    """Refuse to fill the controlled columns if some donor would have to give to more records than the limit."""
+    if most_fills > settings.max_donor_uses:
+        raise InputError(
+            "census: a controlled column has too many blanks for the records that can give it a value\n"
+            f"  Raise max_donor_uses (--max-donor-uses, now {settings.max_donor_uses}) to {most_fills}, or leave the "
+            "columns that are mostly blank out of the controls."
+        )
 
 
 def require_room(bounds: pd.DataFrame, room: pd.DataFrame, settings: ImputationSettings) -> None:

@@ -1,7 +1,8 @@
 """Whether hard controls agree with each other, and what they imply.
 
 The work is on shortfalls (a control less its census count), from the smallest areas up. Each cell gets the `least`
-shortfall that the controls force on it, which is `exact` if they leave no choice.
+shortfall that the controls force on it, which is `exact` if they leave no choice. Filled values can be changed, so a
+cell may fall by as many as it has.
 """
 
 from collections.abc import Collection
@@ -15,7 +16,7 @@ from census_core.frames import TEXT
 from census_core.margins import ALL, TOTAL
 from census_core.variables import CROSS
 from imputation.totals.bands import given_name, split
-from imputation.totals.counting import counts_of
+from imputation.totals.counting import counts_of, recorded_counts
 from imputation.totals.rows import KEY, LEVELS, SMALL_LEVELS, describe
 from imputation.totals.variables import Definitions
 
@@ -45,7 +46,7 @@ def with_omitted_zeros(controls: pd.DataFrame, counts: pd.DataFrame, definitions
     omitted = wanted[~_found_in(wanted, controls, KEY)]
     is_unnamed = omitted["level"].isin(SMALL_LEVELS) & ~_found_in(omitted, controls, [*_VARIABLE, "level", "category"])
     is_unnamed &= _found_in(omitted, counted, [*_VARIABLE, "category"])
-    partial = omitted[(counts_of(omitted, counts) > 0) | is_unnamed]
+    partial = omitted[(recorded_counts(omitted, counts) > 0) | is_unnamed]
     sums = controls[~controls["soft"]].groupby(_TABLE, as_index=False)["total"].sum()
     full = sums[sums["variable"].isin(resized)].merge(sums[sums["variable"] == TOTAL][[*_AREA, "total"]])
     partial = partial[~_found_in(partial, full, _TABLE)]
@@ -87,6 +88,7 @@ def implications(
     """Work through the hard controls, level by level. Counts by the `resized` variables may fall."""
     hard = controls.loc[~controls["soft"], [*KEY, "total"]]
     given = hard[KEY].assign(least=hard["total"] - counts_of(hard, counts), exact=True)
+    movable = counts[KEY].assign(least=-counts["filled"], exact=False)[counts["filled"] > 0]
     categories = pd.concat([hard, counts]).groupby(_VARIABLE)["category"].nunique().rename("categories").reset_index()
     levels = [
         level for level in LEVELS if level in geography and (level not in SMALL_LEVELS or level in set(hard["level"]))
@@ -98,7 +100,8 @@ def implications(
         if at:
             below = _summed(found[-1], geography, levels[at - 1], level, resized)
             problems += _against_parts(bounds, below, counts)
-            bounds = pd.concat([bounds, below], ignore_index=True).drop_duplicates(KEY)
+            bounds = pd.concat([bounds, below])
+        bounds = pd.concat([bounds, movable[movable["level"] == level]], ignore_index=True).drop_duplicates(KEY)
         sums = _table_sums(bounds, categories, resized)
         problems += _against_each_other(sums, counts)
         totals = sums.sort_values(["exact", "least"], ascending=False, kind="stable").drop_duplicates(_AREA)

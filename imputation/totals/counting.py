@@ -1,6 +1,6 @@
 """Counting records in the form of the controls."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 
 import numpy as np
@@ -24,9 +24,16 @@ def margins_to_count(controls: pd.DataFrame) -> list[Margin]:
 
 
 def count_records(
-    households: pd.DataFrame, persons: pd.DataFrame, margins: Iterable[Margin], definitions: Definitions
+    households: pd.DataFrame,
+    persons: pd.DataFrame,
+    margins: Iterable[Margin],
+    definitions: Definitions,
+    is_filled: Mapping[tuple[str, str], np.ndarray] | None = None,
 ) -> pd.DataFrame:
-    """The non-empty cells of each margin. Households have `members`, `size` and their areas; persons their areas."""
+    """The non-empty cells of each margin. Households have `members`, `size` and their areas; persons their areas.
+
+    `filled` is the part of each `count` that rests on a value which `is_filled`, by unit and column.
+    """
     frames = {"household": households, "person": persons}
     homes = cache(lambda: positions(persons["household_id"], households["household_id"]))
 
@@ -40,8 +47,8 @@ def count_records(
         owners = [definitions.owner(margin.unit, column) for column in variable.columns]
         finest = "person" if "person" in owners else "household"
         frame = frames[finest]
-        amounts = households["members"] if margin.unit == "person" and frame is households else None
-        keys = [areas(finest, margin.level)]
+        amounts = households["members"].to_numpy() if margin.unit == "person" and frame is households else 1
+        keys, filled = [areas(finest, margin.level)], np.zeros(len(frame), dtype=bool)
         for position, (column, owner) in enumerate(zip(variable.columns, owners, strict=True)):
             if column == TOTAL:
                 keys.append((np.zeros(len(frame), dtype=np.int64), pd.Index([ALL])))
@@ -49,14 +56,16 @@ def count_records(
             is_banded_size = (owner, column) == ("household", "size") and variable.bands[position]
             rows, values = pd.factorize(frames[owner]["members" if is_banded_size else column], use_na_sentinel=False)
             of_values, labels = pd.factorize(variable.parts(position, pd.Series(values)).fillna(NOT_ASKED))
-            codes = of_values[rows]
-            keys.append((codes[homes()] if owner == "household" and frame is persons else codes, labels))
-        parts.append(_cells(keys, amounts).assign(**vars(margin)))
-    counts = pd.concat(parts, ignore_index=True)[[*KEY, "count"]].astype(dict.fromkeys(KEY, TEXT))
+            own = homes() if owner == "household" and frame is persons else slice(None)
+            keys.append((of_values[rows][own], labels))
+            if is_filled and (owner, column) in is_filled:
+                filled |= is_filled[owner, column][own]
+        parts.append(_cells(keys, amounts, filled).assign(**vars(margin)))
+    counts = pd.concat(parts, ignore_index=True)[[*KEY, "count", "filled"]].astype(dict.fromkeys(KEY, TEXT))
     return counts[counts["count"] > 0]
 
 
-def _cells(keys: list[tuple[np.ndarray, pd.Index]], amounts: pd.Series | None) -> pd.DataFrame:
+def _cells(keys: list[tuple[np.ndarray, pd.Index]], amounts: np.ndarray | int, filled: np.ndarray) -> pd.DataFrame:
     """Counts by area and category, from the codes and labels of the area and then of each part."""
     shape = [max(len(labels), 1) for _, labels in keys]
     cell, cells = pd.factorize(np.ravel_multi_index([codes for codes, _ in keys], shape))
@@ -66,7 +75,8 @@ def _cells(keys: list[tuple[np.ndarray, pd.Index]], amounts: pd.Series | None) -
     )
     for part in others:
         category = category + CROSS + part
-    return pd.DataFrame({"area": area, "category": category, "count": np.bincount(cell, amounts).astype(np.int64)})
+    counts = {"count": np.bincount(cell, np.ones(len(cell)) * amounts), "filled": np.bincount(cell, filled * amounts)}
+    return pd.DataFrame(counts, dtype=float).astype(np.int64).assign(area=area, category=category)
 
 
 def with_larger_areas(counts: pd.DataFrame, geography: pd.DataFrame) -> pd.DataFrame:
@@ -75,13 +85,18 @@ def with_larger_areas(counts: pd.DataFrame, geography: pd.DataFrame) -> pd.DataF
     own = counts[counts["level"] == AUTHORITY]
     parents = geography.drop_duplicates(AUTHORITY).set_index(AUTHORITY)
     sums = [
-        own.assign(level=level, area=own["area"].map(parents[level])).groupby(KEY, as_index=False)["count"].sum()
+        own.assign(level=level, area=own["area"].map(parents[level])).groupby(KEY, as_index=False).sum()
         for level in LARGE_LEVELS
         if level in parents
     ]
     return pd.concat([counts, *(table.astype(counts.dtypes) for table in sums)], ignore_index=True)
 
 
-def counts_of(controls: pd.DataFrame, counts: pd.DataFrame) -> np.ndarray:
-    """The count that belongs to each control."""
-    return controls[KEY].merge(counts, how="left", on=KEY)["count"].fillna(0).to_numpy(dtype=np.int64)
+def counts_of(controls: pd.DataFrame, counts: pd.DataFrame, column: str = "count") -> np.ndarray:
+    """The count that belongs to each control, or the part of it that is `filled`."""
+    return controls[KEY].merge(counts, how="left", on=KEY)[column].fillna(0).to_numpy(dtype=np.int64)
+
+
+def recorded_counts(controls: pd.DataFrame, counts: pd.DataFrame) -> np.ndarray:
+    """The part of each control's count that the census recorded. No filling can bring the count lower."""
+    return counts_of(controls, counts) - counts_of(controls, counts, "filled")

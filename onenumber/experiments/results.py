@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from census_core.derived import with_geography, with_household
-from census_core.filling import read_filled
+from census_core.filling.study import Filling
 from census_core.frames import read_parquet
 from census_core.margins import ALL
 from census_core.settings import Settings
@@ -38,7 +38,8 @@ def recount(persons: pd.DataFrame, households: int, domains: Sequence[Domain]) -
 
 def counted(tables: StudyTables, settings: Settings, domains: Sequence[Domain]) -> Results:
     """The census, with blank ages and sexes filled."""
-    parts = [read_filled(tables, code, ["age_sex"], settings, ["local_authority"]) for code in tables.authorities]
+    filling = Filling.of(tables, settings, []).requiring(["age_sex"])
+    parts = [filling.filled(filling.read(code, []), None) for code in tables.authorities]
     return recount(pd.concat(persons for _, persons in parts), sum(len(homes) for homes, _ in parts), domains)
 
 

@@ -29,8 +29,8 @@ from onenumber.pipeline.stages import AUDIT, ESTIMATION, IMPUTATION, LINKAGE, MA
 Options = Mapping[str, Any]
 """What a command adds to study.toml: `settings`, by table and name, and for imputation a `controls` file.
 
-The imputation also notes whether its controls are the `wide` tables of study.toml, whether it used the `survey`, and
-the hashes of the `inputs` as they then were.
+The imputation also notes whether its controls are the `wide` tables of study.toml, whether it is `fill_only`,
+whether it used the `survey`, and the hashes of the `inputs` as they then were.
 """
 
 VERSION = "the version of onenumber"

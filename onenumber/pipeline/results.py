@@ -20,6 +20,7 @@ from census_core.permissions import restrict
 from census_core.settings import Settings
 from onenumber.pipeline.hashes import Hasher, files_under, hash_value
 from onenumber.pipeline.manifest import Manifest, StageRecord
+from onenumber.pipeline.stages import AUDIT, IMPUTATION, REPORT
 
 RESULTS_FOLDER = "results"
 EXPORT_FOLDER = "export"
@@ -85,6 +86,8 @@ class Results:
         receipt = read_json(workspace / "receipt.json")
         # An export of the earlier results must not pass for one of these.
         shutil.rmtree(self.folder / EXPORT_FOLDER / stage, ignore_errors=True)
+        for verdict in (AUDIT, REPORT) if stage == IMPUTATION.name else ():
+            self._withdraw(verdict.name)
         for path in sorted((workspace / "out").iterdir()):
             place = self.folder / path.name
             if place.is_dir():
@@ -94,6 +97,14 @@ class Results:
         self.manifest.settings = receipt["settings"]
         self.manifest.write(self.folder)
         self.discard(stage)
+
+    def _withdraw(self, stage: str) -> None:
+        """Remove a stage's results, which speak of a database that is being replaced."""
+        record = self.manifest.stages.pop(stage, None)
+        for top in {file.split("/")[0] for file in record.results} if record else ():
+            shutil.rmtree(self.folder / top, ignore_errors=True)
+            (self.folder / top).unlink(missing_ok=True)
+        shutil.rmtree(self.folder / EXPORT_FOLDER / stage, ignore_errors=True)
 
     def tidy(self, settings: Settings) -> None:
         """Give every result the permissions that the settings ask for, and drop the work folder if it is empty."""

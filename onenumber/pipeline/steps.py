@@ -162,29 +162,36 @@ class Pipeline:
             options |= {"controls": self.freshness.name_of(controls), "survey": self._has_survey_results()}
         elif wide:
             options |= {"wide": True, "survey": self._has_survey_results()}
+        elif self.settings.imputation.fill and not tables.has("ccs_sample"):
+            options |= {"fill_only": True, "survey": False}
         elif not tables.has("ccs_sample"):
             raise InputError(
                 f"{self.study}: it has no survey to estimate controls from, and none were given\n"
-                "  Add --controls FILE, or name a table of controls under [[controls.tables]] in study.toml."
+                "  Add --controls FILE, or name a table of controls under [[controls.tables]] in study.toml. "
+                "To fill blanks and add nobody, list the columns in imputation.fill."
             )
         else:
             self.freshness.require(ESTIMATION)
         options["inputs"] = self.results.manifest.stages[PREPARED.name].sources
 
         def work(settings: Settings, runner: Runner, out: Path) -> None:
-            from imputation.stage import impute_study, read_controls
-            from imputation.totals.reading import read_wide
+            from imputation.stage import impute_study
 
             estimation = self.folder(ESTIMATION) if options.get("survey", True) else None
-            if controls is not None:
-                totals = read_controls(controls, settings)
-            elif wide:
-                totals = pd.concat([read_wide(self.study / str(table.path), table, settings) for table in wide])
-            else:
-                totals = self.result("estimation/controls.parquet")
-            impute_study(tables, totals, estimation, settings, runner, out)
+            impute_study(tables, self._controls(options, settings), estimation, settings, runner, out)
 
         self._update(IMPUTATION, work, options)
+
+    def _controls(self, options: Options, settings: Settings) -> pd.DataFrame | None:
+        """The controls that an imputation with these options is given."""
+        from imputation.totals.reading import read_controls, read_wide
+
+        if "controls" in options:
+            return read_controls(self.study / options["controls"], settings)
+        if options.get("wide"):
+            wide = [table for table in settings.controls.tables if table.path]
+            return pd.concat([read_wide(self.study / str(table.path), table, settings) for table in wide])
+        return None if options.get("fill_only") else self.result("estimation/controls.parquet")
 
     def _has_survey_results(self) -> bool:
         obstacle = self.freshness.obstacle(ESTIMATION)
@@ -193,8 +200,12 @@ class Pipeline:
         return obstacle is None
 
     @one_thread()
-    def audit(self) -> "Audit":
-        """Audit the database as it stands. Whatever has changed since is a breach, so nothing is redone first."""
+    def audit(self, from_inputs: bool = False) -> "Audit":
+        """Audit the database as it stands. Whatever has changed since is a breach, so nothing is redone first.
+
+        With `from_inputs`, the user's files are read again, and the tables that the imputer read are not trusted.
+        """
+        from census_core.preparing import prepare
         from imputation.audit import audit_study
         from onenumber.reports import write_audit_page
 
@@ -206,11 +217,19 @@ class Pipeline:
         if self.results.actual_hashes(prepared) != prepared.results:
             self.tables()
         hashes = self.freshness.file_hashes()
-        used_survey = self.results.manifest.stages[IMPUTATION.name].options.get("survey", True)
+        options = self.results.manifest.stages[IMPUTATION.name].options
         self._progress.note(AUDIT.doing)
         basis = self.freshness.basis(AUDIT, {})
         workspace = self.results.workspace(AUDIT.name, basis)
         tables, settings = SavedTables(self.folder(PREPARED)), self.freshness.settings_in_force()
+        if from_inputs and not isinstance(self.freshness, AsMade) and not self.freshness.obstacle(PREPARED):
+            (workspace / "inputs").mkdir(exist_ok=True)
+            prepare(self.study, settings, Runner(self._engine, workspace=workspace / "reading"), workspace / "inputs")
+            tables = SavedTables(workspace / "inputs")
+        try:
+            given = self._controls(options, settings)
+        except (InputError, OSError, ValueError):
+            given = None  # The file is lost or damaged, which its hash shows as a breach.
         audit = audit_study(
             tables,
             self.folder(IMPUTATION),
@@ -218,7 +237,8 @@ class Pipeline:
             self._runner(workspace),
             hashes,
             changed_since=self.freshness.changed_since(IMPUTATION),
-            not_donors=self.folder(ESTIMATION) / "not_donors.parquet" if used_survey else None,
+            not_donors=self.folder(ESTIMATION) / "not_donors.parquet" if options.get("survey", True) else None,
+            controls=given,
         )
         audit.write(workspace / "out" / AUDIT.name)
         write_audit_page(workspace / "out", workspace / "out" / "audit.html", self.study.name)

@@ -52,7 +52,9 @@ def values(filled: pd.DataFrame, treatments: pd.DataFrame) -> list[Block]:
         blocks = [Table("Counted records with a changed value", columns, note)]
     listed = treatments.groupby(["unit", "treatment"], sort=False, as_index=False)["column"].agg(", ".join)
     columns = {"Columns": listed["column"], "Of": listed["unit"] + "s", "Taken as": listed["treatment"]}
-    note = "The audit worked these out from the census and the settings. Every other column of a copy is its donor's."
+    note = (
+        "These are set, or were read from the census and tested by the audit. A copy's other columns are its donor's."
+    )
     return [*blocks, *([Table("Columns that are not simply copied", columns, note)] if len(listed) else [])]
 
 

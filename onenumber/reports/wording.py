@@ -139,6 +139,8 @@ AUDIT_CHECKS = {
     "current": "Up to date",
     "census_present": "No record lost",
     "census_unchanged": "No answer changed",
+    "terms": "Limits and controls as given",
+    "reading": "Reading of the columns",
     "filling": "Filled answers",
     "kept_true": "Line numbers and counts",
     "communal": "Communal establishments",

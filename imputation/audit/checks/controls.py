@@ -32,6 +32,24 @@ def read_controls(folder: Path) -> tuple[pd.DataFrame, list[Breach]]:
     return controls, found
 
 
+def check_as_given(stored: pd.DataFrame, given: pd.DataFrame) -> list[Breach]:
+    """The stored controls are those that were given. A cell that the imputer respelt is known by its total."""
+    ours, theirs = (
+        pd.DataFrame({name: it[name].astype(TEXT).str.lower().str.replace(r"[\s_]", "", regex=True) for name in CELL})
+        .assign(total=it["total"].astype(float), soft=it.get("soft", False))
+        .drop_duplicates()
+        for it in (stored, given)
+    )
+    both = ours.merge(theirs, how="outer", indicator="side").query("side != 'both'")
+    is_stored, alike = both["side"] == "left_only", [both[name] for name in ("unit", "total", "soft")]
+    is_respelt = ~both.duplicated(CELL, keep=False) & ((2 * is_stored - 1).groupby(alike).transform("sum") == 0)
+    names = _cell_names(both).str.replace("\x1f", " ")
+    return [
+        *breaches("terms", "", "is a control that was given, and is not stored so", names[~is_respelt & ~is_stored]),
+        *breaches("terms", "", "is a stored control that was not given", names[~is_respelt & is_stored]),
+    ]
+
+
 def margins_of(controls: pd.DataFrame) -> dict[Margin, list[str]]:
     """The tables that the controls are cells of, each with its categories, and one for each crossed column."""
     cells = (

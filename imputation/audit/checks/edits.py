@@ -10,7 +10,7 @@ from imputation.audit.area import AuditedArea, differs, fits, taken
 from imputation.audit.breaches import Breach, breaches
 
 Faults = dict[str, np.ndarray]
-"""For the words that describe a fault, which households have it."""
+"""For the words that describe a fault, how many times each household has it."""
 
 
 def check_edit_rules(area: AuditedArea, faults: Faults) -> list[Breach]:
@@ -19,7 +19,7 @@ def check_edit_rules(area: AuditedArea, faults: Faults) -> list[Breach]:
     return [
         breach
         for detail, wrong in faults.items()
-        for breach in breaches("edit_rules", "household", detail, ids[wrong & is_held])
+        for breach in breaches("edit_rules", "household", detail, ids[(wrong > 0) & is_held])
     ]
 
 
@@ -27,17 +27,23 @@ def _children_alone(area: AuditedArea) -> Faults:
     return {"has only children": area.members(~(area.ages < area.terms.rules.edits.adult_age)) == 0}
 
 
-def _heads(area: AuditedArea) -> Faults:
-    if area.terms.structure.relationship is None:
-        return {}
-    heads = area.members(area.roles == "head")
-    return {"does not have exactly one head": (heads > 1) | ((heads == 0) & _is_held_to_roles(area))}
+def _no_head(area: AuditedArea) -> Faults:
+    return _by_roles(area, {"has no head": area.members(area.roles == "head") == 0})
+
+
+def _second_heads(area: AuditedArea) -> Faults:
+    return {"has more than one head": (area.members(area.roles == "head") - 1).clip(min=0)}
 
 
 def _partners(area: AuditedArea) -> Faults:
     most = area.terms.rules.edits.max_partners
     in_words = "one partner" if most == 1 else f"{most} partners"
-    return _by_roles(area, {f"has more than {in_words}": area.members(area.roles == "partner") > most})
+    return _by_roles(area, {f"has more than {in_words}": (area.members(area.roles == "partner") - most).clip(min=0)})
+
+
+def _child_partners(area: AuditedArea) -> Faults:
+    are_children = (area.roles == "partner") & (area.ages < area.terms.rules.edits.adult_age)
+    return _by_roles(area, {"has a partner who is a child": area.members(are_children)})
 
 
 def _gaps_in_age(area: AuditedArea) -> Faults:
@@ -50,32 +56,28 @@ def _gaps_in_age(area: AuditedArea) -> Faults:
         "parent": (-most, -least),
         "grandchild": (2 * least, 2 * most),
     }
-    faults = {
-        "has a partner who is a child": area.members((area.roles == "partner") & (area.ages < edits.adult_age)) > 0
-    }
+    faults = {}
     for role, (low, high) in allowed.items():
         implausible = (area.roles == role) & ((younger_by < low) | (younger_by > high))
-        faults[f"has an implausible gap in age between the head and a {role}"] = area.members(implausible) > 0
+        faults[f"has an implausible gap in age between the head and a {role}"] = area.members(implausible)
     return _by_roles(area, faults)
 
 
 def _by_roles(area: AuditedArea, faults: Faults) -> Faults:
-    """The faults as far as the census's roles can be relied on."""
+    """The faults if the roles are known. Before format 3, inferred roles were held only against enlarged households."""
     if area.terms.structure.relationship is None:
         return {}
-    is_held = _is_held_to_roles(area)
-    return {detail: wrong & is_held for detail, wrong in faults.items()}
-
-
-def _is_held_to_roles(area: AuditedArea) -> np.ndarray:
-    """Where the head's code was only inferred, a household that is as it was counted need only have no second head."""
-    return (area.members(area.is_added) > 0) | (not area.terms.structure.has_inferred_heads)
+    is_lenient = area.terms.structure.has_inferred_heads and area.terms.format_version < 3
+    is_held = (area.members(area.is_added) > 0) | (not is_lenient)
+    return {detail: times * is_held for detail, times in faults.items()}
 
 
 BUILT_IN_CHECKS: dict[str, Callable[[AuditedArea], Faults]] = {
     "no child alone": _children_alone,
-    "one head": _heads,
+    "a head": _no_head,
+    "one head": _second_heads,
     "partners": _partners,
+    "adult partners": _child_partners,
     "gaps in age": _gaps_in_age,
 }
 """The audit's own check of each of the imputer's built-in rules. It shares their names, and none of their code."""
@@ -83,10 +85,11 @@ BUILT_IN_CHECKS: dict[str, Callable[[AuditedArea], Faults]] = {
 
 def edit_faults(area: AuditedArea) -> Faults:
     """The households that break each rule, built in or the user's. An unknown value passes."""
-    faults = {detail: wrong for check in BUILT_IN_CHECKS.values() for detail, wrong in check(area).items()}
+    checks = [check for name, check in BUILT_IN_CHECKS.items() if name not in area.terms.waived]
+    faults = {detail: times for check in checks for detail, times in check(area).items()}
     for rule in area.terms.rules.edits.rules:
         detail = f'breaks the rule "{rule.name}"'
-        faults[detail] = faults.get(detail, False) | _breaking(area, rule)
+        faults[detail] = faults.get(detail, 0) + _breaking(area, rule)
     return faults
 
 
@@ -108,5 +111,5 @@ def _breaking(area: AuditedArea, rule: EditRule) -> np.ndarray:
         own, heads = values(name), values(HEAD_PREFIX + name)
         is_known = (own.notna() & heads.notna()).to_numpy() & (area.heads != np.arange(len(own)))
         broken |= is_known & (differs(own, heads) == (name in rule.same_as_head))
-    too_many = area.members(is_about) > (np.inf if rule.at_most is None else rule.at_most)
-    return too_many | (area.members(is_about & broken) > 0)
+    too_many = 0 if rule.at_most is None else (area.members(is_about) - rule.at_most).clip(min=0)
+    return too_many + area.members(is_about & broken)

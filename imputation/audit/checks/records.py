@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from census_core.frames import TEXT, positions
-from imputation.audit.area import differs, taken
+from imputation.audit.area import AuditedArea, differs, taken
 from imputation.audit.breaches import Breach, breaches
 from imputation.audit.files import read_as, read_batches, scatter, start_parts
 from imputation.audit.terms import UNITS
@@ -17,6 +17,7 @@ _LISTS = {"copy_ids": "copy_id", "output_areas": "output_area", "postcodes": "po
 _USAGE = pa.schema(
     [*((name, pa.large_string()) for name in ("unit", "donor_id", "donor_authority", *_LISTS)), ("uses", pa.int64())]
 )
+_FILLS = [("fills", pa.int64()), ("filled_ids", pa.large_string())]
 _AREA_COUNTS = (
     *("counted_households", "counted_persons", "imputed_households"),
     *("persons_in_imputed_households", "persons_in_counted_households", "occupied_dummy_forms", "dummy_forms_used"),
@@ -25,11 +26,12 @@ _AREAS = pa.schema([("local_authority", pa.large_string()), *((name, pa.int64())
 _SEPARATOR = "; "
 
 
-def split_donor_usage(folder: Path, target: Path, authorities: list[str]) -> list[Breach]:
+def split_donor_usage(folder: Path, target: Path, authorities: list[str], has_fills: bool) -> list[Breach]:
     """Share the donor usage table out among the donors' authorities, which check it."""
-    start_parts(target, _USAGE, len(authorities))
+    schema = pa.schema([*_USAGE, *_FILLS * has_fills])
+    start_parts(target, schema, len(authorities))
     found = []
-    for piece, (usage, faults) in enumerate(read_batches(folder / "donor_usage.parquet", _USAGE)):
+    for piece, (usage, faults) in enumerate(read_batches(folder / "donor_usage.parquet", schema)):
         parts = positions(usage["donor_authority"], pd.Series(authorities))
         known = (parts >= 0) & usage["unit"].isin(UNITS).to_numpy()
         found += faults + breaches("records", "", "has no authority or unit in donor_usage", usage["donor_id"][~known])
@@ -39,7 +41,8 @@ def split_donor_usage(folder: Path, target: Path, authorities: list[str]) -> lis
 
 def check_donor_usage(unit: str, usage: pd.DataFrame, uses: pd.DataFrame) -> list[Breach]:
     """The table lists each donor once, with the number of its copies and where each one is."""
-    usage = usage[usage["unit"] == unit].reset_index(drop=True)
+    only_filled = usage["uses"].eq(0) & usage["copy_ids"].isna() & (usage.get("fills", 0) > 0)
+    usage = usage[(usage["unit"] == unit) & ~only_filled].reset_index(drop=True)
     rows = positions(uses["donor_id"], usage["donor_id"])
     copies = np.bincount(rows[rows >= 0], minlength=len(usage))
     wrong = (usage["uses"].to_numpy() != copies) | (copies == 0)
@@ -60,6 +63,22 @@ def check_donor_usage(unit: str, usage: pd.DataFrame, uses: pd.DataFrame) -> lis
         *breaches("records", unit, "is a donor that donor_usage omits", uses["donor_id"][rows < 0].drop_duplicates()),
         *breaches("records", unit, "has other copies than donor_usage says", usage["donor_id"][wrong]),
     ]
+
+
+def check_fills_listed(area: AuditedArea, fills: pd.DataFrame, usage: pd.DataFrame) -> list[Breach]:
+    """The table of donor usage lists just those records of the authority that each donor filled, and counts them."""
+    found = []
+    for unit in UNITS:
+        donors, own = usage[usage["unit"] == unit], fills[fills["unit"] == unit]
+        lists = pc.split_pattern(pa.array(donors["filled_ids"]), _SEPARATOR)
+        owners, ids = pc.list_parent_indices(lists).to_numpy(), pd.Series(pc.list_flatten(lists), dtype=TEXT)
+        listed = pd.DataFrame({"donor_id": donors["donor_id"].array.take(owners), "id": ids})
+        listed = listed[positions(listed["id"], area.records(unit)[f"{unit}_id"]) >= 0]
+        unmatched = pd.concat([listed, own[["donor_id", "id"]].drop_duplicates()]).drop_duplicates(keep=False)
+        miscounted = donors["donor_id"][np.bincount(owners, minlength=len(donors)) != donors["fills"]]
+        detail = "filled other records than donor_usage says"
+        found += breaches("records", unit, detail, pd.concat([unmatched["donor_id"], miscounted]))
+    return found
 
 
 def check_areas(folder: Path, authorities: pd.DataFrame) -> list[Breach]:

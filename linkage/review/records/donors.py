@@ -87,7 +87,7 @@ class Donors:
 
     def usage(self, most: int = 10) -> list[Usage]:
         """The spread of uses, and the `most` heaviest donors, of persons and of households."""
-        table = read_parquet(self._folder / "donor_usage.parquet", ["unit", "donor_id", "uses"])
+        table = read_parquet(self._folder / "donor_usage.parquet", ["unit", "donor_id", "uses"]).query("uses > 0")
         return [
             Usage(
                 str(unit),

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from census_core.errors import InputError, suggestion
-from census_core.frames import positions
 from census_core.not_asked import NOT_ASKED
 from census_core.settings.imputation import HEAD_PREFIX, EditRule
 from census_core.variables import SIZE_COLUMNS, is_among
@@ -65,19 +64,6 @@ def head_rows(homes: np.ndarray, is_head: np.ndarray, households: int) -> np.nda
     rows, found = np.full(households, -1), np.flatnonzero(is_head)[::-1]
     rows[homes[found]] = found
     return rows
-
-
-def breaking(
-    rules: Sequence[EditRule], households: pd.DataFrame, persons: pd.DataFrame, is_head: np.ndarray
-) -> np.ndarray:
-    """How many times each household breaks the rules."""
-    homes = positions(persons["household_id"], households["household_id"])
-    heads, breaches = head_rows(homes, is_head, len(households)), np.zeros(len(households))
-    for rule in rules:
-        applied = AppliedRule(rule, households, persons, heads)
-        breaches += np.bincount(homes, applied.is_broken(np.arange(len(homes)), homes), len(households))
-        breaches += applied.excess(homes).clip(min=0)
-    return breaches
 
 
 def require_rule_columns(rules: Sequence[EditRule], households: Collection[str], persons: Collection[str]) -> None:

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
+from census_core.edits.built_in import EditRules, household_makeup, joined
 from census_core.settings.imputation import EditSettings
 from census_core.structure import Structure
-from imputation.area.edits import EditRules, household_makeup, joined
 
 
 def makeup_of(members, rules):

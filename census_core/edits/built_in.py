@@ -5,8 +5,8 @@ Testing a household with one more member then takes no more than combining two r
 number for each of the user's rules, which must not be above zero.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -38,10 +38,13 @@ class PersonFacts:
         """Who is a head, a partner and so on. A missing relationship has the role `other`."""
         return np.array([own == role for own in self._roles])[self._codes]
 
+    def are_child_partners(self) -> np.ndarray:
+        """Who is a partner, and not yet an adult."""
+        return self.have_role("partner") & (self.ages < self.settings.adult_age)
+
     def youngest_head(self) -> np.ndarray:
-        """The least age that each person allows the head. A partner who is a child allows none."""
-        too_young = self.have_role("partner") & (self.ages < self.settings.adult_age)
-        return np.where(too_young, 2 * _UNBOUNDED, np.nan_to_num(self.ages + self._head_older_by(0), nan=-_UNBOUNDED))
+        """The least age that each person allows the head."""
+        return np.nan_to_num(self.ages + self._head_older_by(0), nan=-_UNBOUNDED)
 
     def oldest_head(self) -> np.ndarray:
         """The greatest age that each person allows the head."""
@@ -75,25 +78,24 @@ class BuiltInRule:
         columns: What it needs to know of a household.
         breaches: Takes the settings and those columns, and gives how far each household is from passing.
         needs_roles: Whether it applies only if the census shows who is a head.
-        if_inferred: Where the roles were only inferred, a household that stays as it was counted is held to this in
-            place of `breaches`, or else to nothing.
     """
 
     columns: tuple[MakeupColumn, ...]
     breaches: Callable[..., np.ndarray]
     needs_roles: bool = True
-    if_inferred: Callable[..., np.ndarray] | None = None
 
+
+_HEADS = MakeupColumn(lambda persons: persons.have_role("head"), np.add)
 
 BUILT_IN_RULES = {
-    "one head": BuiltInRule(
-        (MakeupColumn(lambda persons: persons.have_role("head"), np.add),),
-        lambda settings, heads: np.abs(heads - 1),
-        if_inferred=lambda settings, heads: heads > 1,
-    ),
+    "a head": BuiltInRule((_HEADS,), lambda settings, heads: heads < 1),
+    "one head": BuiltInRule((_HEADS,), lambda settings, heads: np.maximum(heads - 1, 0)),
     "partners": BuiltInRule(
         (MakeupColumn(lambda persons: persons.have_role("partner"), np.add),),
         lambda settings, partners: np.maximum(partners - settings.max_partners, 0),
+    ),
+    "adult partners": BuiltInRule(
+        (MakeupColumn(PersonFacts.are_child_partners, np.add),), lambda settings, children: np.maximum(children, 0)
     ),
     "gaps in age": BuiltInRule(
         (MakeupColumn(PersonFacts.youngest_head, np.maximum), MakeupColumn(PersonFacts.oldest_head, np.minimum)),
@@ -106,40 +108,48 @@ BUILT_IN_RULES = {
     ),
 }
 
-_COLUMNS = [column for rule in BUILT_IN_RULES.values() for column in rule.columns]
+_COLUMNS = list(dict.fromkeys(column for rule in BUILT_IN_RULES.values() for column in rule.columns))
 _PLACES = {name: [_COLUMNS.index(column) for column in rule.columns] for name, rule in BUILT_IN_RULES.items()}
 HEADS, PARTNERS, OLDEST = (_PLACES[name][0] for name in ("one head", "partners", "no child alone"))
 
 
+@dataclass(frozen=True)
 class EditRules:
-    """The rules of one study. Those on relationships apply only if it is known who is a head."""
+    """The rules of one study. Those on relationships apply only if it is known who is a head.
 
-    def __init__(self, structure: Structure) -> None:
-        self.structure = structure
-        self.settings: EditSettings = structure.edits
+    A built-in rule that is `waived` does not apply. It is given with the share of counted households that break it.
+    """
+
+    structure: Structure
+    waived: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def settings(self) -> EditSettings:
+        """The settings of the rules."""
+        return self.structure.edits
+
+    @property
+    def columns(self) -> list[str]:
+        """The census columns that the rules read."""
+        own = [name for rule in self.settings.rules for name in rule.columns]
+        return list(dict.fromkeys(filter(None, ["age", self.structure.relationship, *own])))
 
     def person_makeup(self, persons: pd.DataFrame) -> np.ndarray:
         """The built-in make-up of each person taken alone: (persons, columns)."""
         facts = PersonFacts(persons, self.structure)
         return np.column_stack([column.of_persons(facts) for column in _COLUMNS]).astype(np.int32)
 
-    def built_in_breaches(self, makeup: np.ndarray, as_counted: bool = False) -> np.ndarray:
-        """How far households of these make-ups are from passing the built-in rules.
+    def built_in_breaches(self, makeup: np.ndarray) -> dict[str, np.ndarray]:
+        """For each built-in rule that applies, how far households of these make-ups are from passing it."""
+        return {
+            name: rule.breaches(self.settings, *(makeup[..., place] for place in _PLACES[name]))
+            for name, rule in BUILT_IN_RULES.items()
+            if name not in self.waived and (self.structure.relationship or not rule.needs_roles)
+        }
 
-        Roles that were only inferred are not held against a household that stays `as_counted`.
-        """
-        total = np.zeros(makeup.shape[:-1], dtype=np.int32)
-        for name, rule in BUILT_IN_RULES.items():
-            if rule.needs_roles and self.structure.relationship is None:
-                continue
-            is_lenient = rule.needs_roles and as_counted and self.structure.has_inferred_heads
-            if breaches := rule.if_inferred if is_lenient else rule.breaches:
-                total += breaches(self.settings, *(makeup[..., place] for place in _PLACES[name]))
-        return total
-
-    def passed_by(self, makeup: np.ndarray, as_counted: bool = False) -> np.ndarray:
+    def passed_by(self, makeup: np.ndarray) -> np.ndarray:
         """Whether households of these make-ups pass every rule, the user's too."""
-        return (self.built_in_breaches(makeup, as_counted) == 0) & (own_breaches(makeup) == 0)
+        return sum(self.built_in_breaches(makeup).values(), own_breaches(makeup)) == 0
 
 
 def own_breaches(makeup: np.ndarray) -> np.ndarray:
@@ -148,7 +158,7 @@ def own_breaches(makeup: np.ndarray) -> np.ndarray:
 
 
 def household_makeup(persons: np.ndarray, members: np.ndarray) -> np.ndarray:
-    """The make-up of households whose members stand one after another. An empty household fails the rules."""
+    """The make-up of households whose members stand one after another."""
     makeup = np.full((len(members), len(_COLUMNS)), -1, dtype=np.int32)
     lived_in = members > 0
     starts = (np.cumsum(members) - members)[lived_in]

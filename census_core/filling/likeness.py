@@ -1,0 +1,148 @@
+"""What makes a donor like a recipient: the matching variables of each column, learnt from the records that have it.
+
+They are chosen one at a time, by how much each raises the leave-one-out log-likelihood of the recorded values. The
+records on which that is measured are given the blanks that the recipients have, so a variable is worth little if the
+recipients lack it too.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from census_core.edits.built_in import EditRules, PersonFacts
+from census_core.filling.answers import Answers
+from census_core.grouping import group_numbers, group_totals, ranks, stable_order
+from census_core.seeds import permanent_keys
+from census_core.variables import as_numbers
+
+UNKNOWN, _NONE = -1, 0
+"""The code of a missing answer, and of a question that was not asked or a member who does not exist."""
+
+_POSITION = "\tposition"
+_SAMPLED, _SHORTLISTED, _MOST_VARIABLES, _LEAST_GAIN = 4000, 16, 6, 0.003
+_PRIOR = 5
+"""A class's own values count as much as those of the wider class when it has this many."""
+
+_COARSE, _FINE = 4, 16
+"""The numbers of equal classes into which a column of numbers is cut."""
+
+
+@dataclass(frozen=True)
+class MatchingVariable:
+    """A column of the record, of its household or of its `reference` member, as it is or cut into `classes`.
+
+    The reference member is the head, or else the partner, or else the first who is listed, and never the person.
+    """
+
+    unit: str
+    name: str
+    of_reference: bool = False
+    classes: int = 0
+
+
+class Likeness:
+    """The matching variables of some records. `columns` names, for each unit, those that may serve."""
+
+    def __init__(self, answers: Answers, columns: Mapping[str, Sequence[str]], rules: EditRules, seed: int) -> None:
+        self._answers, self._seed, homes = answers, seed, answers.home["person"]
+        persons = answers.frames["person"].assign(**{_POSITION: ranks(homes)})
+        self._frames = answers.frames | {"person": persons}
+        self._columns = {"household": [*columns["household"]], "person": [*columns["person"], _POSITION]}
+        facts = PersonFacts(persons, rules.structure)
+        order = np.append(stable_order(homes * 3 - 2 * facts.have_role("head") - facts.have_role("partner")), [-1, -1])
+        starts = np.cumsum(answers.members) - answers.members
+        first, second = (np.where(answers.members > at, order[starts + at], -1) for at in (0, 1))
+        is_first = first[homes] == np.arange(len(homes))
+        self._references = {"household": first, "person": np.where(is_first, second[homes], first[homes])}
+        self._cuts, self.variables = cache(self._cut), cache(self._learn)
+
+    def _cut(self, unit: str, name: str) -> dict[int, np.ndarray]:
+        """A column's codes by its number of classes, with 0 for the values themselves. A last entry serves row -1."""
+        codes, distinct = pd.factorize(self._frames[unit][name], sort=True)
+        numbers = as_numbers(pd.Series(distinct)) if len(distinct) > 2 * _COARSE else np.zeros(0)
+        of_values = {0: np.arange(len(distinct))}
+        if len(numbers) and np.isfinite(numbers).mean() > 0.9:
+            order, counts = np.argsort(numbers), np.bincount(codes + 1)[1:]
+            below = (np.cumsum(counts[order]) - counts[order])[np.argsort(order)] / counts.sum()
+            of_values |= {it: np.where(np.isnan(numbers), it, below * it).astype(int) for it in (_COARSE, _FINE)}
+        return {classes: np.append(it + 1, _NONE)[np.append(codes, -1)] for classes, it in of_values.items()}
+
+    def codes(self, unit: str, variable: MatchingVariable, rows: np.ndarray) -> np.ndarray:
+        """A variable for these records, as they now stand."""
+        answers = self._answers
+        if variable.of_reference:
+            rows = self._references[unit][rows]
+        elif variable.unit != unit:
+            rows = answers.home[unit][rows]
+        known = rows[rows >= 0]
+        own = self._cuts(variable.unit, variable.name)[variable.classes]
+        own = own[answers.rows_of(variable.unit, variable.name, known)]
+        codes = np.full(len(rows), _NONE)
+        codes[rows >= 0] = np.where(
+            (own != _NONE) | answers.not_asked(variable.unit, variable.name, known), own, UNKNOWN
+        )
+        return codes
+
+    def distance(self, unit: str, name: str, rows: np.ndarray, donors: np.ndarray) -> np.ndarray:
+        """The weight of a column's matching variables in which each donor differs from what is known of the record."""
+        distance = np.zeros(len(rows))
+        for variable, weight in self.variables(unit, name).items():
+            own = self.codes(unit, variable, rows)
+            distance += weight * ((own != self.codes(unit, variable, donors)) & (own != UNKNOWN))
+        return distance
+
+    def _learn(self, unit: str, name: str) -> dict[MatchingVariable, float]:
+        """A column's matching variables in order, with their weights. Establishments are always kept apart."""
+        answers, cuts = self._answers, self._cuts(unit, name)
+        values, records = cuts.get(_FINE, cuts[0])[:-1], np.arange(len(answers.home[unit]))
+        sample = self._whole_postcodes(unit, records[values != _NONE])
+        blank = records[(values == _NONE) & ~answers.not_asked(unit, name, records)]
+        recipients = np.random.default_rng(0).choice(blank if len(blank) else sample, len(sample))
+        candidates = {}
+        for variable in self._candidates(unit, name):
+            is_unknown = self.codes(unit, variable, recipients) == UNKNOWN
+            candidates[variable] = np.where(is_unknown, UNKNOWN, self.codes(unit, variable, sample))
+        apart = {MatchingVariable("household", "communal"): 10.0} if answers.communal.any() else {}
+        return apart | _forward_selection(values[sample], candidates)
+
+    def _whole_postcodes(self, unit: str, rows: np.ndarray) -> np.ndarray:
+        codes, postcodes = pd.factorize(self._frames["household"]["postcode"])
+        homes = self._answers.home[unit][rows]
+        keys = permanent_keys(self._seed, "likeness", postcodes.to_series())[codes[homes]]
+        return rows[stable_order(keys)[:_SAMPLED]]
+
+    def _candidates(self, unit: str, name: str) -> list[MatchingVariable]:
+        owners = [*[("person", False)] * (unit == "person"), ("household", False), ("person", True)]
+        return [
+            MatchingVariable(owner, column, of_reference, classes)
+            for owner, of_reference in owners
+            for column in self._columns[owner]
+            if (owner, column, of_reference) != (unit, name, False)
+            for classes in self._cuts(owner, column)
+        ]
+
+
+def _forward_selection(values: np.ndarray, candidates: dict[MatchingVariable, np.ndarray]) -> dict:
+    """The candidates that predict the values, each with its gain in mean log-likelihood."""
+
+    def chances_in(classes: np.ndarray, wider: np.ndarray | float) -> np.ndarray:
+        same = group_totals(group_numbers(classes, values))
+        return (same - 1 + _PRIOR * wider) / (group_totals(classes) - 1 + _PRIOR)
+
+    chosen: dict[MatchingVariable, float] = {}
+    classes = np.zeros(len(values), dtype=np.int64)
+    chances = chances_in(classes, 1 / max(len(np.unique(values)), 1))
+    while len(values) and candidates and len(chosen) < _MOST_VARIABLES:
+        split = {variable: group_numbers(classes, codes) for variable, codes in candidates.items()}
+        gains = {variable: np.log(chances_in(it, chances) / chances).mean() for variable, it in split.items()}
+        best, *others = sorted(gains, key=lambda variable: -gains[variable])
+        if gains[best] < _LEAST_GAIN:
+            break
+        chosen[best], classes, chances = gains[best], split[best], chances_in(split[best], chances)
+        candidates = {
+            variable: candidates[variable] for variable in others[: _SHORTLISTED if len(chosen) > 1 else None]
+        }
+    return chosen

@@ -1,0 +1,200 @@
+"""The filling of a study. Estimation and imputation fill the same columns together, so that their counts agree."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from census_core.ages import age_sex_groups
+from census_core.derived import LEVELS
+from census_core.edits.built_in import EditRules
+from census_core.edits.households import rules_shown_by
+from census_core.edits.own import require_rule_columns
+from census_core.errors import InputError, suggestion
+from census_core.filling.answers import UNITS, Answers, Frames, deciding, usable
+from census_core.filling.hot_deck import HotDeck
+from census_core.filling.likeness import Likeness
+from census_core.frames import TEXT, positions
+from census_core.not_asked import NOT_ANSWERS, NOT_ASKED, Classes, in_classes
+from census_core.settings import Settings
+from census_core.structure import AreaCode, Identifying, MemberCount, recognise
+from census_core.tables import StudyTables
+from census_core.variables import is_among
+
+_NEVER_MISSING = {"total", "size", "members", "htc", "communal", "postcode", *LEVELS}
+_PLACES = ("htc", "output_area", "postcode")
+_ALWAYS_READ = ("household_id", "person_id", "age", "sex", "age_sex", "members", "communal", "local_authority")
+
+
+@dataclass(frozen=True)
+class Filling:
+    """How a study's census is filled. No `required` column keeps a blank, and the `requested` ones are filled too."""
+
+    tables: StudyTables
+    settings: Settings
+    rules: EditRules
+    not_asked: Mapping[str, Mapping[str, Classes]]
+    required: tuple[str, ...] = ()
+    requested: tuple[str, ...] = ()
+    most_uses: float = np.inf
+
+    @classmethod
+    def of(
+        cls, tables: StudyTables, settings: Settings, controlled: Collection[str], rules: EditRules | None = None
+    ) -> "Filling":
+        """The filling of the `controlled` columns and of those in `imputation.fill`, under the limit on donors."""
+        rules = rules or study_rules(tables, settings, tables.census_sample())
+        derived = {
+            name
+            for (_, name), kind in rules.structure.columns.items()
+            if isinstance(kind, AreaCode) or (isinstance(kind, MemberCount) and not kind.among)
+        }
+        by_group = tables.has("communal_counts") and "age_sex" in tables.columns("communal_counts")
+        filling = cls(tables, settings, rules, {unit: not_asked_classes(tables, settings, unit) for unit in UNITS})
+        filling = filling.requiring({*controlled, *["age_sex"] * by_group} - derived)
+        requested = filling.requiring(settings.imputation.fill).required
+        requested = tuple(name for name in requested if name not in filling.required)
+        return replace(filling, requested=requested, most_uses=settings.imputation.max_donor_uses)
+
+    def requiring(self, names: Collection[str]) -> "Filling":
+        """The filling of just these columns, with no limit, and of those that say who is asked them."""
+        wanted = {*names, *(("age", "sex") if "age_sex" in names else ())}
+        while (more := wanted.union(*map(self.deciding, wanted))) != wanted:
+            wanted = more
+        required = tuple(sorted(wanted - {"age_sex", *_NEVER_MISSING}))
+        return replace(self, required=required, requested=(), most_uses=np.inf)
+
+    def deciding(self, name: str) -> set[str]:
+        """The columns that say who is not asked a question."""
+        return set().union(*(deciding(self.not_asked[unit].get(name, ())) for unit in UNITS))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """All the columns that are filled."""
+        return (*self.required, *self.requested)
+
+    def _describing(self, unit: str, columns: Collection[str]) -> list[str]:
+        """Those of a unit's columns by which its records may be alike."""
+        unfit = NOT_ANSWERS | self.rules.structure.of(Identifying, unit).keys()
+        if unit == "person":
+            return [name for name in columns if name not in unfit and name != "communal"]
+        return [name for name in columns if name not in unfit or name in _PLACES]
+
+    def read(self, authority: str, columns: Collection[str] | None = None, to_fill: bool = True) -> Frames:
+        """An authority's records as counted: all their columns, or these and what is needed `to_fill` them."""
+        frames = {}
+        for unit in UNITS:
+            stored = self.tables.columns(f"census_{unit}s")
+            needed = {*(stored if columns is None else columns), *_ALWAYS_READ, *self.columns, *self.rules.columns}
+            needed |= {"return_type", *self._describing(unit, stored if to_fill else ())}
+            frames[unit] = self.tables.read(f"census_{unit}s", authority, [name for name in stored if name in needed])
+        return frames
+
+    def deck(self, frames: Frames, barred: np.ndarray) -> HotDeck:
+        """The hot deck of these records, in which nothing is filled yet."""
+        answers, seed = Answers(frames, self.columns, self.not_asked), self.settings.seed
+        describing = {unit: self._describing(unit, frames[unit].columns) for unit in UNITS}
+        likeness = Likeness(answers, describing, self.rules, seed)
+        return HotDeck(answers, likeness, self.rules, self.required, barred, self.most_uses, seed)
+
+    def census_deck(self, frames: Frames, not_donors: pd.DataFrame | None) -> HotDeck:
+        """The hot deck of an authority's records, followed by other authorities' while it has too few donors."""
+        own, barred = frames, barred_households(frames, not_donors)
+        others = [code for code in self.tables.authorities if not own["household"]["local_authority"].eq(code).any()]
+        while (short := (deck := self.deck(frames, barred)).lacking(len(own["household"]))) and others:
+            lent = self.read(others.pop(0))
+            if any(usable(lent[unit][name]).notna().any() for unit, name in short):
+                barred = np.append(barred, barred_households(lent, None))
+                frames = {it: pd.concat([frames[it], lent[it]], join="inner", ignore_index=True) for it in UNITS}
+        for unit, name in (key for key, donors in short.items() if not donors):
+            raise InputError(
+                f"census_{unit}s: the column {name} has no values, so it cannot be counted\n"
+                "  Supply its values, or leave it out of the controls."
+            )
+        return deck
+
+    def fills(self, frames: Frames, not_donors: pd.DataFrame | None = None) -> pd.DataFrame:
+        """A row for each value that is filled in an authority's records, with its donor."""
+        deck = self.census_deck(frames, not_donors)
+        deck.fill(np.arange(len(frames["household"])))
+        return deck.answers.table()
+
+    def applied(self, frames: Frames, fills: pd.DataFrame, keep_blanks: bool = False) -> Frames:
+        """The records with the `fills`, each flagged in `<column>_filled`.
+
+        The blanks that are left in a required column become the category `not asked`, unless `keep_blanks` is set.
+        """
+        filled, by_column = {}, fills.groupby(["unit", "column"]).indices
+        for unit, frame in frames.items():
+            changes = {}
+            for name in sorted(set(self.columns) & set(frame)):
+                own, values = fills.iloc[by_column.get((unit, name), [])], frame[name]
+                rows = positions(frame[f"{unit}_id"], own["id"]) if len(own) else np.full(len(frame), -1)
+                if len(own):
+                    values = values.mask(rows >= 0, own["value"].astype(values.dtype).array.take(rows))
+                is_category = name in self.required and values.hasnans and not keep_blanks
+                changes[name] = values.astype(TEXT).fillna(NOT_ASKED) if is_category else values
+                changes[f"{name}_filled"] = (rows >= 0) | frame.get(f"{name}_filled", False)
+            filled[unit] = frame.assign(**changes)
+        if {"age", "sex"} & set(self.columns):
+            persons = filled["person"]
+            persons["age_sex"] = age_sex_groups(persons["age"], persons["sex"], self.settings.age_bands)
+        return filled
+
+    def filled(
+        self, frames: Frames, not_donors: pd.DataFrame | None, more: Collection[str] = (), keep_blanks: bool = False
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """An authority's households and persons, filled. The `more` columns are filled afterwards, with no limit."""
+        frames, rest = (
+            self.applied(frames, self.fills(frames, not_donors), True),
+            self.requiring([*more, *self.required]),
+        )
+        frames = rest.applied(frames, rest.fills(frames, not_donors), keep_blanks)
+        return frames["household"], frames["person"]
+
+
+def study_rules(tables: StudyTables, settings: Settings, sample: tuple[pd.DataFrame, pd.DataFrame]) -> EditRules:
+    """A study's edit rules, with the structure of its census, as a sample shows them."""
+    require_rule_columns(settings.imputation.edits.rules, *(tables.columns(f"census_{unit}s") for unit in UNITS))
+    return rules_shown_by(*sample, recognise(tables, settings, sample))
+
+
+def barred_households(frames: Frames, not_donors: pd.DataFrame | None) -> np.ndarray:
+    """The households that are, or hold, a record that is no real and single return. They give no donor."""
+    households = frames["household"]
+    barred = np.zeros(len(households), dtype=bool)
+    for unit, frame in frames.items():
+        is_unfit = is_among(frame["return_type"], ["imputed"]) if "return_type" in frame else np.zeros(len(frame), bool)
+        if not_donors is not None:
+            is_unfit |= positions(frame[f"{unit}_id"], not_donors["id"][not_donors["unit"] == unit]) >= 0
+        barred |= positions(households["household_id"], frame["household_id"][is_unfit]) >= 0
+    return barred
+
+
+def not_asked_classes(tables: StudyTables, settings: Settings, unit: str) -> dict[str, Classes]:
+    """Who is not asked each question of a unit: as the settings say, or else as the census shows."""
+    columns = {other: tables.columns(f"census_{other}s") for other in UNITS} if settings.imputation.not_asked else {}
+    classes = dict(tables.not_asked[unit])
+    for name, declared in settings.imputation.not_asked.items():
+        own = "person" if name in columns["person"] else "household"
+        for column in (name, *(column for conditions in declared for column in conditions)):
+            if column not in columns[own]:
+                raise InputError(
+                    f"study.toml: imputation.not_asked names {column}, which census_{own}s lacks\n"
+                    f"  {suggestion(column, columns[own])}"
+                )
+        if own == unit:
+            classes[name] = declared
+    return {name: listed for name, listed in classes.items() if listed}
+
+
+def with_not_asked(frame: pd.DataFrame, variables: Collection[str], classes: dict[str, Classes]) -> pd.DataFrame:
+    """Records, such as the survey's, with the category `not asked` for the blanks of those whom `classes` names."""
+    return frame.assign(
+        **{
+            name: frame[name].astype(TEXT).mask(frame[name].isna() & in_classes(frame, listed, len(frame)), NOT_ASKED)
+            for name, listed in classes.items()
+            if name in variables and name in frame
+        }
+    )
