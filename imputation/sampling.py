@@ -32,7 +32,8 @@ def pair_up(
     An entry more or less changes few of the pairs.
     """
     groups, numbers = np.concatenate([left, right]), np.concatenate([left_numbers, right_numbers])
-    waiting, pairs = np.lexsort((numbers, groups)), [np.zeros((0, 2), dtype=np.int64)]
+    waiting: np.ndarray = np.lexsort((numbers, groups))
+    pairs = [np.zeros((0, 2), dtype=np.int64)]
     while True:
         can_pair = (np.diff(groups[waiting]) == 0) & np.diff(waiting < len(left))
         gaps = np.pad(np.where(can_pair, np.diff(numbers[waiting]), np.inf), 1, constant_values=np.inf)
@@ -40,7 +41,7 @@ def pair_up(
         if not len(first):
             at_left, at_right = np.sort(np.concatenate(pairs), axis=1).T
             return at_left, at_right - len(left)
-        pairs.append(waiting[first[:, None] + [0, 1]])
+        pairs.append(np.column_stack([waiting[first], waiting[first + 1]]))
         waiting = np.delete(waiting, np.append(first, first + 1))
 
 

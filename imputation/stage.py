@@ -22,7 +22,7 @@ from imputation.planning.plans import Plans
 from imputation.planning.study import plan_study
 from imputation.planning.trial import keep_trial, kept_trial
 from imputation.totals.bands import given_name
-from imputation.totals.checks import require_consistent, require_donors, require_fill_donors, require_room
+from imputation.totals.checks import require_consistent, too_few_donors, too_little_room, too_many_blanks
 from imputation.totals.counting import counts_of, with_larger_areas
 from imputation.totals.reading import read_controls
 from imputation.totals.rows import AUTHORITY, KEY
@@ -106,7 +106,7 @@ def _planned(overview: CensusOverview, runner: Runner) -> Plans:
     if plans := kept_trial(overview):
         return plans
     planner = plan_study(overview, runner)
-    require_planned(overview, planner)
+    require_planned(overview, planner, runner)
     return planner.plans
 
 
@@ -155,9 +155,13 @@ def try_controls(
 
 def _require_within_limits(overview: CensusOverview, bounds: pd.DataFrame) -> None:
     settings, is_free = overview.census.settings.imputation, overview.census.definitions.having("size", "site")
-    require_donors(bounds[~bounds["variable"].isin(is_free)], overview.counts, overview.geography, settings)
-    require_room(bounds, overview.room, settings)
-    require_fill_donors(overview.most_fills, settings)
+    refusals = [
+        too_few_donors(bounds[~bounds["variable"].isin(is_free)], overview.counts, overview.geography, settings),
+        too_little_room(bounds, overview.room, settings),
+        too_many_blanks(overview.most_fills, settings),
+    ]
+    if any(refusals):
+        raise InputError("\n".join(filter(None, refusals)))
 
 
 def _as_given(controls: pd.DataFrame) -> pd.DataFrame:

@@ -79,6 +79,19 @@ class Answers:
             blank[:, at] &= ~self.not_asked(unit, name, rows, source)
         return blank
 
+    def no_longer_asked(self, unit: str, rows: np.ndarray, source: np.ndarray) -> np.ndarray:
+        """Which records answered a question that, with this source, they would not have been asked."""
+        found = np.zeros(len(rows), dtype=bool)
+        for name in (name for own, name in self._classes if own == unit and name in self.frames[unit]):
+            is_barred = np.flatnonzero(self.not_asked(unit, name, rows, source) & ~self.not_asked(unit, name, rows))
+            found[is_barred] |= self.frames[unit][name].take(rows[is_barred]).notna().to_numpy()
+        return found
+
+    def is_undecided(self, unit: str, name: str) -> np.ndarray:
+        """The records that did not record a column which says who is asked a question."""
+        names = [it for conditions in self._classes.get((unit, name), ()) for it in conditions]
+        return self.frames[unit][list(dict.fromkeys(names))].isna().any(axis=1).to_numpy()
+
     def is_filled(self, unit: str) -> np.ndarray:
         """The values that come from a donor: (records, columns)."""
         return (self.source[unit] >= 0) & ~self.recorded[unit]

@@ -96,11 +96,11 @@ class HotDeck:
                 return
 
     def _in_order(self, unit: str, rows: np.ndarray, setbacks: np.ndarray) -> np.ndarray:
-        """The records that have a blank: the older first, since they are likelier to be heads, and then as listed."""
+        """The records that have a blank: the older first, since they are likelier to be heads, and the rest as listed."""
         rows = rows[self.answers.missing(unit, rows).any(axis=1)]
         if unit == "household":
             return rows
-        ages = self.answers.frames[unit]["age"].take(rows).to_numpy(dtype=float, na_value=np.inf)
+        ages = self.answers.frames[unit]["age"].take(rows).to_numpy(dtype=float, na_value=-1)
         return rows[np.lexsort((-ages, -setbacks[rows]))]
 
     def _fill_in_order(self, unit: str, waiting: np.ndarray, start: int) -> np.ndarray:
@@ -155,7 +155,8 @@ class HotDeck:
         turns: np.ndarray,
         is_hard: np.ndarray,
     ) -> Offers:
-        """Like donors of all that each record wants and, if that is hard, a donor of every value of one column."""
+        """Like donors of all that each record wants and, if that is hard, a donor of every value of single columns."""
+        columns = self.answers.columns[unit]
         which = np.repeat(np.arange(len(rows)), np.where(is_hard, _MORE_DRAWS, _DRAWS))
         keys = self._keys[unit][rows[which]] + (turns[which] * _MORE_DRAWS + ranks(which)).astype(np.uint64)
         stride = 2 ** int(np.log2(max(len(donors) / max(_FEWEST_DONORS, _DONORS_FOR_EACH * len(rows)), 1)))
@@ -163,10 +164,12 @@ class HotDeck:
         drawn = _descend(self._classes(unit, at, rows[which], some), len(some), keys)
         each = np.repeat(which, drawn.shape[1])
         offers = [self._costed(unit, rows[each], some[drawn.ravel()], wanted[each], wanted[each])]
-        if is_hard.any():
-            each, others = self._every_value(unit, at, rows[is_hard], donors, int(turns.max()), _MOST_VALUES)
-            alone = np.arange(wanted.shape[1]) == at
-            offers.append(self._costed(unit, rows[is_hard][each], others, alone, wanted[is_hard][each], _ANY_VALUE))
+        for other in np.flatnonzero(wanted[is_hard].any(axis=0)).tolist():
+            own, givers = is_hard & wanted[:, other], np.intersect1d(donors, self._donors[unit, columns[other]])
+            if len(givers) and (other == at or columns[other] in self.rules.columns):
+                each, others = self._every_value(unit, other, rows[own], givers, int(turns.max()), _MOST_VALUES)
+                alone = np.arange(len(columns)) == other
+                offers.append(self._costed(unit, rows[own][each], others, alone, wanted[own][each], _ANY_VALUE))
         return Offers.joined(offers)
 
     def _classes(self, unit: str, at: int, rows: np.ndarray, donors: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -192,6 +195,7 @@ class HotDeck:
         """Offers of the columns that are `taken`. They cost more for each that is `wanted` and would stay blank."""
         source = self.answers.taking(unit, rows, donors, taken)
         costs = cost + _ANOTHER_DONOR * (self.answers.missing(unit, rows, source) & wanted).mean(axis=1)
+        costs += _BREACH * self.answers.no_longer_asked(unit, rows, source)
         costs += 1e-4 * permanent_numbers(self._keys[unit][rows], self._keys[unit][donors])
         for name, is_wanted in zip(self.answers.columns[unit], wanted.T, strict=True):
             if is_wanted.any():
@@ -228,9 +232,8 @@ class HotDeck:
                 parts.append(self._costed(unit, own[each], others, blank, blank))
                 parts.append(self._costed(unit, own[each], others, alone, blank, 1)[blank.sum(axis=1) > 1])
         offers = Offers.joined(parts)
-        offers = offers[
-            (answers.missing(unit, offers.rows, offers.source) <= answers.missing(unit, offers.rows)).all(1)
-        ]
+        opened = answers.missing(unit, offers.rows, offers.source) & ~answers.missing(unit, offers.rows)
+        offers = offers[opened.sum(axis=1) == 0]
         return offers[self.with_breaches(unit, offers).costs < _NEW_BREACH]
 
 

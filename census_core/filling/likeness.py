@@ -15,7 +15,7 @@ import pandas as pd
 from census_core.edits.built_in import EditRules, PersonFacts
 from census_core.filling.answers import Answers
 from census_core.grouping import group_numbers, group_totals, ranks, stable_order
-from census_core.seeds import permanent_keys
+from census_core.seeds import permanent_keys, permanent_numbers
 from census_core.variables import as_numbers
 
 UNKNOWN, _NONE = -1, 0
@@ -57,7 +57,7 @@ class Likeness:
         first, second = (np.where(answers.members > at, order[starts + at], -1) for at in (0, 1))
         is_first = first[homes] == np.arange(len(homes))
         self._references = {"household": first, "person": np.where(is_first, second[homes], first[homes])}
-        self._cuts, self.variables = cache(self._cut), cache(self._learn)
+        self._cuts, self._skipped, self.variables = cache(self._cut), cache(self._likely_skipped), cache(self._learn)
 
     def _cut(self, unit: str, name: str) -> dict[int, np.ndarray]:
         """A column's codes by its number of classes, with 0 for the values themselves. A last entry serves row -1."""
@@ -70,6 +70,19 @@ class Likeness:
             of_values |= {it: np.where(np.isnan(numbers), it, below * it).astype(int) for it in (_COARSE, _FINE)}
         return {classes: np.append(it + 1, _NONE)[np.append(codes, -1)] for classes, it in of_values.items()}
 
+    def _likely_skipped(self, unit: str, name: str) -> np.ndarray:
+        """The blanks that are taken as not asked, among records which lack what would say so, such as the age.
+
+        They are just so many that, with the rest matched as unknown, the usual share of those records is not asked.
+        """
+        is_undecided, skipped = self._answers.is_undecided(unit, name), np.zeros(len(self._frames[unit]), dtype=bool)
+        rows = np.flatnonzero(is_undecided & (self._cuts(unit, name)[0][:-1] == _NONE))
+        if len(rows) and not is_undecided.all():
+            usual = self._answers.not_asked(unit, name, np.flatnonzero(~is_undecided)).mean()
+            keys = permanent_keys(self._seed, "not asked", self._frames[unit][f"{unit}_id"].take(rows))
+            skipped[rows] = permanent_numbers(keys) * (1 - usual) < usual * (is_undecided.sum() / len(rows) - 1)
+        return skipped
+
     def codes(self, unit: str, variable: MatchingVariable, rows: np.ndarray) -> np.ndarray:
         """A variable for these records, as they now stand."""
         answers = self._answers
@@ -81,9 +94,10 @@ class Likeness:
         own = self._cuts(variable.unit, variable.name)[variable.classes]
         own = own[answers.rows_of(variable.unit, variable.name, known)]
         codes = np.full(len(rows), _NONE)
-        codes[rows >= 0] = np.where(
-            (own != _NONE) | answers.not_asked(variable.unit, variable.name, known), own, UNKNOWN
+        is_skipped = (
+            answers.not_asked(variable.unit, variable.name, known) | self._skipped(variable.unit, variable.name)[known]
         )
+        codes[rows >= 0] = np.where((own != _NONE) | is_skipped, own, UNKNOWN)
         return codes
 
     def distance(self, unit: str, name: str, rows: np.ndarray, donors: np.ndarray) -> np.ndarray:

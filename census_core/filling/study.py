@@ -189,7 +189,7 @@ def not_asked_classes(tables: StudyTables, settings: Settings, unit: str) -> dic
     return {name: listed for name, listed in classes.items() if listed}
 
 
-def with_not_asked(frame: pd.DataFrame, variables: Collection[str], classes: dict[str, Classes]) -> pd.DataFrame:
+def with_not_asked(frame: pd.DataFrame, variables: Collection[str], classes: Mapping[str, Classes]) -> pd.DataFrame:
     """Records, such as the survey's, with the category `not asked` for the blanks of those whom `classes` names."""
     return frame.assign(
         **{

@@ -1,7 +1,7 @@
 """Planning one authority: afresh from its own donors, or again with more to do or more to draw on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -187,7 +187,7 @@ class _Planning:
     def refill(self, only_excess: bool) -> bool:
         """Change filled values to close the gaps, or only where counts are too high. Say whether any changed."""
         selection, goal = self.selection, Goal.of(self.selection.ledger)
-        goal = goal.following_guides() if only_excess else goal
+        goal = replace(goal.following_guides(), targets=np.ceil(goal.targets - 1e-6)) if only_excess else goal
         gaps = goal.gaps(selection.achieved)[:-1]
         is_open = (gaps < 0) & ~selection.ledger.can_fall[:-1] if only_excess else gaps * goal.is_firm[:-1]
         if not (self.can_refill and is_open.any()):

@@ -15,7 +15,9 @@ import pandas as pd
 from census_core.edits.built_in import EditRules
 from census_core.errors import InputError
 from census_core.not_asked import in_words
+from census_core.settings.imputation import ImputationSettings
 from census_core.structure import Identifying
+from census_core.tasks import Runner
 from imputation.planning.authority import AuthorityOrder, PlanOutcome, plan_again
 from imputation.planning.census import PreparedCensus
 from imputation.planning.overview import CensusOverview
@@ -48,7 +50,7 @@ def require_met(controls: pd.DataFrame, advice: str = _UNEXPLAINED) -> None:
         )
 
 
-def require_planned(overview: CensusOverview, planner: Planner) -> None:
+def require_planned(overview: CensusOverview, planner: Planner, runner: Runner) -> None:
     """Refuse plans that leave an establishment below its outside count, or that miss a hard control."""
     problems = [
         f"{household}: {lacking:,} more residents are needed than the donors can give"
@@ -56,12 +58,12 @@ def require_planned(overview: CensusOverview, planner: Planner) -> None:
         for household, lacking in outcome.residents_lacking.items()
     ]
     if problems:
-        advice = _binding(overview.census, planner) or "There are too few residents in establishments to copy."
+        advice = _binding(overview.census, planner, runner) or "There are too few residents in establishments to copy."
         advice += " Or check the counts, and lower them."
         raise InputError(listing("communal_counts: some establishments cannot be filled", problems, advice))
     controls = overview.completed.assign(achieved=planner.totals())
     if (controls["achieved"] != controls["total"])[~controls["soft"]].any():
-        advice = _binding(overview.census, planner)
+        advice = _binding(overview.census, planner, runner)
         require_met(controls, f"{advice} Or mark these controls as soft." if advice else _UNEXPLAINED)
 
 
@@ -70,7 +72,7 @@ def guesses(census: PreparedCensus) -> str:
     structure, settings = census.structure, census.settings.imputation
     controlled = sorted(census.definitions.columns)
     found = [
-        f"{name} is a {kind} (imputation.columns)"
+        f"{name}: {kind} (imputation.columns)"
         for unit, name in controlled
         if not isinstance(kind := structure.columns.get((unit, name)), Identifying | None)
         and name not in settings.columns
@@ -90,74 +92,51 @@ def guesses(census: PreparedCensus) -> str:
 
 @dataclass(frozen=True)
 class _Lifting:
-    """One limit lifted. `advice` is given the rows of plans that met the controls, and their most copies of a donor."""
+    """One limit lifted, and the advice to give if it is in the way.
 
-    advice: Callable[[pd.DataFrame, int], str]
+    A limit that is a number has `reached`, which gives how far some plans went: the value to advise.
+    """
+
+    advice: str
     settings: dict[str, Any] = field(default_factory=dict)
     edits: dict[str, Any] = field(default_factory=dict)
     waived: tuple[str, ...] = ()
     repeats_in_output_area: bool = False
+    reached: Callable[[Plans, list[str]], int] | None = None
 
 
-def _liftings(census: PreparedCensus) -> list[_Lifting]:
+def _most_added(plans: Plans, codes: list[str]) -> int:
+    return max(int(plans.read(code)["host_id"].value_counts().to_numpy().max(initial=0)) for code in codes)
+
+
+def _most_in_a_postcode(plans: Plans, codes: list[str]) -> int:
+    beyond_forms = pd.concat(map(plans.read, codes)).query("host_id.isna() and dummy_id.isna()")
+    return int(beyond_forms["postcode"].value_counts().to_numpy().max(initial=0))
+
+
+def _liftings(now: ImputationSettings) -> list[_Lifting]:
     """The limits in the order in which they are put back: first those that a user would least like to lift."""
-    now = census.settings.imputation
-
-    def words(text: str) -> Callable[[pd.DataFrame, int], str]:
-        return lambda plan, uses: text
-
-    def raising(name: str, cause: str, lifted: int, needed: Callable[[pd.DataFrame, int], int]) -> _Lifting:
-        def advice(plan: pd.DataFrame, uses: int) -> str:
-            was = getattr(now, name)
-            return f"{cause}. Raise imputation.{name} from {was} to {max(needed(plan, uses), was + 1)}."
-
-        return _Lifting(advice, {name: lifted})
-
-    def most(values: pd.Series) -> int:
-        return int(values.value_counts().to_numpy().max(initial=0))
-
     ages = ", ".join(f"{name} = {value}" for name, value in _ANY_AGES.items())
-    liftings = [
+    return [
         _Lifting(
-            words("No record may be copied twice into one output area. Control a larger area."),
-            repeats_in_output_area=True,
+            "No record may be copied twice into one output area. Control a larger area.", repeats_in_output_area=True
         ),
         _Lifting(
-            words("The households that are needed have no head, or two. Correct or fill their relationships."),
+            "The households that are needed have no head, or two. Correct or fill their relationships.",
             waived=("a head", "one head"),
         ),
+        _Lifting("Your own edit rules are in the way. Relax imputation.edits.rules.", edits={"rules": []}),
+        _Lifting("A head may have too few partners. Raise imputation.edits.max_partners.", edits={"max_partners": 20}),
+        _Lifting(f"The rules on ages are in the way. Relax [imputation.edits], at most to {ages}.", edits=_ANY_AGES),
         _Lifting(
-            words("Your own edit rules forbid the households that are needed. Relax imputation.edits.rules."),
-            edits={"rules": []},
-        ),
-        _Lifting(
-            words("A head may have too few partners. Raise imputation.edits.max_partners to 10."),
-            edits={"max_partners": 10},
-        ),
-        _Lifting(
-            words(f"The edit rules on ages are in the way. Relax [imputation.edits], at most to {ages}."),
-            edits=_ANY_AGES,
-        ),
-        _Lifting(
-            words("The donors are too large. Raise imputation.largest_donor_household to the size of the largest."),
+            "The donors are too large. Raise imputation.largest_donor_household to the size of the largest.",
             {"largest_donor_household": _NO_LIMIT},
         ),
-        raising(
-            "max_added_persons", "The hosts are full", 10 * now.max_added_persons, lambda plan, _: most(plan["host_id"])
-        ),
-        raising("max_donor_uses", "The donors are used up", 50 * now.max_donor_uses, lambda _, uses: uses),
-        _Lifting(
-            words("The pool has too few donors. Widen imputation.widest_pool to estimation_area."),
-            {"widest_pool": "estimation_area"},
-        ),
-        raising(
-            "postcode_cap",
-            "The postcodes are full",
-            _NO_LIMIT,
-            lambda plan, _: most(plan["postcode"][plan["host_id"].isna() & plan["dummy_id"].isna()]),
-        ),
+        _Lifting("The hosts are full.", {"max_added_persons": 10 * now.max_added_persons}, reached=_most_added),
+        _Lifting("The donors are used up.", {"max_donor_uses": 50 * now.max_donor_uses}, reached=most_copies),
+        _Lifting("The pool has too few donors. Widen imputation.widest_pool.", {"widest_pool": "estimation_area"}),
+        _Lifting("The postcodes are full.", {"postcode_cap": _NO_LIMIT}, reached=_most_in_a_postcode),
     ]
-    return [lifting for lifting in liftings if _lifted(census, [lifting]) != census]
 
 
 def _lifted(census: PreparedCensus, liftings: list[_Lifting]) -> PreparedCensus:
@@ -186,13 +165,14 @@ def _gap(order: AuthorityOrder, outcome: PlanOutcome) -> float:
     return float(gaps.sum() + outcome.residents_lacking.sum())
 
 
-def _binding(census: PreparedCensus, planner: Planner) -> str:
+def _binding(census: PreparedCensus, planner: Planner, runner: Runner) -> str:
     """The advice for the limits without which the gaps close. It is empty if none was found."""
     gaps = {code: _gap(order, planner.outcomes[code]) for code, order in planner.orders.items()}
     codes = sorted(filter(gaps.__getitem__, gaps), key=lambda code: -gaps[code])[:_MOST_TRIED]
     trial = Plans(planner.plans.folder.with_name("plans with limits lifted"), census.tables)
 
-    def tried(liftings: list[_Lifting]) -> tuple[pd.DataFrame, int] | None:
+    def tried(liftings: list[_Lifting]) -> list[tuple[_Lifting, str]]:
+        """If the gaps close, the liftings that the plans may have used, with the advice for each."""
         shutil.copytree(planner.plans.folder, trial.folder, dirs_exist_ok=True)
         lifted = _lifted(census, liftings)
         for code in codes:
@@ -200,13 +180,24 @@ def _binding(census: PreparedCensus, planner: Planner) -> str:
             lenders = others[:1] if lifted.settings.imputation.widest_pool == "estimation_area" else []
             outcomes = (plan_again(order, lifted, planner.model, trial, it, others, 0) for it in (None, *lenders))
             if all(_gap(order, outcome) for outcome in outcomes):
-                return None
-        return pd.concat(map(trial.read, codes)), most_copies(trial, codes)
+                return []
+        return [(it, advice) for it in liftings if (advice := _advice(it, census.settings.imputation, trial, codes))]
 
-    needed = _liftings(census)
-    if not codes or (found := tried(needed)) is None:
+    if not codes:
         return ""
-    for lifting in list(needed):
-        if (rest := [other for other in needed if other is not lifting]) and (still := tried(rest)):
-            needed, found = rest, still
-    return " ".join(lifting.advice(*found) for lifting in needed)
+    runner.note("The controls were not all met. Looking for the limit that is in the way")
+    every = [lifting for lifting in _liftings(census.settings.imputation) if _lifted(census, [lifting]) != census]
+    needed = tried([lifting for lifting in every if lifting.reached]) or tried(every)
+    for lifting, _ in list(needed):
+        if 0 < len(rest := [other for other, _ in needed if other is not lifting]) < len(needed):
+            needed = tried(rest) or needed
+    return " ".join(advice for _, advice in needed)
+
+
+def _advice(lifting: _Lifting, now: ImputationSettings, plans: Plans, codes: list[str]) -> str:
+    """It is empty if the plans keep within the limit. The value leaves a tenth to spare, for a search that differs."""
+    if lifting.reached is None:
+        return lifting.advice
+    [name], reached = lifting.settings, lifting.reached(plans, codes)
+    text = f"{lifting.advice} Raise imputation.{name} from {getattr(now, name)} to {reached + reached // 10}."
+    return text if reached > getattr(now, name) else ""

@@ -74,7 +74,7 @@ class CensusOverview:
     most_fills: int
     implied: Implications
     room: pd.DataFrame
-    """For each authority and controlled small area: the households that it can take, its forms and its postcodes."""
+    """For each controlled small area and all larger ones: the households that it can take, its forms and its postcodes."""
     rates: dict[str, float]
     """Each authority's relative rate of undercount, for sharing out a larger area's control."""
     shares: dict[str, float | None]
@@ -135,7 +135,7 @@ def census_overview(
         unplanned=unplanned,
         most_fills=max(counted.most_fills for counted in by_authority),
         implied=implications(completed, counts, geography, definitions.having("size")),
-        room=pd.concat([counted.room for counted in by_authority], ignore_index=True),
+        room=_with_room_of_larger_areas(pd.concat([counted.room for counted in by_authority]), geography),
         rates=dict(zip(tables.authorities, _undercount_rates(by_authority), strict=True)),
         shares={code: by_survey.get(code) if set_share is None else set_share for code in places},
         withheld=withheld,
@@ -203,6 +203,11 @@ def _count_authority(authority: AuthorityKey, census: PreparedCensus, unplanned:
         room=pd.concat(room).astype({"level": TEXT}),
         id_prefix=_unused_prefix(pd.concat([households["household_id"], persons["person_id"]])),
     )
+
+
+def _with_room_of_larger_areas(room: pd.DataFrame, geography: pd.DataFrame) -> pd.DataFrame:
+    keys = {"unit": "household", "variable": TOTAL, "category": ALL}
+    return with_larger_areas(room.assign(**keys), geography).drop(columns=list(keys))
 
 
 def _filled(census: PreparedCensus, *frames: pd.DataFrame) -> dict[tuple[str, str], np.ndarray]:

@@ -20,7 +20,7 @@ from imputation.selection.solvers import nearest_choice
 from imputation.selection.state import Selection
 
 _FEWEST_RECORDS, _MOST_RECORDS, _VALUES = 200, 2000, 12
-_PATIENCE, _MOST_ROUNDS = 10, 300
+_PATIENCE, _PATIENCE_FOR_EXCESS, _MOST_ROUNDS = 10, 2, 300
 
 
 class Refilling:
@@ -50,11 +50,11 @@ class Refilling:
             return float(under @ gaps.clip(min=0) - over @ gaps.clip(max=0))
 
         for _ in range(_MOST_ROUNDS if self._records else 0):
-            if not (before := cost()) or setbacks >= _PATIENCE:
+            if not (before := cost()) or setbacks >= (_PATIENCE_FOR_EXCESS if only_excess else _PATIENCE):
                 break
-            for unit in self._records:
+            for unit in (unit for unit in self._records if cost()):
                 change = self._round(unit, gaps, under, over, setbacks)
-                gaps, has_changed = gaps - change, has_changed or change.any()
+                gaps, has_changed = gaps - change, has_changed or bool(change.any())
             setbacks = 0 if cost() < before else setbacks + 1
         return has_changed
 

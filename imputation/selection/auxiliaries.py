@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from census_core.grouping import group_count
+from census_core.grouping import group_count, sums
 from census_core.structure.members import MOST_CATEGORIES
 from census_core.variables import as_numbers
 from imputation.area.population import Population
@@ -61,7 +61,7 @@ def _largest(
     """A table gives the action and the cell of each of its records. `place` is each action's column, or -1."""
     parts, totals = [sparse.csr_array((0, group_count(place)))], [np.zeros(0)]
     for actions, cells in tables:
-        totals.append(np.bincount(cells, probabilities[actions]))
+        totals.append(sums(cells, probabilities[actions]))
         at = np.flatnonzero(place[actions] >= 0)
         parts.append(
             sparse.csr_array((np.ones(len(at)), (cells[at], place[actions[at]])), (len(totals[-1]), parts[0].shape[1]))

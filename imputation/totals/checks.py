@@ -36,10 +36,10 @@ def require_consistent(
         raise InputError(listing("controls: some contradict each other", contradictions, f"Correct them, {_OR_SOFT}"))
 
 
-def require_donors(
+def too_few_donors(
     bounds: pd.DataFrame, counts: pd.DataFrame, geography: pd.DataFrame, settings: ImputationSettings
-) -> None:
-    """Refuse controls that need more copies than the donors can give, however the blanks are filled.
+) -> str | None:
+    """The refusal of controls that need more copies than the donors can give, however the blanks are filled.
 
     None of the `bounds` is by size or place.
     """
@@ -54,7 +54,7 @@ def require_donors(
     wanted["donors"] = wanted["widest"] if settings.widest_pool == "estimation_area" else counts_of(wanted, counts)
     short = wanted[wanted["least"] > (wanted["donors"] + in_pool) * settings.max_donor_uses]
     if short.empty:
-        return
+        return None
     short = short[short["level"] == short["level"].iloc[0]]
     if (short["widest"] == 0).any():
         short, advice = short[short["widest"] == 0], "The census has no such record there. Lower the control"
@@ -68,36 +68,38 @@ def require_donors(
         f"(gap {row.least - row.supply:,})"
         for row in short.assign(supply=short["donors"] * settings.max_donor_uses).itertuples()
     ]
-    raise InputError(listing("controls: there are too few donors for some", problems, f"{advice}, {_OR_SOFT}"))
+    return listing("controls: there are too few donors for some", problems, f"{advice}, {_OR_SOFT}")
 
 
-def require_fill_donors(most_fills: int, settings: ImputationSettings) -> None:
-    """Refuse to fill the controlled columns if some donor would have to give to more records than the limit."""
-    if most_fills > settings.max_donor_uses:
-        raise InputError(
-            "census: a controlled column has too many blanks for the records that can give it a value\n"
-            f"  Raise max_donor_uses (--max-donor-uses, now {settings.max_donor_uses}) to {most_fills}, or leave the "
-            "columns that are mostly blank out of the controls."
-        )
+def too_many_blanks(most_fills: int, settings: ImputationSettings) -> str | None:
+    """The refusal to fill the controlled columns, if some donor would have to give to more records than the limit."""
+    if most_fills <= settings.max_donor_uses:
+        return None
+    return (
+        "census: a controlled column has too many blanks for the records that can give it a value\n"
+        f"  Raise max_donor_uses (--max-donor-uses, now {settings.max_donor_uses}) to {most_fills}, or leave the "
+        "columns that are mostly blank out of the controls."
+    )
 
 
-def require_room(bounds: pd.DataFrame, room: pd.DataFrame, settings: ImputationSettings) -> None:
-    """Refuse controls that need more households than the postcodes can take. `room` has it by level and area."""
+def too_little_room(bounds: pd.DataFrame, room: pd.DataFrame, settings: ImputationSettings) -> str | None:
+    """The refusal of controls that need more households than the postcodes can take. `room` is by level and area."""
     totals = _totals(bounds, "household").merge(room, on=_PLACE)
     short = totals[totals["least"] > totals["room"]]
-    if len(short):
-        short = short[short["level"] == min(short["level"], key=LEVELS.index)]
-        problems = [
-            f"{describe(row)}: {row.least:,} must be imputed, but the postcodes have room for {row.room:,} "
-            f"(gap {row.least - row.room:,})"
-            for row in short.itertuples()
-        ]
-        enough = math.ceil(((short["least"] - short["forms"]) / short["postcodes"]).max())
-        advice = (
-            f"Raise imputation.postcode_cap (now {settings.postcode_cap}) to {enough}, or give dummy forms for the "
-            "dwellings that the census missed."
-        )
-        raise InputError(listing("controls: there is too little room for the missed households", problems, advice))
+    if short.empty:
+        return None
+    short = short[short["level"] == min(short["level"], key=LEVELS.index)]
+    problems = [
+        f"{describe(row)}: {row.least:,} must be imputed, but the postcodes have room for {row.room:,} "
+        f"(gap {row.least - row.room:,})"
+        for row in short.itertuples()
+    ]
+    enough = math.ceil(((short["least"] - short["forms"]) / short["postcodes"]).max())
+    advice = (
+        f"Raise imputation.postcode_cap (now {settings.postcode_cap}) to {enough}, or give dummy forms for the "
+        "dwellings that the census missed."
+    )
+    return listing("controls: there is too little room for the missed households", problems, advice)
 
 
 def _totals(bounds: pd.DataFrame, unit: str) -> pd.DataFrame:

@@ -77,3 +77,9 @@ def more(records, unit, amount, variable="total", category="all", count=None):
         [(unit, "nation", "all", variable, category, (len(records) if count is None else count) + amount)],
         columns=[*KEY, "total"],
     )
+
+
+def alone(count, **columns):
+    """Households of one person, who has these columns."""
+    households = pd.DataFrame({"household_id": range(count)})
+    return households, households.assign(person_id=range(count), **columns)

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import pandas as pd
 import pyarrow.parquet as pq
 
-from census_core.filling import UNITS, not_asked_classes
+from census_core.filling.answers import UNITS
+from census_core.filling.study import not_asked_classes
 from census_core.frames import TEXT, positions, write_json
 from census_core.not_asked import in_words
 from census_core.reading.findings import Rule, Tally

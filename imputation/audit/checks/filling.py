@@ -56,11 +56,11 @@ def check_donors(area: AuditedArea, fills: pd.DataFrame, tables: StudyTables, ba
         wrong = differs(values, taken(_recorded(own, tables, unit, name), listed)) | differs(
             values, taken(own["value"], listed)
         )
-        found += breaches("filling", unit, f"has a {name} that is not its donor's", filled[f"{unit}_id"][wrong])
+        found += breaches("filling", unit, f"has a filled {name} that is not its donor's", filled[f"{unit}_id"][wrong])
         idle = own["id"][(positions(own["id"], filled[f"{unit}_id"]) < 0) | own["id"].duplicated()]
-        found += breaches("filling", unit, f"is listed with a {name} that was not filled", idle)
+        found += breaches("filling", unit, f"is listed, but its {name} was not filled", idle)
         unfit = ids[barred if unit == "household" else np.append(barred, False)[area.homes]]
-        detail = f"has a {name} from a household that may give no donor"
+        detail = f"has a filled {name} from a household that may give no donor"
         found += breaches("filling", unit, detail, own["id"][positions(own["donor_id"], unfit) >= 0])
     # Before format 3, the limit held for each column apart.
     uses = fills.groupby(["unit", "donor_id", *["column"] * (area.terms.format_version < 3)])["id"].nunique()
@@ -103,7 +103,7 @@ def check_rules_kept(area: AuditedArea, fills: pd.DataFrame, barred: np.ndarray)
             at = np.flatnonzero(sources[unit] == (tried if unit == "household" else tried[trial.homes]))
             trial.records(unit).loc[at, name] = values.array.take(which)
             needless = np.unique(tried[_added_faults(trial, columns) < added[homes[unit][tried]]])
-            detail = f"was given a {name} that breaks an edit rule"
+            detail = f"breaks an edit rule by its filled {name}"
             found += breaches("filling", unit, detail, area.records(unit)[f"{unit}_id"].take(needless))
     return found
 

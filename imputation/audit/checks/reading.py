@@ -46,7 +46,7 @@ def _misreadings(area: AuditedArea, unit: str, name: str) -> Iterator[str]:
     known = values.notna().to_numpy()
     if kind is not None:
         if known.any() and np.mean(_agrees(area, unit, values, kind)[known]) < _MOSTLY:
-            yield f"was taken for a {kind}, which the counted records deny"
+            yield f"the counted records deny that it is: {kind}"
     elif known.sum() >= _ENOUGH and name not in area.terms.withheld[unit]:
         is_text = pd.to_numeric(values[known].head(1000), errors="coerce").isna().mean() > _MOSTLY
         if is_text and values.nunique() >= _NEARLY_ALL * known.sum():

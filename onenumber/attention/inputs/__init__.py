@@ -8,7 +8,11 @@ from onenumber.attention.inputs.counts import InputCounts
 
 def input_findings(counts: InputCounts, settings: Settings) -> list[Finding]:
     """What the counts of the inputs show. The survey of an authority that the panel rejected is not judged."""
-    found = [*heaps.findings(counts), *categories.findings(counts, settings), *response.of_the_census(counts)]
+    found = [
+        *heaps.findings(counts, settings.census_date.year),
+        *categories.findings(counts, settings),
+        *response.of_the_census(counts),
+    ]
     if len(counts.sample):
         kept = counts.without_survey_of(settings.quality.rejected)
         excluded = settings.estimation.excluded_postcodes

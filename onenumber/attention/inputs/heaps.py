@@ -1,4 +1,4 @@
-"""Heaps in ages, birth years and birth dates that look like a code for "not known"."""
+"""Heaps in ages, birth years and birth dates. One at the edge of the range looks like a code for "not known"."""
 
 from collections.abc import Iterator
 
@@ -19,11 +19,11 @@ _WORDS = {
 _TIMES = {"age": 2.0, "dob_year": 2.0, "date_of_birth": 5.0}
 """How many times the expected count makes a heap."""
 _FEWEST, _LEAST_SHARE, _SERIOUS_SHARE = 15, 0.0005, 0.002
-_ERRORS = 6
+_ERRORS, _OLD = 6, 80
 _VALUE = ["table", "column", "value"]
 
 
-def findings(counts: InputCounts) -> Iterator[Finding]:
+def findings(counts: InputCounts, census_year: int) -> Iterator[Finding]:
     """One finding for each value that heaps, in some authority or in all that have much of it together."""
     population, peaks = counts.persons("census_persons"), counts.peaks
     sizes = {str(table): counts.persons(str(table)) for table in peaks["table"].unique()}
@@ -38,7 +38,14 @@ def findings(counts: InputCounts) -> Iterator[Finding]:
         if _is_heap(rows.sum().to_frame().T.assign(listed=listed.sum()), times).all():
             heaped = pd.concat([heaped, rows.drop(heaped.index).query("count > @times * expected")])
         if len(heaped):
-            yield _finding(str(table), str(column), str(value), heaped, len(heaped) == len(listed))
+            is_code = _is_at_an_edge(str(column), str(value), census_year)
+            yield _finding(str(table), str(column), str(value), heaped, len(heaped) == len(listed), is_code)
+
+
+def _is_at_an_edge(column: str, value: str, census_year: int) -> bool:
+    """Whether it makes a person newborn or very old, or is the first or the last day of a year."""
+    age = int(value) if column == "age" else census_year - int(value[:4])
+    return not 0 < age < _OLD or value.endswith(("-01-01", "-12-31"))
 
 
 def _stands_out(rows: pd.DataFrame, times: float | pd.Series) -> pd.Series:
@@ -50,7 +57,7 @@ def _is_heap(rows: pd.DataFrame, times: float) -> pd.Series:
     return _stands_out(rows, times) & (rows["count"] >= _LEAST_SHARE * rows["listed"])
 
 
-def _finding(table: str, column: str, value: str, rows: pd.DataFrame, is_everywhere: bool) -> Finding:
+def _finding(table: str, column: str, value: str, rows: pd.DataFrame, is_everywhere: bool, is_code: bool) -> Finding:
     """A heap in the survey misplaces the missed persons only, but may also cost links. It is sized as in the census."""
     excess, (noun, name) = rows["count"] - rows["expected"], _WORDS[column]
     source = "census" if table.startswith("census") else "survey"
@@ -61,9 +68,9 @@ def _finding(table: str, column: str, value: str, rows: pd.DataFrame, is_everywh
     if column != "age":
         fix += ", with the value and the column as your file has them"
     return Finding(
-        "serious" if excess.sum() >= _SERIOUS_SHARE * rows["listed"].sum() else "check",
+        "serious" if is_code and excess.sum() >= _SERIOUS_SHARE * rows["listed"].sum() else "check",
         f"heap_in_{column}",
-        f'In the {source}, {name} {value} looks like a code for "not known"',
+        f"In the {source}, {name} {value} " + ('looks like a code for "not known"' if is_code else "is a heap"),
         f"{counted(rows['count'].sum(), 'person')}{where} have {name} {value}{other}, where the {noun}s around it "
         f"suggest about {rows['expected'].sum():,.0f}. {effect}",
         f"If it stands for a missing answer, {fix}.",

@@ -25,6 +25,7 @@ class Database:
     folder: Path
     tables: MemoryTables
     settings: Settings
+    controls: pd.DataFrame | None = None
 
     def __post_init__(self):
         self._picked = {"households": [], "persons": []}
@@ -46,7 +47,15 @@ class Database:
         return self.folder.parent / "not_donors.parquet"
 
     def audit(self, hashes=SOUND_HASHES):
-        return audit_study(self.tables, self.folder, self.settings, Runner(), hashes, not_donors=self.not_donors)
+        return audit_study(
+            self.tables,
+            self.folder,
+            self.settings,
+            Runner(),
+            hashes,
+            not_donors=self.not_donors,
+            controls=self.controls,
+        )
 
     def household(self, query):
         return self._pick("households", query)

@@ -5,7 +5,8 @@ import shutil
 import pandas as pd
 import pytest
 
-from census_core.frames import read_json, read_parquet, write_json, write_parquet
+from census_core.frames import read_parquet, write_parquet
+from census_core.settings.loading import changed
 from imputation.audit.breaches import CHECKS
 from tests.imputation.audit.test_faults import TRIALS as FAULTS
 
@@ -96,8 +97,7 @@ def deleting(name):
 
 def limiting(**limits):
     def damage(database):
-        summary = read_json(database.folder / "summary.json")
-        write_json(summary | {"limits": summary["limits"] | limits}, database.folder / "summary.json")
+        database.settings = changed(database.settings, {"imputation": limits})
 
     return damage
 
@@ -140,7 +140,7 @@ DAMAGES = {
         "cannot be read": cutting(PART),
         "another authority's part": setting("person", COUNTED, part=SECOND),
         "is not an authority's part": as_one_file,
-        "the limits are those of study.toml": cutting("summary.json"),
+        "cannot be read": cutting("summary.json"),
         "is missing or cannot be read": together(
             *map(deleting, ["households.parquet", "persons.parquet", "controls_used.parquet", "donor_usage.parquet"])
         ),
@@ -217,7 +217,7 @@ DAMAGES = {
         "donor's own household": setting("person", ADDED, household_id=of_donor("person", "household_id")),
     },
     "edit_rules": {
-        "exactly one head": setting("person", f"{ADDED} and relationship != 'head'", relationship="head"),
+        "more than one head": setting("person", f"{ADDED} and relationship != 'head'", relationship="head"),
         "more than one partner": second_partner,
         "only children": making_children,
         "partner who is a child": setting("person", f"{COPIED} and relationship == 'partner'", age=12),
