@@ -136,16 +136,15 @@ class Answers:
         found = HouseholdList(frames["household"], frames["person"], rules).breaches()
         return np.column_stack([np.zeros(len(rows)), *found.values()])
 
-    def table(self) -> pd.DataFrame:
-        """A row for each filled value, with its donor."""
+    def table(self, names: Collection[str]) -> pd.DataFrame:
+        """A row for each filled value of these columns, with its donor."""
         parts = [pd.DataFrame(columns=FILLS, dtype=TEXT)]
         for unit, frame in self.frames.items():
-            for name, is_filled, source in zip(
-                self.columns[unit], self.is_filled(unit).T, self.source[unit].T, strict=True
-            ):
-                ids, donors = frame[f"{unit}_id"], source[is_filled]
+            ids, is_filled = frame[f"{unit}_id"], self.is_filled(unit)
+            for at, name in ((at, name) for at, name in enumerate(self.columns[unit]) if name in names):
+                donors = self.source[unit][is_filled[:, at], at]
                 given = [it.array.take(donors) for it in (frame[name], ids, frame["local_authority"])]
-                columns = dict(zip(FILLS, [unit, ids.array[is_filled], name, *given], strict=True))
+                columns = dict(zip(FILLS, [unit, ids.array[is_filled[:, at]], name, *given], strict=True))
                 parts.append(pd.DataFrame(columns).astype(TEXT))
         return pd.concat(parts, ignore_index=True)
 

@@ -24,7 +24,7 @@ _NEW_BREACH, _BREACH, _ANOTHER_DONOR, _ANY_VALUE = 1e8, 1e5, 100, 1000
 
 
 @dataclass(frozen=True)
-class Offers:
+class FillOffers:
     """Donors for some records: the `source` that each would give its record, and what it would cost."""
 
     rows: np.ndarray
@@ -32,11 +32,11 @@ class Offers:
     source: np.ndarray
     costs: np.ndarray
 
-    def __getitem__(self, chosen: np.ndarray) -> "Offers":
-        return Offers(*(getattr(self, part.name)[chosen] for part in fields(self)))
+    def __getitem__(self, chosen: np.ndarray) -> "FillOffers":
+        return FillOffers(*(getattr(self, part.name)[chosen] for part in fields(self)))
 
     @classmethod
-    def joined(cls, offers: list["Offers"]) -> "Offers":
+    def joined(cls, offers: list["FillOffers"]) -> "FillOffers":
         """Several as one."""
         return cls(*(np.concatenate([getattr(it, part.name) for it in offers]) for part in fields(cls)))
 
@@ -120,7 +120,7 @@ class HotDeck:
                     parts.append(self._offers(unit, at, rows[own], wanted[own], donors, turn, is_hard[rows[own]]))
             if not parts:
                 continue
-            best = _cheapest(self.with_breaches(unit, Offers.joined(parts)))
+            best = _cheapest(self.with_breaches(unit, FillOffers.joined(parts)))
             at, is_final = leading[np.isin(rows, best.rows)], is_hard[best.rows] | (best.costs < _BREACH)
             is_unsound = is_final & (best.costs >= _NEW_BREACH)
             is_given_up = is_unsound & ~self.required[unit][at]
@@ -154,7 +154,7 @@ class HotDeck:
         donors: np.ndarray,
         turns: np.ndarray,
         is_hard: np.ndarray,
-    ) -> Offers:
+    ) -> FillOffers:
         """Like donors of all that each record wants and, if that is hard, a donor of every value of single columns."""
         columns = self.answers.columns[unit]
         which = np.repeat(np.arange(len(rows)), np.where(is_hard, _MORE_DRAWS, _DRAWS))
@@ -170,7 +170,7 @@ class HotDeck:
                 each, others = self._every_value(unit, other, rows[own], givers, int(turns.max()), _MOST_VALUES)
                 alone = np.arange(len(columns)) == other
                 offers.append(self._costed(unit, rows[own][each], others, alone, wanted[own][each], _ANY_VALUE))
-        return Offers.joined(offers)
+        return FillOffers.joined(offers)
 
     def _classes(self, unit: str, at: int, rows: np.ndarray, donors: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         likeness = self._likeness
@@ -191,7 +191,7 @@ class HotDeck:
 
     def _costed(
         self, unit: str, rows: np.ndarray, donors: np.ndarray, taken: np.ndarray, wanted: np.ndarray, cost: float = 0
-    ) -> Offers:
+    ) -> FillOffers:
         """Offers of the columns that are `taken`. They cost more for each that is `wanted` and would stay blank."""
         source = self.answers.taking(unit, rows, donors, taken)
         costs = cost + _ANOTHER_DONOR * (self.answers.missing(unit, rows, source) & wanted).mean(axis=1)
@@ -200,9 +200,9 @@ class HotDeck:
         for name, is_wanted in zip(self.answers.columns[unit], wanted.T, strict=True):
             if is_wanted.any():
                 costs[is_wanted] += self._likeness.distance(unit, name, rows[is_wanted], donors[is_wanted])
-        return Offers(rows, donors, source, costs)
+        return FillOffers(rows, donors, source, costs)
 
-    def with_breaches(self, unit: str, offers: Offers) -> Offers:
+    def with_breaches(self, unit: str, offers: FillOffers) -> FillOffers:
         """The offers with the cost of the rules that each household would break, and far more if it does not now."""
         answers, costs = self.answers, offers.costs.copy()
         is_read = np.isin(answers.columns[unit], self.rules.columns)
@@ -215,15 +215,15 @@ class HotDeck:
             costs[tested] += _BREACH * then.sum(axis=1).clip(max=99) + _NEW_BREACH * (then - now).clip(min=0).sum(
                 axis=1
             )
-        return Offers(offers.rows, offers.donors, offers.source, costs)
+        return FillOffers(offers.rows, offers.donors, offers.source, costs)
 
-    def alternatives(self, unit: str, rows: np.ndarray, turn: int, most: int) -> Offers:
+    def alternatives(self, unit: str, rows: np.ndarray, turn: int, most: int) -> FillOffers:
         """Other ways to fill these records that leave no new blank, break no further rule and keep to the limit.
 
         For each of `most` values of a required column there is a like donor, who gives all the blanks or only that one.
         """
         answers, uses = self.answers, self.answers.uses(unit)
-        parts = [Offers(rows[:0], rows[:0], answers.source[unit][:0], np.zeros(0))]
+        parts = [FillOffers(rows[:0], rows[:0], answers.source[unit][:0], np.zeros(0))]
         for at in np.flatnonzero(self.required[unit]).tolist():
             own, donors = rows[answers.is_filled(unit)[rows, at]], self._donors[unit, answers.columns[unit][at]]
             if len(own) and len(donors := donors[uses[donors] < self.most_uses]):
@@ -231,13 +231,13 @@ class HotDeck:
                 blank, alone = ~answers.recorded[unit][own[each]], np.arange(len(answers.columns[unit])) == at
                 parts.append(self._costed(unit, own[each], others, blank, blank))
                 parts.append(self._costed(unit, own[each], others, alone, blank, 1)[blank.sum(axis=1) > 1])
-        offers = Offers.joined(parts)
+        offers = FillOffers.joined(parts)
         opened = answers.missing(unit, offers.rows, offers.source) & ~answers.missing(unit, offers.rows)
         offers = offers[opened.sum(axis=1) == 0]
         return offers[self.with_breaches(unit, offers).costs < _NEW_BREACH]
 
 
-def _cheapest(offers: Offers) -> Offers:
+def _cheapest(offers: FillOffers) -> FillOffers:
     """The best offer for each record, in the order of their rows."""
     order = np.lexsort((offers.costs, offers.rows))
     return offers[order[ranks(offers.rows[order]) == 0]]

@@ -23,13 +23,18 @@ from census_core.tables import StudyTables
 from census_core.variables import is_among
 
 _NEVER_MISSING = {"total", "size", "members", "htc", "communal", "postcode", *LEVELS}
+_COVARIATES = ("age", "sex", "relationship", "ethnicity", "activity", "marital_status", "tenure", "accommodation_type")
 _PLACES = ("htc", "output_area", "postcode")
 _ALWAYS_READ = ("household_id", "person_id", "age", "sex", "age_sex", "members", "communal", "local_authority")
 
 
 @dataclass(frozen=True)
 class Filling:
-    """How a study's census is filled. No `required` column keeps a blank, and the `requested` ones are filled too."""
+    """How a study's census is filled. No `required` column keeps a blank, and the `requested` ones are filled too.
+
+    Values are also drawn, but not kept, for the columns `alongside`. Those are the usual covariates of the estimator, so
+    that no estimate depends on which of them are controlled.
+    """
 
     tables: StudyTables
     settings: Settings
@@ -37,6 +42,7 @@ class Filling:
     not_asked: Mapping[str, Mapping[str, Classes]]
     required: tuple[str, ...] = ()
     requested: tuple[str, ...] = ()
+    alongside: tuple[str, ...] = ()
     most_uses: float = np.inf
 
     @classmethod
@@ -55,7 +61,12 @@ class Filling:
         filling = filling.requiring({*controlled, *["age_sex"] * by_group} - derived)
         requested = filling.requiring(settings.imputation.fill).required
         requested = tuple(name for name in requested if name not in filling.required)
-        return replace(filling, requested=requested, most_uses=settings.imputation.max_donor_uses)
+        return replace(
+            filling,
+            requested=requested,
+            alongside=filling.requiring(_COVARIATES).required,
+            most_uses=settings.imputation.max_donor_uses,
+        )
 
     def requiring(self, names: Collection[str]) -> "Filling":
         """The filling of just these columns, with no limit, and of those that say who is asked them."""
@@ -63,7 +74,7 @@ class Filling:
         while (more := wanted.union(*map(self.deciding, wanted))) != wanted:
             wanted = more
         required = tuple(sorted(wanted - {"age_sex", *_NEVER_MISSING}))
-        return replace(self, required=required, requested=(), most_uses=np.inf)
+        return replace(self, required=required, requested=(), alongside=(), most_uses=np.inf)
 
     def deciding(self, name: str) -> set[str]:
         """The columns that say who is not asked a question."""
@@ -93,7 +104,8 @@ class Filling:
 
     def deck(self, frames: Frames, barred: np.ndarray) -> HotDeck:
         """The hot deck of these records, in which nothing is filled yet."""
-        answers, seed = Answers(frames, self.columns, self.not_asked), self.settings.seed
+        drawn = {*self.columns, *self.alongside} if self.columns else set()
+        answers, seed = Answers(frames, drawn, self.not_asked), self.settings.seed
         describing = {unit: self._describing(unit, frames[unit].columns) for unit in UNITS}
         likeness = Likeness(answers, describing, self.rules, seed)
         return HotDeck(answers, likeness, self.rules, self.required, barred, self.most_uses, seed)
@@ -118,7 +130,7 @@ class Filling:
         """A row for each value that is filled in an authority's records, with its donor."""
         deck = self.census_deck(frames, not_donors)
         deck.fill(np.arange(len(frames["household"])))
-        return deck.answers.table()
+        return deck.answers.table(self.columns)
 
     def applied(self, frames: Frames, fills: pd.DataFrame, keep_blanks: bool = False) -> Frames:
         """The records with the `fills`, each flagged in `<column>_filled`.
@@ -146,8 +158,11 @@ class Filling:
         self, frames: Frames, not_donors: pd.DataFrame | None, more: Collection[str] = (), keep_blanks: bool = False
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """An authority's households and persons, filled. The `more` columns are filled afterwards, with no limit."""
+        first = replace(
+            self, requested=(*self.requested, *(it for it in self.requiring(more).required if it in self.alongside))
+        )
         frames, rest = (
-            self.applied(frames, self.fills(frames, not_donors), True),
+            first.applied(frames, first.fills(frames, not_donors), True),
             self.requiring([*more, *self.required]),
         )
         frames = rest.applied(frames, rest.fills(frames, not_donors), keep_blanks)

@@ -142,7 +142,7 @@ def _filled(frames: Frames, filling: Filling) -> Frames:
         filling = replace(filling, rules=EditRules(Structure(EditSettings())))
     deck = filling.deck(frames, np.zeros(len(frames["household"]), dtype=bool))
     deck.fill(np.arange(len(frames["household"])))
-    return filling.applied(frames, deck.answers.table())
+    return filling.applied(frames, deck.answers.table(filling.columns))
 
 
 def join_survey(

@@ -71,7 +71,7 @@ def read_terms(tables: StudyTables, folder: Path, settings: Settings) -> tuple[T
     except (OSError, ValueError, KeyError, TypeError):
         version, declared, filled, claimed = _KNOWN_FORMAT, {unit: set() for unit in UNITS}, set(), None
         requested = waived = ()
-        found = breaches("files", "", "cannot be read", [path.name])
+        found = breaches("files", "", "is damaged, and does not say how the database was made", [path.name])
     filled |= {*requested, *(("age", "sex") if "age_sex" in filled else ())}
     structure = claimed or recognise(tables, settings)
     schemas = {unit: _schema(tables, unit, filled, structure if version > 1 else None) for unit in UNITS}

@@ -194,7 +194,7 @@ class _Planning:
             return False
         if not Refilling(selection, self._deck, self._census, self._random).run(goal, only_excess):
             return False
-        self._fills = self._deck.answers.table()
+        self._fills = self._deck.answers.table(self._census.filling.columns)
         self._set_up()
         self.selection.change(selection.actions, np.zeros(0, dtype=int))
         return True

@@ -187,7 +187,7 @@ def _binding(census: PreparedCensus, planner: Planner, runner: Runner) -> str:
         return ""
     runner.note("The controls were not all met. Looking for the limit that is in the way")
     every = [lifting for lifting in _liftings(census.settings.imputation) if _lifted(census, [lifting]) != census]
-    needed = tried([lifting for lifting in every if lifting.reached]) or tried(every)
+    needed = tried([lifting for lifting in every if lifting.settings]) or tried(every)
     for lifting, _ in list(needed):
         if 0 < len(rest := [other for other, _ in needed if other is not lifting]) < len(needed):
             needed = tried(rest) or needed

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from census_core.ages import age_sex_groups
 from census_core.filling.answers import UNITS
-from census_core.filling.hot_deck import HotDeck, Offers
+from census_core.filling.hot_deck import FillOffers, HotDeck
 from census_core.grouping import group_numbers, indicator, ranks
 from imputation.area.population import Population
 from imputation.planning.census import PreparedCensus
@@ -92,7 +92,7 @@ class Refilling:
         counts_in = self._selection.ledger.effects(copies(homes, self._selection.population.cell[homes]))
         return np.union1d(rows[counts_in.T @ is_over > 0][: most // 2], rows[: most // 2])
 
-    def _effects(self, unit: str, offers: Offers) -> sparse.csc_array:
+    def _effects(self, unit: str, offers: FillOffers) -> sparse.csc_array:
         """What each offer adds to each row: the count of its household as it would be, less that as it is."""
         census, answers, ledger = self._census, self._deck.answers, self._selection.ledger
         rows, which = np.unique(offers.rows, return_inverse=True)

@@ -39,7 +39,7 @@ def recount(persons: pd.DataFrame, households: int, domains: Sequence[Domain]) -
 def counted(tables: StudyTables, settings: Settings, domains: Sequence[Domain]) -> Results:
     """The census, with blank ages and sexes filled."""
     filling = Filling.of(tables, settings, []).requiring(["age_sex"])
-    parts = [filling.filled(filling.read(code, []), None) for code in tables.authorities]
+    parts = [filling.filled(filling.read(code, domains), None) for code in tables.authorities]
     return recount(pd.concat(persons for _, persons in parts), sum(len(homes) for homes, _ in parts), domains)
 
 

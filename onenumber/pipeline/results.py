@@ -20,10 +20,12 @@ from census_core.permissions import restrict
 from census_core.settings import Settings
 from onenumber.pipeline.hashes import Hasher, files_under, hash_value
 from onenumber.pipeline.manifest import Manifest, StageRecord
-from onenumber.pipeline.stages import AUDIT, IMPUTATION, REPORT
+from onenumber.pipeline.stages import AUDIT, IMPUTATION, QUALITY, REPORT
 
 RESULTS_FOLDER = "results"
 EXPORT_FOLDER = "export"
+WITHDRAWN_REPORT = ".withdrawn-report"
+"""A report that is out of date, hidden until the next one has said what changed."""
 
 
 class StudyBusyError(InputError):
@@ -86,8 +88,11 @@ class Results:
         receipt = read_json(workspace / "receipt.json")
         # An export of the earlier results must not pass for one of these.
         shutil.rmtree(self.folder / EXPORT_FOLDER / stage, ignore_errors=True)
-        for verdict in (AUDIT, REPORT) if stage == IMPUTATION.name else ():
-            self._withdraw(verdict.name)
+        earlier = self.manifest.stages.get(stage)
+        if stage == IMPUTATION.name and (earlier is None or earlier.results != receipt["record"]["results"]):
+            self._withdraw_verdicts()
+        if stage == REPORT.name:
+            (self.folder / WITHDRAWN_REPORT).unlink(missing_ok=True)
         for path in sorted((workspace / "out").iterdir()):
             place = self.folder / path.name
             if place.is_dir():
@@ -98,13 +103,14 @@ class Results:
         self.manifest.write(self.folder)
         self.discard(stage)
 
-    def _withdraw(self, stage: str) -> None:
-        """Remove a stage's results, which speak of a database that is being replaced."""
-        record = self.manifest.stages.pop(stage, None)
-        for top in {file.split("/")[0] for file in record.results} if record else ():
-            shutil.rmtree(self.folder / top, ignore_errors=True)
-            (self.folder / top).unlink(missing_ok=True)
-        shutil.rmtree(self.folder / EXPORT_FOLDER / stage, ignore_errors=True)
+    def _withdraw_verdicts(self) -> None:
+        """Take away the audit and the report of a database that is being replaced."""
+        with suppress(FileNotFoundError):
+            (self.folder / "report.html").replace(self.folder / WITHDRAWN_REPORT)
+        (self.folder / "audit.html").unlink(missing_ok=True)
+        for stage in (AUDIT, REPORT, QUALITY):
+            self.manifest.stages.pop(stage.name, None)
+            shutil.rmtree(self.folder / stage.name, ignore_errors=True)
 
     def tidy(self, settings: Settings) -> None:
         """Give every result the permissions that the settings ask for, and drop the work folder if it is empty."""

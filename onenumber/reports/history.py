@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from census_core.version import __version__
 from onenumber.pipeline.hashes import hash_value
+from onenumber.pipeline.results import WITHDRAWN_REPORT
 from onenumber.reports.sources import ReportSources
 
 _EMBEDDED = re.compile(r'<script type="application/json" id="data">(.*?)</script>', re.DOTALL)
@@ -53,7 +54,7 @@ def history_of(sources: ReportSources) -> RunHistory:
     A run that changed nothing keeps the history as it was, and so writes the same page. A report on part of a run,
     with no population yet, does not take the place of one that has a population.
     """
-    now, earlier = _record(sources), _embedded(sources.path("report.html"))
+    now, earlier = _record(sources), _embedded(sources.path("report.html")) or _embedded(sources.path(WITHDRAWN_REPORT))
     if earlier is None:
         return RunHistory(current=now)
     if earlier.current.is_same_run(now):

@@ -140,7 +140,7 @@ DAMAGES = {
         "cannot be read": cutting(PART),
         "another authority's part": setting("person", COUNTED, part=SECOND),
         "is not an authority's part": as_one_file,
-        "cannot be read": cutting("summary.json"),
+        "does not say how the database was made": cutting("summary.json"),
         "is missing or cannot be read": together(
             *map(deleting, ["households.parquet", "persons.parquet", "controls_used.parquet", "donor_usage.parquet"])
         ),

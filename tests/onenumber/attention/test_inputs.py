@@ -143,6 +143,13 @@ def test_a_code_for_not_known_comes_first_with_its_size_and_its_setting(inputs, 
     assert first.persons == pytest.approx(len(inputs["census_persons"]) / 25, rel=0.2)
 
 
+@pytest.mark.parametrize("values", [{"age": 31, "date_of_birth": None}, {"date_of_birth": "1989-06-17"}])
+def test_a_heap_within_the_range_is_not_called_a_code(inputs, values):
+    found = input_findings(counted(coded(inputs, "census_persons", 25, **values)), SETTINGS)
+    [heap] = [finding for finding in found if finding.code.startswith("heap")]
+    assert (heap.level, "code" in heap.title) == ("check", False)
+
+
 def test_a_lost_batch_of_the_census_is_found(inputs):
     areas = inputs["geography"].query("local_authority == 'LA000'")
     lost = areas.loc[areas["output_area"].isin(areas["output_area"].unique()[:8]), "postcode"]

@@ -1,6 +1,8 @@
 """Imputing and auditing as a user does: with stale results, odd folders, and a study that only imputes."""
 
+import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from census_core.frames import read_parquet
+from census_core.frames import read_json, read_parquet, write_json, write_parquet
 from onenumber import InputError, Study
 from tests.imputation.families import families, undercounted
 
@@ -87,7 +89,67 @@ def test_a_study_that_only_imputes_meets_a_wide_table_and_passes_its_audit(only_
 def test_a_database_that_is_older_than_its_controls_fails(only_imputing, tmp_path):
     folder = shutil.copytree(only_imputing, tmp_path / "study")
     pd.read_csv(folder / "totals.csv").eval("homes = homes + 1").to_csv(folder / "totals.csv", index=False)
-    assert set(Study(folder, workers=1).audit().breaches["check"]) == {"current", "hashes"}
+    assert set(Study(folder, workers=1).audit().breaches["check"]) == {"current", "hashes", "terms"}
+
+
+def test_the_limits_and_controls_are_held_against_the_users_though_the_manifest_is_forged(only_imputing, tmp_path):
+    folder = shutil.copytree(only_imputing, tmp_path / "study")
+    before, results = Study(folder, workers=1).audit(), folder / "results"
+    summary, controls = read_json(results / "imputation/summary.json"), results / "imputation/controls_used.parquet"
+    write_json(summary | {"limits": summary["limits"] | {"max_donor_uses": 9}}, results / "imputation/summary.json")
+    write_parquet(read_parquet(controls)[1:], controls)
+    forge_hashes(results)
+    after = Study(folder, workers=1).audit()
+    assert before.passed
+    assert after.breaches["check"].tolist() == ["terms", "terms"]
+    assert after.fingerprint != before.fingerprint
+
+
+def forge_hashes(results):
+    manifest = read_json(results / "manifest.json")
+    hashes = {file: hashlib.sha256((results / file).read_bytes()).hexdigest() for file in manifest["results"]}
+    write_json(manifest | {"results": hashes}, results / "manifest.json")
+
+
+def test_counted_values_are_held_against_the_users_files_and_not_the_prepared_tables(only_imputing, tmp_path):
+    folder = shutil.copytree(only_imputing, tmp_path / "study")
+    for table in ("prepared/census_persons", "imputation/persons"):
+        part = folder / f"results/{table}.parquet/part-00000.parquet"
+        write_parquet(read_parquet(part).assign(wed="no"), part)
+    forge_hashes(folder / "results")
+    assert "census_unchanged" in set(Study(folder, workers=1).audit().breaches["check"])
+
+
+def test_the_fingerprint_can_be_worked_out_as_the_guide_says(only_imputing, tmp_path):
+    folder = shutil.copytree(only_imputing, tmp_path / "study")
+    guide = (Path(__file__).parents[3] / "docs/guides/auditors.md").read_text(encoding="utf-8")
+    patterns, database = re.search(r"sha256sum (.*) \| sha256sum", guide)[1].split(), folder / "results/imputation"
+    lines = [
+        f"{hashlib.sha256(path.read_bytes()).hexdigest()}  {path.relative_to(database).as_posix()}\n"
+        for pattern in patterns
+        for path in sorted(database.glob(pattern))
+    ]
+    assert Study(folder, workers=1).audit().fingerprint == hashlib.sha256("".join(lines).encode()).hexdigest()
+
+
+def test_a_new_database_takes_away_the_audit_and_the_report_of_the_last(finished):
+    results, study = finished / "results", Study(finished, workers=1)
+    study.impute(max_donor_uses=3)
+    assert [name for name in ("audit", "audit.html", "report.html") if (results / name).exists()] == []
+    assert "not_audited" in set(study.findings()["code"])
+    assert "max_donor_uses" in study.report().read_text(encoding="utf-8").split('id="changes"')[1].split("</section")[0]
+    assert [path.name for path in results.glob(".*report*")] == []
+
+
+def test_a_study_with_no_controls_has_its_blanks_filled(only_imputing, tmp_path):
+    folder = shutil.copytree(only_imputing, tmp_path / "study", ignore=shutil.ignore_patterns("communal_*", "results"))
+    persons = pd.read_csv(folder / "census_persons.csv", dtype=str)
+    persons.assign(wed=persons["wed"].mask(persons.index % 7 == 0)).to_csv(folder / "census_persons.csv", index=False)
+    (folder / "study.toml").write_text('census_date = 2021-03-21\n[imputation]\nfill = ["wed"]\n')
+    study = Study(folder, workers=1)
+    study.impute()
+    assert read_parquet(folder / "results/imputation/persons.parquet")["wed"].count() == len(persons)
+    assert study.audit().passed
 
 
 def test_an_outside_count_of_an_unknown_establishment_is_refused(only_imputing, tmp_path):
