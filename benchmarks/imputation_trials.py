@@ -49,7 +49,9 @@ def blanks(name: str, truth: Tables, seed: int) -> dict[str, float]:
     )
     controls = true_totals(*truth, source, dense=False)
     result = impute(homes, people, controls, seed=seed)
-    found = true_totals(result.households, result.persons, source, dense=False).merge(controls)
+    found = true_totals(result.households, result.persons.drop(columns="output_area"), source, dense=False).merge(
+        controls
+    )
     back = result.persons.set_index("person_id").loc[people["person_id"].astype(str)].set_axis(people.index)
     role = back[source.relationship]
     heads = back[role == source.head].set_index("household_id").reindex(back["household_id"]).set_axis(back.index)

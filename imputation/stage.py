@@ -195,8 +195,9 @@ def _write(overview: CensusOverview, plans: Plans, runner: Runner, out: Path) ->
 
 def _recounted(overview: CensusOverview, written: list[Written]) -> pd.DataFrame:
     controls = overview.controls
-    counted, achieved = (
+    moved, achieved = (
         counts_of(controls, with_larger_areas(pd.concat(parts), overview.geography))
-        for parts in ([part.census_counts for part in written], [part.counts for part in written])
+        for parts in ([part.counts_moved for part in written], [part.counts for part in written])
     )
+    counted = counts_of(controls, overview.counts) + moved
     return controls.assign(census_count=counted, achieved=achieved, gap=achieved - controls["total"])

@@ -5,6 +5,7 @@ record's own, a donor's, or -1 for a blank. So a change can be tried by making a
 """
 
 from collections.abc import Collection, Mapping
+from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
@@ -78,6 +79,11 @@ class Answers:
         for at, name in enumerate(self.columns[unit]):
             blank[:, at] &= ~self.not_asked(unit, name, rows, source)
         return blank
+
+    def with_blanks(self, unit: str) -> list[str]:
+        """The columns that have both an answer that is missing and one that was recorded."""
+        is_missing = self.missing(unit, np.arange(len(self.source[unit]))).any(axis=0)
+        return list(compress(self.columns[unit], is_missing & self.recorded[unit].any(axis=0)))
 
     def no_longer_asked(self, unit: str, rows: np.ndarray, source: np.ndarray) -> np.ndarray:
         """Which records answered a question that, with this source, they would not have been asked."""

@@ -58,7 +58,7 @@ class HotDeck:
         most_uses: float,
         seed: int,
     ) -> None:
-        self.answers, self._likeness, self.rules, self.most_uses = answers, likeness, rules, most_uses
+        self.answers, self.likeness, self.rules, self.most_uses = answers, likeness, rules, most_uses
         self.required = {unit: np.isin(answers.columns[unit], list(required)) for unit in UNITS}
         self._keys, self._donors = {}, {}
         for unit in (unit for unit in UNITS if answers.columns[unit]):
@@ -96,7 +96,7 @@ class HotDeck:
                 return
 
     def _in_order(self, unit: str, rows: np.ndarray, setbacks: np.ndarray) -> np.ndarray:
-        """The records that have a blank: the older first, since they are likelier to be heads, and the rest as listed."""
+        """The records that have a blank: the older first, as likelier to be heads, and the rest as listed."""
         rows = rows[self.answers.missing(unit, rows).any(axis=1)]
         if unit == "household":
             return rows
@@ -173,7 +173,7 @@ class HotDeck:
         return FillOffers.joined(offers)
 
     def _classes(self, unit: str, at: int, rows: np.ndarray, donors: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        likeness = self._likeness
+        likeness = self.likeness
         variables = likeness.variables(unit, self.answers.columns[unit][at])
         return [(likeness.codes(unit, it, rows), likeness.codes(unit, it, donors)) for it in variables]
 
@@ -181,7 +181,7 @@ class HotDeck:
         self, unit: str, at: int, rows: np.ndarray, donors: np.ndarray, turn: int, most: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """For each record and each of `most` values of a column: the record's place in `rows`, and a like donor."""
-        held = self._likeness.codes(unit, MatchingVariable(unit, self.answers.columns[unit][at]), donors)
+        held = self.likeness.codes(unit, MatchingVariable(unit, self.answers.columns[unit][at]), donors)
         values = np.unique(held)
         which, steps = np.divmod(np.arange(len(rows) * min(most, len(values))), min(most, len(values)))
         keys = self._keys[unit][rows[which]] + np.uint64(turn * most)
@@ -199,7 +199,7 @@ class HotDeck:
         costs += 1e-4 * permanent_numbers(self._keys[unit][rows], self._keys[unit][donors])
         for name, is_wanted in zip(self.answers.columns[unit], wanted.T, strict=True):
             if is_wanted.any():
-                costs[is_wanted] += self._likeness.distance(unit, name, rows[is_wanted], donors[is_wanted])
+                costs[is_wanted] += self.likeness.distance(unit, name, rows[is_wanted], donors[is_wanted])
         return FillOffers(rows, donors, source, costs)
 
     def with_breaches(self, unit: str, offers: FillOffers) -> FillOffers:

@@ -8,6 +8,7 @@ recipients lack it too.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -43,10 +44,20 @@ class MatchingVariable:
     classes: int = 0
 
 
-class Likeness:
-    """The matching variables of some records. `columns` names, for each unit, those that may serve."""
+Learnt: TypeAlias = Mapping[tuple[str, str], Mapping[MatchingVariable, float]]
+"""For each unit and column, its matching variables in order, with their weights."""
 
-    def __init__(self, answers: Answers, columns: Mapping[str, Sequence[str]], rules: EditRules, seed: int) -> None:
+
+class Likeness:
+    """The matching variables of some records. `columns` names, for each unit, those that may serve.
+
+    A column whose variables are not `learnt` already has them learnt from these records.
+    """
+
+    def __init__(
+        self, answers: Answers, columns: Mapping[str, Sequence[str]], rules: EditRules, seed: int, learnt: Learnt
+    ) -> None:
+        self._learnt = dict(learnt)
         self._answers, self._seed, homes = answers, seed, answers.home["person"]
         persons = answers.frames["person"].assign(**{_POSITION: ranks(homes)})
         self._frames = answers.frames | {"person": persons}
@@ -57,7 +68,14 @@ class Likeness:
         first, second = (np.where(answers.members > at, order[starts + at], -1) for at in (0, 1))
         is_first = first[homes] == np.arange(len(homes))
         self._references = {"household": first, "person": np.where(is_first, second[homes], first[homes])}
-        self._cuts, self._skipped, self.variables = cache(self._cut), cache(self._likely_skipped), cache(self._learn)
+        self._cuts, self._skipped = cache(self._cut), cache(self._likely_skipped)
+
+    def variables(self, unit: str, name: str) -> Mapping[MatchingVariable, float]:
+        """A column's matching variables in order, with their weights. Establishments are always kept apart."""
+        if (unit, name) not in self._learnt:
+            self._learnt[unit, name] = self._learn(unit, name)
+        apart = {MatchingVariable("household", "communal"): 10.0} if self._answers.communal.any() else {}
+        return {**apart, **self._learnt[unit, name], **apart}
 
     def _cut(self, unit: str, name: str) -> dict[int, np.ndarray]:
         """A column's codes by its number of classes, with 0 for the values themselves. A last entry serves row -1."""
@@ -91,8 +109,8 @@ class Likeness:
         elif variable.unit != unit:
             rows = answers.home[unit][rows]
         known = rows[rows >= 0]
-        own = self._cuts(variable.unit, variable.name)[variable.classes]
-        own = own[answers.rows_of(variable.unit, variable.name, known)]
+        cuts = self._cuts(variable.unit, variable.name)
+        own = cuts.get(variable.classes, cuts[0])[answers.rows_of(variable.unit, variable.name, known)]
         codes = np.full(len(rows), _NONE)
         is_skipped = (
             answers.not_asked(variable.unit, variable.name, known) | self._skipped(variable.unit, variable.name)[known]
@@ -109,7 +127,6 @@ class Likeness:
         return distance
 
     def _learn(self, unit: str, name: str) -> dict[MatchingVariable, float]:
-        """A column's matching variables in order, with their weights. Establishments are always kept apart."""
         answers, cuts = self._answers, self._cuts(unit, name)
         values, records = cuts.get(_FINE, cuts[0])[:-1], np.arange(len(answers.home[unit]))
         sample = self._whole_postcodes(unit, records[values != _NONE])
@@ -119,8 +136,7 @@ class Likeness:
         for variable in self._candidates(unit, name):
             is_unknown = self.codes(unit, variable, recipients) == UNKNOWN
             candidates[variable] = np.where(is_unknown, UNKNOWN, self.codes(unit, variable, sample))
-        apart = {MatchingVariable("household", "communal"): 10.0} if answers.communal.any() else {}
-        return apart | _forward_selection(values[sample], candidates)
+        return _forward_selection(values[sample], candidates)
 
     def _whole_postcodes(self, unit: str, rows: np.ndarray) -> np.ndarray:
         codes, postcodes = pd.factorize(self._frames["household"]["postcode"])

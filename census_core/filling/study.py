@@ -1,7 +1,7 @@
 """The filling of a study. Estimation and imputation fill the same columns together, so that their counts agree."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,8 @@ from census_core.edits.own import require_rule_columns
 from census_core.errors import InputError, suggestion
 from census_core.filling.answers import UNITS, Answers, Frames, deciding, usable
 from census_core.filling.hot_deck import HotDeck
-from census_core.filling.likeness import Likeness
-from census_core.frames import TEXT, positions
+from census_core.filling.likeness import Learnt, Likeness
+from census_core.frames import TEXT, among, positions
 from census_core.not_asked import NOT_ANSWERS, NOT_ASKED, Classes, in_classes
 from census_core.settings import Settings
 from census_core.structure import AreaCode, Identifying, MemberCount, recognise
@@ -32,8 +32,8 @@ _ALWAYS_READ = ("household_id", "person_id", "age", "sex", "age_sex", "members",
 class Filling:
     """How a study's census is filled. No `required` column keeps a blank, and the `requested` ones are filled too.
 
-    Values are also drawn, but not kept, for the columns `alongside`. Those are the usual covariates of the estimator, so
-    that no estimate depends on which of them are controlled.
+    Values are also drawn, but not kept, for the columns `alongside`. They are the usual covariates of the estimator,
+    so that no estimate depends on which of them are controlled.
     """
 
     tables: StudyTables
@@ -44,13 +44,23 @@ class Filling:
     requested: tuple[str, ...] = ()
     alongside: tuple[str, ...] = ()
     most_uses: float = np.inf
+    learnt: Learnt = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, tables: StudyTables, settings: Settings, controlled: Collection[str], rules: EditRules | None = None
+        cls,
+        tables: StudyTables,
+        settings: Settings,
+        controlled: Collection[str],
+        sample: tuple[pd.DataFrame, pd.DataFrame] | None = None,
+        rules: EditRules | None = None,
     ) -> "Filling":
-        """The filling of the `controlled` columns and of those in `imputation.fill`, under the limit on donors."""
-        rules = rules or study_rules(tables, settings, tables.census_sample())
+        """The filling of the `controlled` columns and of those in `imputation.fill`, under the limit on donors.
+
+        The rules, and the matching variables of the columns that have blanks there, are learnt in the census's sample.
+        """
+        sample = sample or tables.census_sample()
+        rules = rules or study_rules(tables, settings, sample)
         derived = {
             name
             for (_, name), kind in rules.structure.columns.items()
@@ -61,12 +71,11 @@ class Filling:
         filling = filling.requiring({*controlled, *["age_sex"] * by_group} - derived)
         requested = filling.requiring(settings.imputation.fill).required
         requested = tuple(name for name in requested if name not in filling.required)
-        return replace(
-            filling,
-            requested=requested,
-            alongside=filling.requiring(_COVARIATES).required,
-            most_uses=settings.imputation.max_donor_uses,
-        )
+        alongside, limit = filling.requiring(_COVARIATES).required, settings.imputation.max_donor_uses
+        filling = replace(filling, requested=requested, alongside=alongside, most_uses=limit)
+        deck = replace(filling, required=(*filling.required, *alongside)).deck(dict(zip(UNITS, sample, strict=True)))
+        blank = [(unit, name) for unit in UNITS for name in deck.answers.with_blanks(unit)]
+        return replace(filling, learnt={key: deck.likeness.variables(*key) for key in blank})
 
     def requiring(self, names: Collection[str]) -> "Filling":
         """The filling of just these columns, with no limit, and of those that say who is asked them."""
@@ -102,12 +111,13 @@ class Filling:
             frames[unit] = self.tables.read(f"census_{unit}s", authority, [name for name in stored if name in needed])
         return frames
 
-    def deck(self, frames: Frames, barred: np.ndarray) -> HotDeck:
+    def deck(self, frames: Frames, barred: np.ndarray | None = None) -> HotDeck:
         """The hot deck of these records, in which nothing is filled yet."""
         drawn = {*self.columns, *self.alongside} if self.columns else set()
         answers, seed = Answers(frames, drawn, self.not_asked), self.settings.seed
         describing = {unit: self._describing(unit, frames[unit].columns) for unit in UNITS}
-        likeness = Likeness(answers, describing, self.rules, seed)
+        likeness = Likeness(answers, describing, self.rules, seed, self.learnt)
+        barred = np.zeros(len(answers.members), dtype=bool) if barred is None else barred
         return HotDeck(answers, likeness, self.rules, self.required, barred, self.most_uses, seed)
 
     def census_deck(self, frames: Frames, not_donors: pd.DataFrame | None) -> HotDeck:
@@ -137,17 +147,24 @@ class Filling:
 
         The blanks that are left in a required column become the category `not asked`, unless `keep_blanks` is set.
         """
-        filled, by_column = {}, fills.groupby(["unit", "column"]).indices
+        filled = {}
         for unit, frame in frames.items():
-            changes = {}
+            changes, own = {}, fills[fills["unit"] == unit]
+            listed = np.flatnonzero(among(frame[f"{unit}_id"], own["id"]))
+            rows = np.append(listed, -1)[positions(own["id"], frame[f"{unit}_id"].take(listed))]
             for name in sorted(set(self.columns) & set(frame)):
-                own, values = fills.iloc[by_column.get((unit, name), [])], frame[name]
-                rows = positions(frame[f"{unit}_id"], own["id"]) if len(own) else np.full(len(frame), -1)
-                if len(own):
-                    values = values.mask(rows >= 0, own["value"].astype(values.dtype).array.take(rows))
+                values, at = frame[name], np.flatnonzero((own["column"] == name).to_numpy() & (rows >= 0))
+                source = np.arange(len(frame))
+                source[rows[at]] = len(frame) + np.arange(len(at))
+                if len(at):
+                    values = (
+                        pd.concat([values, own["value"].take(at).astype(values.dtype)])
+                        .take(source)
+                        .set_axis(frame.index)
+                    )
                 is_category = name in self.required and values.hasnans and not keep_blanks
                 changes[name] = values.astype(TEXT).fillna(NOT_ASKED) if is_category else values
-                changes[f"{name}_filled"] = (rows >= 0) | frame.get(f"{name}_filled", False)
+                changes[f"{name}_filled"] = (source >= len(frame)) | frame.get(f"{name}_filled", False)
             filled[unit] = frame.assign(**changes)
         if {"age", "sex"} & set(self.columns):
             persons = filled["person"]

@@ -140,7 +140,7 @@ def _filled(frames: Frames, filling: Filling) -> Frames:
     """The survey is filled as the census is, from its own records, and under the same rules if it has their columns."""
     if not set(filling.rules.columns) <= {*frames["household"], *frames["person"]}:
         filling = replace(filling, rules=EditRules(Structure(EditSettings())))
-    deck = filling.deck(frames, np.zeros(len(frames["household"]), dtype=bool))
+    deck = replace(filling, learnt={}).deck(frames)
     deck.fill(np.arange(len(frames["household"])))
     return filling.applied(frames, deck.answers.table(filling.columns))
 

@@ -48,7 +48,7 @@ class Written:
     """
 
     counts: pd.DataFrame
-    census_counts: pd.DataFrame
+    counts_moved: pd.DataFrame
     barred_by: Counter[str]
     area: dict[str, Any]
     lenders: list[str]
@@ -75,7 +75,7 @@ def write_authority(authority: AuthorityKey, edition: Edition) -> Written:
     write_parquet(fills, edition.out / "filled_values.parquet" / tables.part(code))
     return Written(
         counts=count_records(frames["household"], persons, census.margins, census.definitions),
-        census_counts=count_records(counted[0], counted[1], census.margins, census.definitions),
+        counts_moved=census.counts_moved(code, fills),
         barred_by=Counter(
             {name: np.count_nonzero(it[as_counted.private]) for name, it in as_counted.breaches().items()}
         ),
@@ -141,8 +141,10 @@ def write_usage(users: list[str], tables: StudyTables, scratch: Path, out: Path)
     uses = uses[uses["donor_authority"] == users[0]].sort_values("copy_id")
     fills = fills[fills["donor_authority"] == users[0]].drop_duplicates(["unit", "id", "donor_id"]).sort_values("id")
     copied = _by_donor(uses, "uses", ["output_area", "postcode", "copy_id"])
-    widest = uses["pool"].map(POOLS.index).astype(int).groupby([uses["unit"], uses["donor_id"]]).max()
-    copied.insert(1, "pool", widest.map(POOLS.__getitem__).astype(TEXT))
+    widest = (
+        pd.Series(positions(uses["pool"], pd.Series(POOLS)), uses.index).groupby([uses["unit"], uses["donor_id"]]).max()
+    )
+    copied.insert(1, "pool", pd.Series(pd.array(POOLS, dtype=TEXT).take(widest), widest.index))
     usage = copied.join(_by_donor(fills.rename(columns={"id": "filled_id"}), "fills", ["filled_id"]), how="outer")
     usage = (
         usage.fillna({"uses": 0, "fills": 0}).astype({"uses": np.int64, "fills": np.int64}).sort_index().reset_index()

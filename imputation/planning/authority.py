@@ -29,7 +29,7 @@ from imputation.selection.recipients import redraw_recipients
 from imputation.selection.residents import adjust_establishments
 from imputation.selection.search import DonorSearch
 from imputation.selection.state import Selection
-from imputation.totals.counting import count_records, counts_of
+from imputation.totals.counting import counts_of
 
 _MOST_REFILLS = 4
 
@@ -57,12 +57,10 @@ class PlanOutcome:
     """For each establishment that is still below its outside count, by how many."""
 
 
-def plan_afresh(
-    order: AuthorityOrder, census: PreparedCensus, model: RecipientModel, unplanned: Plans, plans: Plans
-) -> PlanOutcome:
+def plan_afresh(order: AuthorityOrder, census: PreparedCensus, model: RecipientModel, plans: Plans) -> PlanOutcome:
     """Make and keep an authority's plan from its own donors."""
     random = generator(census.settings.seed, "donors", order.authority.code)
-    work = _Planning(order, census, model, unplanned, None, [], random)
+    work = _Planning(order, census, model, census.unplanned, None, [], random)
     if len(order.rows):
         work.refill(only_excess=True)
         work.search.select(work.selection, is_brief=work.can_refill)
@@ -142,9 +140,9 @@ class _Planning:
         own = [frame[frame["local_authority"] == code] for frame in (households, persons)]
         population = self._population(households, persons, census.with_area_codes(order.authority.geography, *own))
         lent = sum((uses_in(self._plans.read(it), population) for it in self._neighbours), np.zeros(len(persons), int))
-        rows = order.rows
-        if self._fills["column"].isin(census.filling.required).any():
-            rows = rows.assign(count=counts_of(rows, count_records(own[0], own[1], census.margins, definitions)))
+        rows = order.rows.assign(
+            count=order.rows["count"] + counts_of(order.rows, census.counts_moved(code, self._fills))
+        )
         largest = int(population.members.max(initial=0)) + settings.max_added_persons
         ledger = ControlLedger(rows, population, definitions, largest)
         household_rates = by_survey.of_households(households)

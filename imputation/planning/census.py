@@ -16,6 +16,9 @@ from census_core.structure import AreaCode, MemberCount, Structure
 from census_core.tables import StudyTables
 from census_core.variables import is_among
 from imputation.area.places import area_codes
+from imputation.planning.plans import Plans
+from imputation.totals.counting import count_records
+from imputation.totals.rows import KEY
 from imputation.totals.variables import Definitions
 
 NOT_DONORS = "not_donors.parquet"
@@ -32,6 +35,8 @@ class PreparedCensus:
     definitions: Definitions
     filling: Filling
     once_in_output_area: bool
+    unplanned: Plans
+    """Each authority's values as they were filled before the controls had a say, with an empty plan."""
 
     @property
     def structure(self) -> Structure:
@@ -64,6 +69,17 @@ class PreparedCensus:
                 true = count.written(members if unit == "household" else np.repeat(members, members))
                 frames[unit] = frames[unit].assign(**{name: true, f"{name}_updated": true.ne(frames[unit][name])})
         return frames["household"], frames["person"]
+
+    def counts_moved(self, authority: str, fills: pd.DataFrame) -> pd.DataFrame:
+        """The change in each cell of an authority's counts, if it has these filled values in place of the first."""
+        first = self.unplanned.fills(authority)
+        if fills.equals(first):
+            return pd.DataFrame(columns=KEY, dtype=TEXT).assign(count=0)
+        counted = self.read(authority, [])
+        after, before = (
+            count_records(*self.records(counted, it), self.margins, self.definitions) for it in (fills, first)
+        )
+        return pd.concat([after, before.assign(count=-before["count"])]).groupby(KEY, as_index=False)[["count"]].sum()
 
     def _controlled(self, kind: type) -> list:
         columns = self.structure.columns

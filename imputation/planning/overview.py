@@ -69,12 +69,10 @@ class CensusOverview:
     """The same, followed by the zeros that they imply."""
     counts: pd.DataFrame
     """The census with its blanks filled, before the controls have had a say in them."""
-    unplanned: Plans
-    """Those filled values, with empty plans."""
     most_fills: int
     implied: Implications
     room: pd.DataFrame
-    """For each controlled small area and all larger ones: the households that it can take, its forms and its postcodes."""
+    """For each controlled small area and each larger one: the households that it can take, its forms and postcodes."""
     rates: dict[str, float]
     """Each authority's relative rate of undercount, for sharing out a larger area's control."""
     shares: dict[str, float | None]
@@ -112,14 +110,16 @@ def census_overview(
     if is_only_filled and not settings.imputation.fill:
         every = [name for name, unit in answers.items() if has_values(tables, unit, name)]
         settings = changed(settings, {"imputation": {"fill": every}})
-    filling = Filling.of(tables, settings, {name for _, name in definitions.columns}, rules)
+    filling = Filling.of(tables, settings, {name for _, name in definitions.columns}, sample, rules)
     margins, unplanned = margins_to_count(controls), Plans(runner.scratch / "first fills", tables)
-    census = PreparedCensus(tables, settings, estimation_folder, margins, definitions, filling, tables.has_output_areas)
+    census = PreparedCensus(
+        tables, settings, estimation_folder, margins, definitions, filling, tables.has_output_areas, unplanned
+    )
     places = dict(iter(geography.groupby(AUTHORITY)))
     authorities = [
         AuthorityKey(code, places[code]["estimation_area"].iloc[0], places[code]) for code in tables.authorities
     ]
-    by_authority = runner.map("Counting the census for the controls", _count_authority, authorities, census, unplanned)
+    by_authority = runner.map("Counting the census for the controls", _count_authority, authorities, census)
     counts = with_larger_areas(pd.concat([counted.counts for counted in by_authority]), geography)
     controls = with_known_categories(controls, counts, definitions, settings.age_bands)
     completed = with_omitted_zeros(controls, counts, definitions)
@@ -132,7 +132,6 @@ def census_overview(
         controls=controls,
         completed=completed,
         counts=counts,
-        unplanned=unplanned,
         most_fills=max(counted.most_fills for counted in by_authority),
         implied=implications(completed, counts, geography, definitions.having("size")),
         room=_with_room_of_larger_areas(pd.concat([counted.room for counted in by_authority]), geography),
@@ -176,11 +175,11 @@ def _answers(tables: StudyTables, settings: Settings, definitions: Definitions, 
     return answers
 
 
-def _count_authority(authority: AuthorityKey, census: PreparedCensus, unplanned: Plans) -> _AuthorityCounts:
+def _count_authority(authority: AuthorityKey, census: PreparedCensus) -> _AuthorityCounts:
     rates = SurveyRates.read(census.estimation_folder, authority.code)
     frames = census.read(authority.code, rates.columns, to_fill=True)
     fills = census.filling.fills(frames, census.not_donors([authority.code]))
-    unplanned.write(authority.code, empty_plan(), fills)
+    census.unplanned.write(authority.code, empty_plan(), fills)
     households, persons = census.records(frames, fills)
     forms, geography = census.occupied_forms(authority.code), authority.geography
     postcodes = geography.assign(

@@ -81,7 +81,6 @@ class Planner:
             list(self.orders.values()),
             overview.census,
             self.model,
-            overview.unplanned,
             first,
         )
         self.outcomes = dict(zip(self.orders, outcomes, strict=True))

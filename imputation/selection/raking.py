@@ -9,10 +9,10 @@ from scipy.special import expit, logit
 
 from census_core.grouping import first_rows
 
-_DENSE_ROWS = 400
+_DENSE_ROWS = 120
 _CERTAIN = 1e-9
 _TEMPERATURE = 0.1
-_EFFORT = {"maxiter": 100, "gtol": 0.01, "ftol": 0}
+_EFFORT = {"maxiter": 40, "gtol": 0.01, "ftol": 0}
 
 
 def rake(
@@ -35,7 +35,7 @@ def rake(
         (A diag(p (1 - p)) A' + S) step = t - A p - S λ
     """
     distinct, kind = _distinct_columns(effects)
-    by_row = distinct.tocsr()
+    by_row = distinct.tocsr() if len(totals) > _DENSE_ROWS else distinct.toarray()
     log_odds = logit(np.clip(probabilities, _CERTAIN, 1 - _CERTAIN))
     multipliers = np.zeros(len(totals))
     for _ in range(iterations):
@@ -43,7 +43,7 @@ def rake(
         error = totals - effects @ probabilities - slack * multipliers
         if np.abs(error).max(initial=0) < tolerance:
             break
-        step = _newton_step(distinct, by_row, np.bincount(kind, probabilities * (1 - probabilities)), slack, error)
+        step = _newton_step(by_row, np.bincount(kind, probabilities * (1 - probabilities)), slack, error)
         shift = effects.T @ step
         length = _step_length(log_odds, shift, step @ (totals - slack * multipliers), step @ (slack * step))
         multipliers += length * step
@@ -61,12 +61,12 @@ def _distinct_columns(effects: sparse.csc_array) -> tuple[sparse.csc_array, np.n
 
 
 def _newton_step(
-    effects: sparse.csc_array, by_row: sparse.csr_array, variances: np.ndarray, slack: np.ndarray, error: np.ndarray
+    by_row: sparse.csr_array | np.ndarray, variances: np.ndarray, slack: np.ndarray, error: np.ndarray
 ) -> np.ndarray:
-    weighted = sparse.csr_array((by_row.data * variances[by_row.indices], by_row.indices, by_row.indptr), by_row.shape)
-    curvature = weighted @ effects.T
-    if len(slack) <= _DENSE_ROWS:
-        return np.linalg.solve(curvature.toarray() + np.diag(slack), error)
+    if isinstance(by_row, np.ndarray):
+        weighted = by_row * np.sqrt(variances)
+        return np.linalg.solve(weighted @ weighted.T + np.diag(slack), error)
+    curvature = by_row @ sparse.diags_array(variances) @ by_row.T
     return splu((curvature + sparse.diags_array(slack)).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(error)
 
 
@@ -101,8 +101,10 @@ def order_sample(
     def dual(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         multipliers = scaled * scale
         log_odds, pull = (lead + by_item @ multipliers) / _TEMPERATURE, multipliers / stiffness
-        value = _TEMPERATURE * np.logaddexp(0, log_odds).sum() + multipliers @ (pull / 2 - totals)
-        return value, (by_row @ expit(log_odds) + pull - totals) * scale
+        taken = expit(log_odds)
+        softplus = np.maximum(log_odds, 0) - np.log(np.maximum(taken, 1 - taken))
+        value = _TEMPERATURE * softplus.sum() + multipliers @ (pull / 2 - totals)
+        return value, (by_row @ taken + pull - totals) * scale
 
     found = minimize(dual, np.zeros(len(totals)), jac=True, method="L-BFGS-B", options=_EFFORT)
     return expit((lead + by_item @ (found.x * scale)) / _TEMPERATURE)

@@ -23,7 +23,7 @@ _TRIED, _RELAXED = 12, 24
 _YEARS, _OTHER_TENURE, _ALREADY_ENLARGED, _UNLIKE = 8, 2, 3, 4
 """What each difference counts for in the search, where `_YEARS` between the heads' ages count for one."""
 
-_PAIRS, _USUALLY_ADDED, _FEWEST_TRIED, _MOST_TRIED = 60_000, 0.02, 16, 200
+_PAIRS, _USUALLY_ADDED, _FEWEST_TRIED, _MOST_TRIED = 30_000, 0.02, 16, 200
 """The model scores about this many pairs in an authority that adds the usual share, within these numbers for each."""
 
 _OWN_TENURE, _OWN_CELL = np.log(20), np.log(3)
