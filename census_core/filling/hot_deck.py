@@ -16,7 +16,7 @@ from census_core.grouping import ranks, stable_order
 from census_core.seeds import permanent_keys, permanent_numbers
 
 _DRAWS, _MORE_DRAWS, _MOST_VALUES, _FRESH_STARTS = 2, 6, 125, 3
-_FEWEST_DONORS, _DONORS_FOR_EACH = 5000, 100
+_FEWEST_DONORS, _DONORS_FOR_EACH = 3000, 50
 """A round looks at no fewer donors than this, and for so many for each record, if there are so many."""
 
 _NEW_BREACH, _BREACH, _ANOTHER_DONOR, _ANY_VALUE = 1e8, 1e5, 100, 1000
@@ -160,7 +160,7 @@ class HotDeck:
         which = np.repeat(np.arange(len(rows)), np.where(is_hard, _MORE_DRAWS, _DRAWS))
         keys = self._keys[unit][rows[which]] + (turns[which] * _MORE_DRAWS + ranks(which)).astype(np.uint64)
         stride = 2 ** int(np.log2(max(len(donors) / max(_FEWEST_DONORS, _DONORS_FOR_EACH * len(rows)), 1)))
-        some = donors[self._keys[unit][donors] % np.uint64(stride) == int(turns.max() + at) % stride]
+        some = donors[self._keys[unit][donors] & np.uint64(stride - 1) == int(turns.max() + at) % stride]
         drawn = _descend(self._classes(unit, at, rows[which], some), len(some), keys)
         each = np.repeat(which, drawn.shape[1])
         offers = [self._costed(unit, rows[each], some[drawn.ravel()], wanted[each], wanted[each])]

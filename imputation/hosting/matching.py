@@ -180,7 +180,7 @@ class RecipientClasses:
         for number in np.unique(matching.sets[persons]).tolist() if len(self._recipients) else ():
             if number not in self._sorted:
                 keys = self._classes(number, self._groups, self._recipients, self._has_partner)
-                keys += (counted.household_keys[self._recipients] % _RING).astype(np.int64)
+                keys += (counted.household_keys[self._recipients] & (_RING - 1)).astype(np.int64)
                 order = stable_order(keys)
                 self._sorted[number] = keys[order], np.append(self._recipients[order], -1)
             keys, recipients = self._sorted[number]

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from census_core.grouping import group_count, sums
 from census_core.structure.members import MOST_CATEGORIES
 from census_core.variables import as_numbers
 from imputation.area.population import Population
@@ -37,38 +36,40 @@ class Auxiliaries:
 
     def cells(
         self, actions: np.ndarray, probabilities: np.ndarray, kept: np.ndarray
-    ) -> tuple[sparse.csr_array, np.ndarray]:
+    ) -> tuple[sparse.csc_array, np.ndarray]:
         """What each action that is `kept` adds to each of the largest cells, and what all the actions expect there."""
         copied, (owner, persons) = np.flatnonzero(is_copy(actions)), persons_copied(actions, self._population)
         households = [codes[actions["donor"][copied]] for codes in self._codes["household"]]
         own = [codes[persons] for codes in self._codes["person"]]
         homes = [codes[self._population.home[persons]] for codes in self._codes["household"]]
-        alone = [*((copied, codes) for codes in households), *((owner, codes) for codes in own)]
-        crossed = [
-            (records, first * (_MOST_CLASSES + 1) + second)
-            for records, columns in ((copied, households), (owner, [*own, *homes]))
-            for first, second in combinations(columns[:_MOST_CROSSED], 2)
-        ]
         place = np.full(len(actions), -1)
         place[kept] = np.arange(len(kept))
-        rows, totals = zip(*(_largest(tables, probabilities, place) for tables in (alone, crossed)), strict=True)
-        return sparse.vstack(rows, format="csr"), np.concatenate(totals)
+        records = [(probabilities[it], place[it]) for it in (copied, owner)]
+        crossed = [
+            [first * (_MOST_CLASSES + 1) + second for first, second in combinations(columns[:_MOST_CROSSED], 2)]
+            for columns in (households, [*own, *homes])
+        ]
+        rows, totals = zip(*(_largest(records, it, len(kept)) for it in ([households, own], crossed)), strict=True)
+        return sparse.vstack(rows, format="csc"), np.concatenate(totals)
 
 
 def _largest(
-    tables: list[tuple[np.ndarray, np.ndarray]], probabilities: np.ndarray, place: np.ndarray
-) -> tuple[sparse.csr_array, np.ndarray]:
-    """A table gives the action and the cell of each of its records. `place` is each action's column, or -1."""
-    parts, totals = [sparse.csr_array((0, group_count(place)))], [np.zeros(0)]
-    for actions, cells in tables:
-        totals.append(sums(cells, probabilities[actions]))
-        at = np.flatnonzero(place[actions] >= 0)
-        parts.append(
-            sparse.csr_array((np.ones(len(at)), (cells[at], place[actions[at]])), (len(totals[-1]), parts[0].shape[1]))
-        )
+    records: list[tuple[np.ndarray, np.ndarray]], tables: list[list[np.ndarray]], width: int
+) -> tuple[sparse.csc_array, np.ndarray]:
+    """For each unit, `records` has their probabilities and their actions' columns or -1, and `tables` their cells."""
+    totals, rows, columns = [np.zeros(0)], [np.zeros(0, dtype=np.int64)], [np.zeros(0, dtype=np.int64)]
+    for (probabilities, place), of_unit in zip(records, tables, strict=True):
+        kept = np.flatnonzero(place >= 0)
+        for cells in of_unit:
+            rows.append(cells[kept] + sum(map(len, totals)))
+            columns.append(place[kept])
+            totals.append(np.bincount(cells, probabilities).astype(float))
     expected = np.concatenate(totals)
     largest = np.argsort(-expected, kind="stable")[: min(_MOST_CELLS, (expected > 1).sum())]
-    return sparse.vstack(parts, format="csr")[largest], expected[largest]
+    entries = np.concatenate(rows), np.concatenate(columns)
+    return sparse.csr_array((np.ones(len(entries[0])), entries), (len(expected), width))[largest].tocsc(), expected[
+        largest
+    ]
 
 
 def _classes(values: pd.Series) -> np.ndarray:

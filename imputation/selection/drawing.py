@@ -215,7 +215,7 @@ def _filling_forms(
             break
         short |= newly_short
         form_slack = np.maximum(_FORM_SLACK * wanted[short], _LEAST_FORM_SLACK)
-        rows = sparse.vstack([effects, by_kind[short]], format="csc")
+        rows = sparse.vstack([effects, by_kind[short].tocsc()], format="csc")
         probabilities = rake(
             rows, probabilities, np.append(totals, wanted[short]), np.append(slack / 10, form_slack), iterations=6
         )

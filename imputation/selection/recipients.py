@@ -172,5 +172,6 @@ def _assigned(rows: np.ndarray, columns: np.ndarray, scores: np.ndarray) -> np.n
     """The entries, one for each row and in no column twice, whose scores have the greatest sum."""
     if not len(rows):
         return rows
-    costs = sparse.csr_array((np.round((scores.max() - scores) * 1000) + 1, (rows, columns)))
+    columns = pd.factorize(columns)[0]
+    costs = sparse.csr_array((np.round((scores.max() - scores) * 100) + 1, (rows, columns)))
     return np.flatnonzero(min_weight_full_bipartite_matching(costs)[1][rows] == columns)
