@@ -15,6 +15,8 @@ from census_core.variables import as_numbers, is_among
 MOST_CATEGORIES = 40
 _FEWEST = 5
 _FEWEST_OF_A_ROLE = 30
+_MOSTLY_GIVEN = 0.4
+"""A column is judged in the households that have no blank in it, if they are this share of all."""
 _POINTER_NAMES = re.compile(r"line|ptr|loc$|point|mother|father|spouse|partner|parent", re.IGNORECASE)
 _STALE, _WRONG, _WRONG_CLASS = 0.2, 0.02, 0.1
 """The errors allowed in a count, as parts of those of guessing its commonest value. Too high a count is the usual slip,
@@ -48,14 +50,18 @@ class Members:
         overlaps = spans["min"] <= spans.groupby("sex", dropna=False)["max"].shift()
         return len(kinds) > 2 * len(spans) and not overlaps.any()
 
+    def _have_no_blank(self, name: str) -> np.ndarray:
+        return self.count(self.persons[name].isna().to_numpy()) == 0
+
     def head_code(self, name: str, share: float) -> str | None:
         """The code that this share of the larger households hold exactly once, and most people who live alone."""
-        values, larger = self.persons[name], self.sizes > 1
-        if larger.sum() < _FEWEST or not 1 < values.nunique() <= MOST_CATEGORIES:
+        values, whole = self.persons[name], self._have_no_blank(name)
+        larger = whole & (self.sizes > 1)
+        if larger.sum() < _FEWEST or whole.mean() < _MOSTLY_GIVEN or not 1 < values.nunique() <= MOST_CATEGORIES:
             return None
         held = {code: self.count((values == code).to_numpy()) == 1 for code in sorted(values.dropna().unique())}
         code = max(held, key=lambda code: held[code].sum())
-        return code if held[code][larger].mean() >= share and held[code].mean() >= 0.7 else None
+        return code if held[code][larger].mean() >= share and held[code][whole].mean() >= 0.7 else None
 
     def partner_codes(self, name: str, is_head: np.ndarray, edits: EditSettings) -> dict[str, Role]:
         """The common codes that a household all but never holds twice, and whose holders are of the head's age."""
@@ -73,13 +79,17 @@ class Members:
 
     def line_number(self, name: str, is_declared: bool = False) -> LineNumber | None:
         """Whole numbers that start alike in every household, never repeat in one, and seldom leave a gap."""
-        numbers = pd.Series(as_numbers(self.persons[name]))
-        lines, larger = numbers.groupby(self.home).agg(["min", "max", "nunique"]), self.sizes > 1
+        numbers, whole = pd.Series(as_numbers(self.persons[name])), self._have_no_blank(name)
+        lines, larger = numbers.groupby(self.home).agg(["min", "max", "nunique"]), (self.sizes > 1) & whole
         first = lines["min"].mode().min() if numbers.notna().any() else 1
-        fits = larger.any() and (
-            (lines["min"] == first).mean() >= 0.9
-            and (lines["nunique"] == self.sizes)[larger].mean() >= 0.97
-            and (lines["max"] - first + 1 == self.sizes)[larger].mean() >= 0.75
+        fits = (
+            larger.any()
+            and whole.mean() >= _MOSTLY_GIVEN
+            and (
+                (lines["min"] == first)[whole].mean() >= 0.9
+                and (lines["nunique"] == self.sizes)[larger].mean() >= 0.97
+                and (lines["max"] - first + 1 == self.sizes)[larger].mean() >= 0.75
+            )
         )
         return LineNumber(int(first), _width(self.persons[name])) if fits or is_declared else None
 

@@ -20,7 +20,7 @@ from imputation.placement import place
 from imputation.planning.census import PreparedCensus
 from imputation.planning.overview import AuthorityKey
 from imputation.planning.plans import Plans, as_actions, as_plan, uses_in
-from imputation.planning.refilling import Refilling
+from imputation.planning.refilling import Aim, Refilling
 from imputation.selection.auxiliaries import Auxiliaries
 from imputation.selection.balancing import balance_relations
 from imputation.selection.goal import Goal
@@ -62,7 +62,7 @@ def plan_afresh(order: AuthorityOrder, census: PreparedCensus, model: RecipientM
     random = generator(census.settings.seed, "donors", order.authority.code)
     work = _Planning(order, census, model, census.unplanned, None, [], random)
     if len(order.rows):
-        work.refill(only_excess=True)
+        work.refill(Aim.NO_EXCESS)
         work.search.select(work.selection, is_brief=work.can_refill)
         work.close_gaps(is_borrowing=False)
     return work.keep(plans)
@@ -182,30 +182,31 @@ class _Planning:
         deck.answers.restore(self._fills)
         return deck
 
-    def refill(self, only_excess: bool) -> bool:
-        """Change filled values to close the gaps, or only where counts are too high. Say whether any changed."""
+    def refill(self, aim: Aim) -> bool:
+        """Change filled values for an aim that is not reached, and say whether any changed."""
         selection, goal = self.selection, Goal.of(self.selection.ledger)
-        goal = replace(goal.following_guides(), targets=np.ceil(goal.targets - 1e-6)) if only_excess else goal
-        gaps = goal.gaps(selection.achieved)[:-1]
-        is_open = (gaps < 0) & ~selection.ledger.can_fall[:-1] if only_excess else gaps * goal.is_firm[:-1]
+        is_open = goal.gaps(selection.achieved) * goal.is_firm != 0
+        if aim is Aim.NO_EXCESS:
+            goal = replace(goal.following_guides(), targets=np.ceil(goal.targets - 1e-6))
+            is_open = (goal.gaps(selection.achieved) < 0) & ~selection.ledger.can_fall
         if not (self.can_refill and is_open.any()):
             return False
-        if not Refilling(selection, self._deck, self._census, self._random).run(goal, only_excess):
-            return False
-        self._fills = self._deck.answers.table(self._census.filling.columns)
-        self._set_up()
-        self.selection.change(selection.actions, np.zeros(0, dtype=int))
-        return True
+        refilling = Refilling(selection, self._deck, self._census, aim, self._random)
+        if has_changed := refilling.run(goal):
+            self._fills = self._deck.answers.table(self._census.filling.columns)
+            self._set_up()
+            self.selection.change(refilling.unaffected(), np.zeros(0, dtype=int))
+        return has_changed
 
     def close_gaps(self, is_borrowing: bool) -> None:
         """Where there are filled values: change them and the donors by turns, and only then search at length."""
         for _ in range(_MOST_REFILLS):
-            if not self.refill(only_excess=False):
+            if not (self.refill(Aim.REACHABLE) or self.refill(Aim.MET)):
                 break
             self.search.mend(self.selection, is_borrowing, is_brief=True)
         if self.can_refill and not self._order.is_brief:
             self.search.mend(self.selection, is_borrowing)
-            self.refill(only_excess=False)
+        self.refill(Aim.MET)
 
     def keep(self, plans: Plans) -> PlanOutcome:
         """Choose the recipients and the places for good, and write the plan."""

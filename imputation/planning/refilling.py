@@ -1,8 +1,11 @@
 """Filling with the controls in view: a filled value is no count, so it gives way to a control.
 
 In each round some filled records are offered other donors, who keep the edit rules and the limit. An integer program
-takes the fewest and likest of them that bring the counts nearest to the controls.
+takes the fewest and likest of them that bring the counts nearest to the controls. What is near depends on the `Aim`.
 """
+
+from dataclasses import replace
+from enum import Enum, auto
 
 import numpy as np
 from scipy import sparse
@@ -13,82 +16,117 @@ from census_core.filling.hot_deck import FillOffers, HotDeck
 from census_core.grouping import group_numbers, indicator, ranks
 from imputation.area.population import Population
 from imputation.planning.census import PreparedCensus
-from imputation.selection.actions import copies
+from imputation.selection.actions import copies, is_copy
+from imputation.selection.drawing import natural_actions
 from imputation.selection.goal import Goal
 from imputation.selection.ledger import ControlLedger, persons_copied
-from imputation.selection.solvers import nearest_choice
+from imputation.selection.mixtures import Mixture
 from imputation.selection.state import Selection
 
-_FEWEST_RECORDS, _MOST_RECORDS, _VALUES = 200, 2000, 12
-_PATIENCE, _PATIENCE_FOR_EXCESS, _MOST_ROUNDS = 10, 2, 300
+_FEWEST_RECORDS, _MOST_RECORDS, _SOME_VALUES, _ALL_VALUES, _MOST_ACTIONS = 120, 2000, 12, 125, 6000
+_PATIENCE, _MOST_ROUNDS = 8, 300
+
+
+class Aim(Enum):
+    """What the filled values are changed for."""
+
+    NO_EXCESS = auto()
+    """No count is above its control, unless it is one that can fall."""
+    REACHABLE = auto()
+    """Some mixture of actions would meet the controls. Tables that overlap can rule that out with no count too high."""
+    MET = auto()
+    """The controls are met with the actions as they stand."""
 
 
 class Refilling:
-    """Changes the values of a `deck` in the households that a selection has neither copied nor enlarged."""
+    """Changes the values of a `deck`, in households that no establishment and no other authority has drawn on."""
 
     def __init__(
-        self, selection: Selection, deck: HotDeck, census: PreparedCensus, random: np.random.Generator
+        self, selection: Selection, deck: HotDeck, census: PreparedCensus, aim: Aim, random: np.random.Generator
     ) -> None:
-        self._selection, self._deck, self._census, self._random = selection, deck, census, random
-        population, residents = selection.population, selection.communal
-        is_used = np.bincount(population.home, selection.uses, len(population.members)) > 0
-        is_used[population.home[persons_copied(residents, population)[1]]] = True
-        free = np.flatnonzero(~is_used & (selection.sizes == population.members) & (population.cell >= 0))
-        self._records = {}
+        self._selection, self._deck, self._census, self._aim, self._random = selection, deck, census, aim, random
+        population, actions, uses = selection.population, selection.actions, selection.uses.copy()
+        np.add.at(uses, persons_copied(selection.communal, population)[1], 1)
+        is_free = selection.sizes == population.members
+        if aim is Aim.REACHABLE:
+            np.subtract.at(uses, persons_copied(actions, population)[1], 1)
+            is_free[:] = True
+        is_free &= (np.bincount(population.home, uses, len(is_free)) == 0) & (population.cell >= 0)
+        self._records, self._changed = {}, [np.zeros(0, dtype=np.int64)]
         for unit in UNITS:
             rows = np.flatnonzero((deck.answers.is_filled(unit) & deck.required[unit]).any(axis=1))
-            if len(rows := rows[np.isin(deck.answers.home[unit][rows], free)]):
+            if len(rows := rows[is_free[deck.answers.home[unit][rows]]]):
                 self._records[unit] = rows
 
-    def run(self, goal: Goal, only_excess: bool) -> bool:
-        """Close the goal's gaps, or only bring down the counts that are above it. Say whether any value changed."""
+    def run(self, goal: Goal) -> bool:
+        """Change values for as long as that helps, and say whether any changed."""
         gaps, over = goal.gaps(self._selection.achieved), np.append(goal.weights[:-1], 0)
-        over = over * ~(self._selection.ledger.can_fall & only_excess)
-        under, setbacks, has_changed = over * (not only_excess), 0, False
-
-        def cost() -> float:
-            return float(under @ gaps.clip(min=0) - over @ gaps.clip(max=0))
-
+        over = over * ~(self._selection.ledger.can_fall & (self._aim is Aim.NO_EXCESS))
+        problem = Mixture(self._actions_in_reach(), gaps, over * (self._aim is not Aim.NO_EXCESS), over)
+        (cost, prices), setbacks = problem.priced(), 0
         for _ in range(_MOST_ROUNDS if self._records else 0):
-            if not (before := cost()) or setbacks >= (_PATIENCE_FOR_EXCESS if only_excess else _PATIENCE):
+            if cost < 0.5 or setbacks >= (_PATIENCE if self._aim is Aim.MET else _PATIENCE // 2):
                 break
-            for unit in (unit for unit in self._records if cost()):
-                change = self._round(unit, gaps, under, over, setbacks)
-                gaps, has_changed = gaps - change, has_changed or bool(change.any())
-            setbacks = 0 if cost() < before else setbacks + 1
-        return has_changed
+            for unit in self._records:
+                problem = replace(problem, gaps=problem.gaps - self._round(unit, problem, prices, setbacks))
+            before, (cost, prices) = cost, problem.priced()
+            setbacks = 0 if cost < before - 0.1 else setbacks + 1
+        return bool(sum(map(len, self._changed)))
 
-    def _round(self, unit: str, gaps: np.ndarray, under: np.ndarray, over: np.ndarray, setbacks: int) -> np.ndarray:
-        """Give the change in each row. After a setback, offers may work together; after more, some are taken freely."""
-        deck, answers = self._deck, self._deck.answers
-        rows = self._some_records(unit, (gaps < 0) & (over > 0), int(np.abs(gaps[over > 0]).sum()))
-        offers = deck.alternatives(unit, rows, int(self._random.integers(2**20)), _VALUES * (1 + setbacks // 2))
-        if not len(offers.rows):
-            return np.zeros(len(gaps))
-        effects, order = self._effects(unit, offers), np.argsort(offers.costs)
-        kinds = group_numbers(offers.rows, effects.T @ self._random.integers(2**30, size=len(gaps)))
-        is_useful = effects.T @ np.where(gaps > 0, under, -over * (gaps < 0)) > 0
-        kept = order[(ranks(kinds[order]) == 0) & (is_useful | (setbacks > 0))[order]]
-        offers, effects = offers[kept], effects[:, kept]
-        costs = (
-            0.05
-            + 0.3 * offers.costs / (1 + offers.costs)
-            - 0.4 * (self._random.random(len(kept)) < 0.1) * (setbacks > 3)
+    def unaffected(self) -> np.ndarray:
+        """The selection's actions, less those that copy a changed household or a member of one, or enlarge one."""
+        actions, changed, homes = (
+            self._selection.actions,
+            np.concatenate(self._changed),
+            self._selection.actions["donor"].copy(),
         )
-        (_, record), (donors, donor) = (np.unique(it, return_inverse=True) for it in (offers.rows, offers.donors))
-        limits = sparse.vstack([indicator(record, len(rows)), indicator(donor, len(donors))], format="csr")
-        room = np.append(np.ones(len(rows)), deck.most_uses - answers.uses(unit)[donors])
-        at = np.flatnonzero(abs(effects).sum(axis=1) * over)
-        chosen = nearest_choice(effects.tocsr()[at], gaps[at], under[at], over[at], costs, (limits, room))
-        answers.source[unit][offers.rows[chosen]] = offers.source[chosen]
+        homes[~is_copy(actions)] = self._selection.population.home[homes[~is_copy(actions)]]
+        hosts = np.append(changed, actions["recipient"][~is_copy(actions) & np.isin(homes, changed)])
+        return actions[~np.isin(homes, changed) & ~np.isin(actions["recipient"], hosts)]
+
+    def _actions_in_reach(self) -> sparse.csc_array:
+        """The effects of undoing each action, and of taking a sample of the possible ones."""
+        selection = self._selection
+        if self._aim is not Aim.REACHABLE:
+            return selection.ledger.effects(selection.actions[:0])
+        possible = natural_actions(selection, np.flatnonzero(selection.population.can_receive), self._deck.most_uses)
+        taken = selection.ledger.effects(self._random.permutation(possible)[:_MOST_ACTIONS])
+        return sparse.hstack([taken, -selection.ledger.effects(selection.actions)], format="csc")
+
+    def _round(self, unit: str, problem: Mixture, prices: np.ndarray, setbacks: int) -> np.ndarray:
+        """Give the change in each row. After a setback, offers may work together; after more, some are taken freely."""
+        deck, random, is_mixed = self._deck, self._random, self._aim is Aim.REACHABLE
+        wanted = _FEWEST_RECORDS * (1 + setbacks) if setbacks else 3 * np.abs(problem.gaps[prices != 0]).sum()
+        rows = self._some_records(unit, prices < 0, int(np.clip(wanted, _FEWEST_RECORDS, _MOST_RECORDS)))
+        offers = deck.alternatives(unit, rows, int(random.integers(2**20)), _ALL_VALUES if setbacks else _SOME_VALUES)
+        if not len(offers.rows):
+            return np.zeros(len(prices))
+        effects, order = self._effects(unit, offers), np.argsort(offers.costs)
+        kinds = group_numbers(offers.rows, effects.T @ random.integers(2**30, size=len(prices)))
+        is_useful = effects.T @ prices > 0.1
+        kept = order[(ranks(kinds[order]) == 0) & (is_useful | (setbacks > 0 and not is_mixed))[order]]
+        if not (abs(effects).T @ np.abs(prices))[kept].any():
+            return np.zeros(len(prices))
+        offers, effects = offers[kept], effects[:, kept]
+        is_free = (random.random(len(kept)) < 1 / _SOME_VALUES) & (setbacks > _PATIENCE // 2)
+        chosen = problem.best(
+            effects, 0.05 + 0.3 * offers.costs / (1 + offers.costs) - 0.4 * is_free, self._limits(unit, offers)
+        )
+        deck.answers.source[unit][offers.rows[chosen]] = offers.source[chosen]
+        self._changed.append(deck.answers.home[unit][offers.rows[chosen]])
         return effects @ chosen.astype(float)
 
-    def _some_records(self, unit: str, is_over: np.ndarray, gap: int) -> np.ndarray:
+    def _limits(self, unit: str, offers: FillOffers) -> tuple[sparse.csr_array, np.ndarray]:
+        """Rows for each record, which takes one offer, and for each donor, with the most that each allows."""
+        (rows, row), (donors, donor) = (np.unique(it, return_inverse=True) for it in (offers.rows, offers.donors))
+        room = np.append(np.ones(len(rows)), self._deck.most_uses - self._deck.answers.uses(unit)[donors])
+        return sparse.vstack([indicator(row, len(rows)), indicator(donor, len(donors))], format="csr"), room
+
+    def _some_records(self, unit: str, is_over: np.ndarray, most: int) -> np.ndarray:
         """Filled records at random, half of them if possible in households that count in a row which is too high."""
-        rows = self._random.permutation(
-            self._deck.one_of_each_household(unit, self._random.permutation(self._records[unit]))
-        )
-        homes, most = self._deck.answers.home[unit][rows], int(np.clip(3 * gap, _FEWEST_RECORDS, _MOST_RECORDS))
+        rows = self._deck.one_of_each_household(unit, self._random.permutation(self._records[unit]))
+        rows = self._random.permutation(rows)
+        homes = self._deck.answers.home[unit][rows]
         counts_in = self._selection.ledger.effects(copies(homes, self._selection.population.cell[homes]))
         return np.union1d(rows[counts_in.T @ is_over > 0][: most // 2], rows[: most // 2])
 

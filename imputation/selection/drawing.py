@@ -59,7 +59,7 @@ def draw(
     """
     homes = _controlled_households(selection)
     recipients = Recipients(selection, homes, matching, turn=0)
-    actions = _with_recipients_in_reach(_natural_actions(selection, homes, max_uses), recipients)
+    actions = _with_recipients_in_reach(natural_actions(selection, homes, max_uses), recipients)
     actions, effects = _within_controls(selection, goal, actions)
     if not len(actions):
         return
@@ -111,7 +111,7 @@ def _calibrated(
     return effects, probabilities
 
 
-def _natural_actions(selection: Selection, own: np.ndarray, max_uses: int) -> np.ndarray:
+def natural_actions(selection: Selection, own: np.ndarray, max_uses: float) -> np.ndarray:
     """Each household copied into its own cell, then each person added to a household like their own without them."""
     population = selection.population
     households = own[population.can_be_copied[own]]

@@ -16,7 +16,7 @@ from imputation.sampling import PpsSampler, even_fractions
 from imputation.selection.actions import additions, copies, is_copy
 from imputation.selection.goal import Goal
 from imputation.selection.ledger import persons_copied
-from imputation.selection.solvers import nearest_choice
+from imputation.selection.mixtures import Mixture
 from imputation.selection.state import Selection
 
 _OWN, _LIKE, _OTHER_TYPE, _YEARS = 0, 2, 2, 15
@@ -49,16 +49,11 @@ def adjust_establishments(
     rows = np.flatnonzero((ledger.is_communal | ~ledger.can_fall)[:-1] & (abs(effects).sum(axis=1) > 0))
     weights = np.where(goal.is_firm & (goal.weights > 0), _HARD, _GUIDE)[rows]
     of_counts = np.repeat([_TOTAL, _GROUP], [len(wanted), len(groups)])
-    chosen = actions[
-        nearest_choice(
-            sparse.vstack([counts, effects[rows]]),
-            np.concatenate([wanted, groups, gaps[rows]]),
-            np.concatenate([of_counts, weights * ledger.is_communal[rows]]),
-            np.concatenate([of_counts, weights]),
-            costs,
-            _limits(selection, actions, settings.max_donor_uses),
-        )
-    ]
+    targets = np.concatenate([wanted, groups, gaps[rows]])
+    under, over = np.append(of_counts, weights * ledger.is_communal[rows]), np.append(of_counts, weights)
+    problem = Mixture(sparse.csc_array((len(targets), 0)), targets, under, over)
+    limits = _limits(selection, actions, settings.max_donor_uses)
+    chosen = actions[problem.best(sparse.vstack([counts, effects[rows]]), costs, limits)]
     added = ~is_copy(chosen)
     chosen["size"][added] += ranks(chosen["recipient"][added])
     selection.settle_communal(chosen)

@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 import highspy
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from imputation.selection.state import Claims
 
 _MOST_STEPS = 400
 _DEEPEST_DIVE = 60
-_MOST_NODES = 200
 _COST_OF_A_CHANGE = 0.002
 
 
@@ -185,29 +183,3 @@ def _branch_and_bound(solver: highspy.Highs, count: int, tolerance: float, nodes
         solver.setOptionValue(name, value)
     solution = _solved(solver, count)
     return np.zeros(count, dtype=bool) if solution is None else solution > 0.5
-
-
-def nearest_choice(
-    effects: sparse.sparray,
-    targets: np.ndarray,
-    under: np.ndarray,
-    over: np.ndarray,
-    costs: np.ndarray,
-    limits: tuple[sparse.csr_array, np.ndarray],
-) -> np.ndarray:
-    """Which columns to take, at these `costs`, where each row pays for every unit `under` or `over` its target."""
-    if not len(costs):
-        return np.zeros(0, dtype=bool)
-    slack = sparse.eye_array(len(targets))
-    matrix = sparse.block_array([[effects, slack, -slack], [limits[0], None, None]], format="csr")
-    is_choice = np.arange(matrix.shape[1]) < len(costs)
-    result = milp(
-        np.concatenate([costs, under, over]),
-        constraints=LinearConstraint(
-            matrix, np.append(targets, np.zeros(len(limits[1]))), np.append(targets, limits[1])
-        ),
-        integrality=is_choice,
-        bounds=Bounds(0, np.where(is_choice, 1, np.inf)),
-        options={"node_limit": _MOST_NODES},
-    )
-    return np.zeros(len(costs), dtype=bool) if result.x is None else result.x[is_choice] > 0.5

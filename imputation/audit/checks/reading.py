@@ -31,9 +31,10 @@ def check_reading(tables: StudyTables, geography: pd.DataFrame, terms: Terms) ->
             if name not in KINDS and name not in terms.rules.columns and len(households):
                 for detail in _misreadings(area, unit, name):
                     found += breaches("reading", unit, detail, [name])
-    if terms.structure.has_inferred_heads and np.mean(area.members(area.roles == "head") == 1) < _MOSTLY:
+    if terms.structure.has_inferred_heads and (name := terms.structure.relationship or "") in persons:
+        heads = area.members(area.roles == "head")[area.members(persons[name].isna().to_numpy()) == 0]
         found += breaches(
-            "reading", "person", "does not mark one head in a household", [terms.structure.relationship or ""]
+            "reading", "person", "does not mark one head in a household", [name] * bool(np.mean(heads == 1) < _MOSTLY)
         )
     if terms.structure.relationship is None and "relationship" in persons:
         heads = [code for code in persons["relationship"].dropna().unique() if terms.structure.role_of(code) == "head"]
