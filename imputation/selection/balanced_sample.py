@@ -17,7 +17,7 @@ from imputation.selection.auxiliaries import Auxiliaries
 from imputation.selection.raking import order_sample
 from imputation.selection.state import Selection
 
-_ROUNDS = ((2, 0.3, 4, 1), (3, 0.1, 4, 1), (10,), (10,))
+_ROUNDS = ((2, 0.3, 4, 1), (3, 0.1, 1, 0.3), (10,), (10,))
 """For each round, the stiffness of each kind of total that it keeps."""
 
 _IN_REACH = 2

@@ -12,7 +12,7 @@ from census_core.grouping import first_rows
 _DENSE_ROWS = 120
 _CERTAIN = 1e-9
 _TEMPERATURE = 0.1
-_EFFORT = {"maxiter": 40, "gtol": 0.01, "ftol": 0}
+_EFFORT = {"maxiter": 70, "gtol": 0.01, "ftol": 0}
 
 
 def rake(
