@@ -54,10 +54,12 @@ class Filling:
         controlled: Collection[str],
         sample: tuple[pd.DataFrame, pd.DataFrame] | None = None,
         rules: EditRules | None = None,
+        is_estimated: bool = True,
     ) -> "Filling":
         """The filling of the `controlled` columns and of those in `imputation.fill`, under the limit on donors.
 
         The rules, and the matching variables of the columns that have blanks there, are learnt in the census's sample.
+        Unless the study `is_estimated`, nothing is drawn alongside.
         """
         sample = sample or tables.census_sample()
         rules = rules or study_rules(tables, settings, sample)
@@ -71,7 +73,7 @@ class Filling:
         filling = filling.requiring({*controlled, *["age_sex"] * by_group} - derived)
         requested = filling.requiring(settings.imputation.fill).required
         requested = tuple(name for name in requested if name not in filling.required)
-        alongside, limit = filling.requiring(_COVARIATES).required, settings.imputation.max_donor_uses
+        alongside, limit = filling.requiring(_COVARIATES * is_estimated).required, settings.imputation.max_donor_uses
         filling = replace(filling, requested=requested, alongside=alongside, most_uses=limit)
         deck = replace(filling, required=(*filling.required, *alongside)).deck(dict(zip(UNITS, sample, strict=True)))
         blank = [(unit, name) for unit in UNITS for name in deck.answers.with_blanks(unit)]
@@ -123,7 +125,7 @@ class Filling:
     def census_deck(self, frames: Frames, not_donors: pd.DataFrame | None) -> HotDeck:
         """The hot deck of an authority's records, followed by other authorities' while it has too few donors."""
         own, barred = frames, barred_households(frames, not_donors)
-        others = [code for code in self.tables.authorities if not own["household"]["local_authority"].eq(code).any()]
+        others = sorted(set(self.tables.authorities) - set(own["household"]["local_authority"].unique()))
         while (short := (deck := self.deck(frames, barred)).lacking(len(own["household"]))) and others:
             lent = self.read(others.pop(0))
             if any(usable(lent[unit][name]).notna().any() for unit, name in short):
@@ -157,11 +159,8 @@ class Filling:
                 source = np.arange(len(frame))
                 source[rows[at]] = len(frame) + np.arange(len(at))
                 if len(at):
-                    values = (
-                        pd.concat([values, own["value"].take(at).astype(values.dtype)])
-                        .take(source)
-                        .set_axis(frame.index)
-                    )
+                    new = own["value"].take(at).astype(values.dtype)
+                    values = pd.concat([values, new]).take(source).set_axis(frame.index)
                 is_category = name in self.required and values.hasnans and not keep_blanks
                 changes[name] = values.astype(TEXT).fillna(NOT_ASKED) if is_category else values
                 changes[f"{name}_filled"] = (source >= len(frame)) | frame.get(f"{name}_filled", False)
@@ -175,13 +174,9 @@ class Filling:
         self, frames: Frames, not_donors: pd.DataFrame | None, more: Collection[str] = (), keep_blanks: bool = False
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """An authority's households and persons, filled. The `more` columns are filled afterwards, with no limit."""
-        first = replace(
-            self, requested=(*self.requested, *(it for it in self.requiring(more).required if it in self.alongside))
-        )
-        frames, rest = (
-            first.applied(frames, first.fills(frames, not_donors), True),
-            self.requiring([*more, *self.required]),
-        )
+        drawn = [name for name in self.requiring(more).required if name in self.alongside]
+        first, rest = replace(self, requested=(*self.requested, *drawn)), self.requiring([*more, *self.required])
+        frames = first.applied(frames, first.fills(frames, not_donors), keep_blanks=True)
         frames = rest.applied(frames, rest.fills(frames, not_donors), keep_blanks)
         return frames["household"], frames["person"]
 

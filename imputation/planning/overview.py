@@ -110,7 +110,8 @@ def census_overview(
     if is_only_filled and not settings.imputation.fill:
         every = [name for name, unit in answers.items() if has_values(tables, unit, name)]
         settings = changed(settings, {"imputation": {"fill": every}})
-    filling = Filling.of(tables, settings, {name for _, name in definitions.columns}, sample, rules)
+    controlled = {name for _, name in definitions.columns}
+    filling = Filling.of(tables, settings, controlled, sample, rules, is_estimated=estimation_folder is not None)
     margins, unplanned = margins_to_count(controls), Plans(runner.scratch / "first fills", tables)
     census = PreparedCensus(
         tables, settings, estimation_folder, margins, definitions, filling, tables.has_output_areas, unplanned

@@ -75,11 +75,8 @@ class Refilling:
 
     def unaffected(self) -> np.ndarray:
         """The selection's actions, less those that copy a changed household or a member of one, or enlarge one."""
-        actions, changed, homes = (
-            self._selection.actions,
-            np.concatenate(self._changed),
-            self._selection.actions["donor"].copy(),
-        )
+        actions, changed = self._selection.actions, np.concatenate(self._changed)
+        homes = actions["donor"].copy()
         homes[~is_copy(actions)] = self._selection.population.home[homes[~is_copy(actions)]]
         hosts = np.append(changed, actions["recipient"][~is_copy(actions) & np.isin(homes, changed)])
         return actions[~np.isin(homes, changed) & ~np.isin(actions["recipient"], hosts)]

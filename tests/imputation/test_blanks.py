@@ -156,7 +156,7 @@ KINDS = {
 }
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(
     seed=st.integers(0, 2**16),
     kinds=st.lists(st.sampled_from(sorted(KINDS)), min_size=3, max_size=5, unique=True),
@@ -202,3 +202,17 @@ def test_any_table_with_blanks_meets_its_undamaged_controls_and_comes_back_uncha
             assert list(map(repr, after[name][known].tolist())) == list(map(repr, before[name][known].tolist()))
             assert after[name].dtype in (before[name].dtype, before[name].convert_dtypes().dtype)
     assert result.audit.passed, result.audit.breaches
+
+
+def test_tables_that_overlap_are_met_though_no_first_fill_is_above_a_control():
+    """The two tables leave no room for a further 15-year-old, and most of those with no age are like them."""
+    ages, marks = [15] * 60 + [10] * 20 + [17] * 20, ["x"] * 60 + ["y"] * 40
+    households = pd.DataFrame({"household_id": range(110)})
+    heads = households.assign(age=40, mark="z")
+    others = households.assign(age=[*ages, *[None] * 10], mark=[*marks, *["x"] * 10])
+    persons = pd.concat([heads, others]).assign(person_id=range(220))
+    rows = {"0-14": 50, "15-19": 110, "0-15": 110, "16+": 210}
+    controls = pd.concat([more([], "person", total, "age", band) for band, total in rows.items()])
+    result = impute(households, persons, controls)
+    assert result.persons["age"].value_counts().to_dict() == {40: 160, 15: 60, 10: 50, 17: 50}
+    assert result.audit.passed

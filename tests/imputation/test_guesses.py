@@ -97,6 +97,20 @@ def test_an_age_band_is_not_taken_for_the_relationship(cut):
     assert result.audit.passed
 
 
+def test_blanks_in_the_line_numbers_and_the_relationships_do_not_change_what_they_are_taken_for():
+    households, persons = families(300)
+    random = np.random.default_rng(0)
+    damaged = persons.assign(
+        **{name: persons[name].mask(random.random(len(persons)) < 0.1) for name in ("REL", "LINE")}
+    )
+    whole, blank = (impute(households, it, more(persons, "person", 9)).audit.columns for it in (persons, damaged))
+    assert (
+        blank.query("column in ['REL', 'LINE']").to_numpy().tolist()
+        == whole.query("column in ['REL', 'LINE']").to_numpy().tolist()
+    )
+    assert {"REL", "LINE"} <= set(blank["column"])
+
+
 def test_a_rare_household_is_copied_into_a_zone_up_to_the_limit_but_once_into_an_output_area():
     def rare(level):
         tables = pairs(100, **{level: ["n", "s"] * 50}, kind=["rare"] + ["usual"] * 99)
