@@ -112,7 +112,7 @@ def _translated(values: pd.Series, meanings: dict, column: str, advice: str, sou
 
 def _refuse(table: pd.DataFrame, wrong: pd.Series | np.ndarray, fault: str, advice: str, source: str) -> None:
     if wrong.any():
-        rows = [describe(row) for row in table[wrong].itertuples()]
+        rows = [describe(row) for row in table[wrong].fillna("?").itertuples()]
         raise InputError(listing(f"{source}: some controls {fault}", rows, advice))
 
 

@@ -77,6 +77,7 @@ def test_impossible_controls_are_refused_before_any_work_with_area_control_and_g
         (["family,nation,all,total,all,500"], "unit holds family"),
         (["person,nation,all,total,all,500.5"], "whole number"),
         (["person,nation,all,sex,,500"], "have a blank"),
+        (["person,nation,all,,F,500"], "have a blank"),
         (["person,nation,all,total,all,500", "person,nation,all,total,all,502"], "500 and 502 (gap 2)"),
         (["person,nation,all,age_sex,Male 20-24,5"], "never Male 20-24. The nearest names are M 20-24"),
         (["household,nation,all,tenure*size,ownd*4+,5"], "tenure is never ownd. The nearest names are owned"),
