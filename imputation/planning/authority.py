@@ -183,30 +183,34 @@ class _Planning:
         return deck
 
     def refill(self, aim: Aim) -> bool:
-        """Change filled values for an aim that is not reached, and say whether any changed."""
+        """Change filled values for an aim that is not reached, and say whether that helped."""
         selection, goal = self.selection, Goal.of(self.selection.ledger)
         is_open = goal.gaps(selection.achieved) * goal.is_firm != 0
         if aim is Aim.NO_EXCESS:
             goal = replace(goal.following_guides(), targets=np.ceil(goal.targets - 1e-6))
-            is_open = (goal.gaps(selection.achieved) < 0) & ~selection.ledger.can_fall
+            is_open = goal.gaps(selection.achieved) < 0
         if not (self.can_refill and is_open.any()):
             return False
         refilling = Refilling(selection, self._deck, self._census, aim, self._random)
-        if has_changed := refilling.run(goal):
+        has_helped = refilling.run(goal)
+        if refilling.has_changed:
             self._fills = self._deck.answers.table(self._census.filling.columns)
             self._set_up()
             self.selection.change(refilling.unaffected(), np.zeros(0, dtype=int))
-        return has_changed
+        return has_helped
 
     def close_gaps(self, is_borrowing: bool) -> None:
         """Where there are filled values: change them and the donors by turns, and only then search at length."""
         for _ in range(_MOST_REFILLS):
-            if not (self.refill(Aim.REACHABLE) or self.refill(Aim.MET)):
+            before = self._fills
+            has_helped = self.refill(Aim.REACHABLE) or self.refill(Aim.MET)
+            if self._fills is not before:
+                self.search.mend(self.selection, is_borrowing, is_brief=True)
+            if not has_helped:
                 break
-            self.search.mend(self.selection, is_borrowing, is_brief=True)
         if self.can_refill and not self._order.is_brief:
             self.search.mend(self.selection, is_borrowing)
-        self.refill(Aim.MET)
+            self.refill(Aim.MET)
 
     def keep(self, plans: Plans) -> PlanOutcome:
         """Choose the recipients and the places for good, and write the plan."""

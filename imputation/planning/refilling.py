@@ -16,7 +16,7 @@ from census_core.filling.hot_deck import FillOffers, HotDeck
 from census_core.grouping import group_numbers, indicator, ranks
 from imputation.area.population import Population
 from imputation.planning.census import PreparedCensus
-from imputation.selection.actions import copies, is_copy
+from imputation.selection.actions import additions, copies, is_copy
 from imputation.selection.drawing import natural_actions
 from imputation.selection.goal import Goal
 from imputation.selection.ledger import ControlLedger, persons_copied
@@ -24,14 +24,14 @@ from imputation.selection.mixtures import Mixture
 from imputation.selection.state import Selection
 
 _FEWEST_RECORDS, _MOST_RECORDS, _SOME_VALUES, _ALL_VALUES, _MOST_ACTIONS = 120, 2000, 12, 125, 6000
-_PATIENCE, _MOST_ROUNDS = 8, 300
+_PATIENCE, _MOST_ROUNDS, _MOST_GROWTH = 8, 300, 2
 
 
 class Aim(Enum):
     """What the filled values are changed for."""
 
     NO_EXCESS = auto()
-    """No count is above its control, unless it is one that can fall."""
+    """No count is above its control, unless it can fall to it as households grow."""
     REACHABLE = auto()
     """Some mixture of actions would meet the controls. Tables that overlap can rule that out with no count too high."""
     MET = auto()
@@ -59,11 +59,16 @@ class Refilling:
                 self._records[unit] = rows
 
     def run(self, goal: Goal) -> bool:
-        """Change values for as long as that helps, and say whether any changed."""
-        gaps, over = goal.gaps(self._selection.achieved), np.append(goal.weights[:-1], 0)
-        over = over * ~(self._selection.ledger.can_fall & (self._aim is Aim.NO_EXCESS))
-        problem = Mixture(self._actions_in_reach(), gaps, over * (self._aim is not Aim.NO_EXCESS), over)
+        """Change values for as long as that helps, and say whether it did."""
+        ledger, gaps, over = (
+            self._selection.ledger,
+            goal.gaps(self._selection.achieved),
+            np.append(goal.weights[:-1], 0),
+        )
+        over = over * ~(ledger.can_fall & ~ledger.is_household & (self._aim is Aim.NO_EXCESS))
+        problem = Mixture(self._helpers(), gaps, over * (self._aim is not Aim.NO_EXCESS), over)
         (cost, prices), setbacks = problem.priced(), 0
+        at_first = cost
         for _ in range(_MOST_ROUNDS if self._records else 0):
             if cost < 0.5 or setbacks >= (_PATIENCE if self._aim is Aim.MET else _PATIENCE // 2):
                 break
@@ -71,7 +76,12 @@ class Refilling:
                 problem = replace(problem, gaps=problem.gaps - self._round(unit, problem, prices, setbacks))
             before, (cost, prices) = cost, problem.priced()
             setbacks = 0 if cost < before - 0.1 else setbacks + 1
-        return bool(sum(map(len, self._changed)))
+        return cost < at_first - 0.1
+
+    @property
+    def has_changed(self) -> bool:
+        """Whether any value was changed, for the better or not."""
+        return any(map(len, self._changed))
 
     def unaffected(self) -> np.ndarray:
         """The selection's actions, less those that copy a changed household or a member of one, or enlarge one."""
@@ -81,11 +91,11 @@ class Refilling:
         hosts = np.append(changed, actions["recipient"][~is_copy(actions) & np.isin(homes, changed)])
         return actions[~np.isin(homes, changed) & ~np.isin(actions["recipient"], hosts)]
 
-    def _actions_in_reach(self) -> sparse.csc_array:
-        """The effects of undoing each action, and of taking a sample of the possible ones."""
+    def _helpers(self) -> sparse.csc_array:
+        """The effects of what may still be done: undoing each action, and a sample of the possible ones."""
         selection = self._selection
         if self._aim is not Aim.REACHABLE:
-            return selection.ledger.effects(selection.actions[:0])
+            return _growth(selection) if self._aim is Aim.NO_EXCESS else selection.ledger.effects(selection.actions[:0])
         possible = natural_actions(selection, np.flatnonzero(selection.population.can_receive), self._deck.most_uses)
         taken = selection.ledger.effects(self._random.permutation(possible)[:_MOST_ACTIONS])
         return sparse.hstack([taken, -selection.ledger.effects(selection.actions)], format="csc")
@@ -141,3 +151,16 @@ class Refilling:
             copies(np.arange(len(households)), tried.cell)
         )
         return counts[:, len(rows) :] - counts[:, which]
+
+
+def _growth(selection: Selection) -> sparse.csc_array:
+    """For each way in which a household can move up a size, what it does to the rows if all that can make that move."""
+    population, ledger = selection.population, selection.ledger
+    homes = np.flatnonzero(population.can_receive & (ledger.can_fall & ledger.is_household).any())
+    homes, steps = np.tile(homes, _MOST_GROWTH), np.repeat(np.arange(_MOST_GROWTH), len(homes))
+    moves = additions(population.first_member[homes], homes, population.cell[homes], population.members[homes] + steps)
+    effects = sparse.diags_array(1.0 * (ledger.can_fall & ledger.is_household)) @ ledger.effects(moves)
+    _, first, count = np.unique(
+        effects.T @ np.sin(np.arange(effects.shape[0]) + 1), return_index=True, return_counts=True
+    )
+    return sparse.csc_array(effects.tocsc()[:, first] * count)

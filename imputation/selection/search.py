@@ -9,6 +9,7 @@ from census_core.margins import TOTAL
 from census_core.settings.imputation import ImputationSettings
 from imputation.area.weights import MissRates
 from imputation.hosting.matching import ExactMatching
+from imputation.selection.actions import is_copy
 from imputation.selection.auxiliaries import Auxiliaries
 from imputation.selection.drawing import draw
 from imputation.selection.goal import Goal
@@ -62,6 +63,8 @@ class DonorSearch:
                 if goal.is_met(selection.achieved):
                     return
                 repair.run(goal, USUAL, same_class, max_uses)
+                if self._must_close(selection, goal) and _undo_piles(selection, goal):
+                    repair.run(goal, USUAL, same_class, max_uses)
                 if self._must_close(selection, goal) and not is_brief:
                     repair.run(goal, THOROUGH, same_class, max_uses)
                 elif self.may_give_way and not _is_short_of_donors(selection, goal, max_uses):
@@ -79,6 +82,19 @@ class DonorSearch:
     def _must_close(self, selection: Selection, goal: Goal) -> bool:
         gaps = goal.gaps(selection.achieved) * goal.is_firm
         return bool((gaps[_population_rows(selection, goal)] if self.may_give_way else gaps).any())
+
+
+def _undo_piles(selection: Selection, goal: Goal) -> bool:
+    """Take all the persons back from any recipient that several have moved into a cell which is too high.
+
+    The repair takes back one at a time, which gains nothing if the cell below is full too. Say whether there was any.
+    """
+    actions, is_over = selection.actions, (goal.gaps(selection.achieved) < 0) & goal.is_firm & selection.ledger.can_fall
+    is_piled = ~is_copy(actions) & (actions["size"] > selection.population.members[actions["recipient"]])
+    latest = actions[is_piled & selection.undoable()]
+    recipients = latest["recipient"][selection.ledger.effects(latest).T @ is_over > 0]
+    selection.change(actions[:0], np.flatnonzero(np.isin(actions["recipient"], recipients)))
+    return len(recipients) > 0
 
 
 def _is_short_of_donors(selection: Selection, goal: Goal, max_uses: int) -> bool:
