@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from census_core.frames import TEXT
-from census_core.grouping import scaled_to
+from census_core.grouping import group_totals, scaled_to
 from census_core.margins import TOTAL
 from imputation.totals.counting import counts_of
 from imputation.totals.rows import AUTHORITY, KEY, LARGE_LEVELS
@@ -33,7 +33,7 @@ class Sharing:
         categories = pd.concat([self.controls[_CATEGORY], counts[_CATEGORY]]).drop_duplicates().sort_values(_CATEGORY)
         placed = authorities.merge(categories, how="cross")
         self.parts = placed.assign(level=AUTHORITY, area=placed[AUTHORITY])[KEY].astype(TEXT)
-        self.census = counts_of(self.parts, counts).astype(float)
+        self.census, self._filled = (counts_of(self.parts, counts, it).astype(float) for it in ("count", "filled"))
         numbered = self.controls[KEY].reset_index(names="control")
         self.group = np.full(len(placed), -1)
         pairs = []
@@ -62,6 +62,7 @@ class Sharing:
         """A total for each part that meets its group's control, and agrees with its authority's other variables.
 
         Shortfalls start in proportion to the count times the authority's rate, and are fitted by iterative scaling.
+        An excess that filled values can explain is shared in whole numbers, by where those values are.
         """
         remainders = self.remainders(self.census)
         is_own = (self.group >= 0) & ~self.is_shared
@@ -69,16 +70,21 @@ class Sharing:
         shortfalls = np.where(is_own, remainders, self._on_scale(start, remainders, is_own))
         groups = np.unique(self.group[self.is_shared], return_inverse=True)[1]
         wanted = np.bincount(groups, remainders[self.is_shared]) / np.bincount(groups)
-        can_balance = ~self.parts["variable"].isin(self.parts["variable"][remainders < 0]).to_numpy()
+        is_excess = self.is_shared & (remainders < 0) & (group_totals(self.group, self._filled) >= -remainders)
+        excess = self._filled * remainders / group_totals(self.group, self._filled).clip(min=1)
+        running = pd.Series(excess).groupby(self.group).cumsum().to_numpy()
+        excess = np.round(running + 1e-9) - np.round(running - excess + 1e-9)
+        can_balance = ~self.parts["variable"].isin(self.parts["variable"][(remainders < 0) & ~is_excess]).to_numpy()
         tables, units = (
             self.parts.groupby(by).ngroup().to_numpy() for by in (["area", "unit", "variable"], ["area", "unit"])
         )
         is_fixed_total = is_own & (self.parts["variable"] == TOTAL).to_numpy()
         for _ in range(_FITTING_ROUNDS if self.is_shared.any() else 0):
-            balanced = _balanced(shortfalls, tables, units, is_own, is_fixed_total, can_balance)
+            shortfalls = np.where(is_excess, excess, shortfalls)
+            balanced = _balanced(shortfalls, tables, units, is_own | is_excess, is_fixed_total, can_balance)
             shortfalls = np.where(is_own, shortfalls, np.where(can_balance, balanced, start))
             shortfalls[self.is_shared] = scaled_to(shortfalls[self.is_shared] + 1e-12, groups, wanted)
-        return self.census + shortfalls
+        return self.census + np.where(is_excess, excess, shortfalls)
 
     def _on_scale(self, start: np.ndarray, remainders: np.ndarray, is_own: np.ndarray) -> np.ndarray:
         """Scale each authority by what its own controls show, and any that has none by what the others' show."""
