@@ -86,6 +86,6 @@ def column_table(terms: Terms) -> pd.DataFrame:
         ("person", structure.relationship or "", f"the code {code} was inferred to mean {role}")
         for code, role in structure.inferred.items()
     ]
-    rows += [("household", "", f'the edit rule "{name}" was waived') for name in terms.waived]
+    rows += [("household", "edit rules", f'the rule "{name}" was waived') for name in terms.waived]
     rows += [("household", name, "as counted, even if the household gained members") for name in structure.as_counted]
     return pd.DataFrame(rows, columns=["unit", "column", "treatment"], dtype=TEXT)

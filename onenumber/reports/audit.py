@@ -431,7 +431,7 @@ def _signing(summary: dict[str, Any], study: str, time: str) -> list[Block]:
         "Name and signature": "",
     }
     return [
-        "The fingerprint is a SHA-256 over the database's households, persons and controls. Keep it apart from the "
+        "The fingerprint is a SHA-256 over the records, filled values, controls and limits. Keep it apart from the "
         "study: if a later audit gives another, the database is not the one that was signed.",
         Table("", {"What is signed": list(lines), "Value": list(lines.values())}),
     ]

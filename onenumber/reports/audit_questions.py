@@ -48,7 +48,10 @@ def values(filled: pd.DataFrame, treatments: pd.DataFrame) -> list[Block]:
     if rows:
         names, units, reasons, records, given = zip(*rows, strict=True)
         columns = {"Column": names, "Of": units, "Why": reasons, "Records": each(count, records), "Values given": given}
-        note = "Each is flagged in COLUMN_filled or COLUMN_updated. audit/filled_values.csv has every value."
+        note = (
+            "Each is flagged in COLUMN_filled or COLUMN_updated. audit/filled_values.csv counts every value, and "
+            "imputation/filled_values.parquet names the donors."
+        )
         blocks = [Table("Counted records with a changed value", columns, note)]
     listed = treatments.groupby(["unit", "treatment"], sort=False, as_index=False)["column"].agg(", ".join)
     columns = {"Columns": listed["column"], "Of": listed["unit"] + "s", "Taken as": listed["treatment"]}

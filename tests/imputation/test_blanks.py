@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from census_core.ages import age_sex_groups
 from census_core.errors import InputError
 from imputation import impute
+from imputation.totals.sharing import Sharing
 from tests.imputation.families import CHILD, HEAD, SPOUSE, alone, families, more, table, undercounted
 
 
@@ -216,3 +217,13 @@ def test_tables_that_overlap_are_met_though_no_first_fill_is_above_a_control():
     result = impute(households, persons, controls)
     assert result.persons["age"].value_counts().to_dict() == {40: 160, 15: 60, 10: 50, 17: 50}
     assert result.audit.passed
+
+
+def test_a_national_excess_is_taken_from_the_authorities_whose_fills_made_it():
+    keys = pd.DataFrame({"area": list("ABC")}).assign(
+        unit="person", level="local_authority", variable="job", category="x"
+    )
+    geography = pd.DataFrame({"local_authority": list("ABC"), "nation": "all"})
+    counts = keys.assign(count=[50, 10, 10], filled=[0, 3, 6]).astype(dict.fromkeys(keys, str))
+    sharing = Sharing(more([], "person", 64, "job", "x"), counts, geography, ())
+    assert sharing.fair_totals(dict.fromkeys("ABC", 1.0)).tolist() == [50, 8, 6]

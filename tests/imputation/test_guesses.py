@@ -9,6 +9,7 @@ import pytest
 from census_core.errors import InputError
 from imputation import impute
 from imputation.audit.given import held_against_given
+from imputation.selection.actions import additions
 from tests.imputation.families import alone, families, more, table
 from tests.imputation.studies import KEY
 
@@ -140,6 +141,20 @@ def test_a_household_in_a_cell_that_is_truly_empty_gains_the_member_that_it_lack
     result = impute(households, counted, pd.concat([totals, more(persons, "person", 0)]), seed=seed)
     assert result.households.set_index("household_id").loc["0", "members"] == 3
     assert result.audit.passed
+
+
+def test_a_household_that_the_draw_piled_into_an_empty_cell_is_taken_out_again(monkeypatch):
+    households, persons = made_of(lambda home: [("head", 45), *[("lodger", 30)] * (home % 4)], 80)
+    households["tenure"] = np.where(households.index == 0, "tied", "owned")
+    rows = [("household", "nation", "all", "tenure*size", f"tied*{size}", 0) for size in ("2", "3", "4+")]
+
+    def piling(selection, *others):
+        lodgers = np.flatnonzero(selection.population.can_be_left_out)[:2]
+        selection.change(additions(lodgers, np.zeros(2), np.zeros(2), np.array([1, 2])), np.zeros(0, dtype=int))
+
+    monkeypatch.setattr("imputation.selection.search.draw", piling)
+    totals = pd.concat([controls(*rows), more(households, "household", 0), more(persons, "person", 2)])
+    assert impute(households, persons, totals).households.set_index("household_id").loc["0", "members"] == 1
 
 
 def following(refusal):
