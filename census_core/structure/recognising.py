@@ -86,14 +86,11 @@ def _relationships(members: Members, further: list[str], edits: EditSettings) ->
     One that follows from age and sex, such as an age band, does so only by chance.
     """
     persons = members.persons
-    further = [
-        name
-        for name in further
-        if persons[name].nunique() <= MOST_CATEGORIES and not members.follows_from_age_and_sex(name)
-    ]
-    names = (
-        ["relationship"] if "relationship" in persons else sorted(further, key=lambda name: -persons[name].nunique())
-    )
+    names = ["relationship"]
+    if "relationship" not in persons:
+        few = [name for name in further if persons[name].nunique() <= MOST_CATEGORIES]
+        names = [name for name in few if not members.follows_from_age_and_sex(name)]
+        names.sort(key=lambda name: -persons[name].nunique())
     for name in names:
         roles: dict[str, Role] = {code: edits.role_of(code) for code in persons[name].dropna().unique()}
         inferred: dict[str, Role] = {}

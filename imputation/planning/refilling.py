@@ -21,6 +21,7 @@ from imputation.selection.drawing import natural_actions
 from imputation.selection.goal import Goal
 from imputation.selection.ledger import ControlLedger, persons_copied
 from imputation.selection.mixtures import Mixture
+from imputation.selection.raking import distinct_columns
 from imputation.selection.state import Selection
 
 _FEWEST_RECORDS, _MOST_RECORDS, _SOME_VALUES, _ALL_VALUES, _MOST_ACTIONS = 120, 2000, 12, 125, 6000
@@ -160,7 +161,5 @@ def _growth(selection: Selection) -> sparse.csc_array:
     homes, steps = np.tile(homes, _MOST_GROWTH), np.repeat(np.arange(_MOST_GROWTH), len(homes))
     moves = additions(population.first_member[homes], homes, population.cell[homes], population.members[homes] + steps)
     effects = sparse.diags_array(1.0 * (ledger.can_fall & ledger.is_household)) @ ledger.effects(moves)
-    _, first, count = np.unique(
-        effects.T @ np.sin(np.arange(effects.shape[0]) + 1), return_index=True, return_counts=True
-    )
-    return sparse.csc_array(effects.tocsc()[:, first] * count)
+    distinct, kind = distinct_columns(effects.tocsc())
+    return sparse.csc_array(distinct * np.bincount(kind))

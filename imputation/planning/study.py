@@ -76,12 +76,7 @@ class Planner:
         self.orders = self._first_orders(may_give_way)
         first = Plans(runner.scratch / "first plans", overview.census.tables)
         outcomes = runner.map(
-            "Choosing donors",
-            plan_afresh,
-            list(self.orders.values()),
-            overview.census,
-            self.model,
-            first,
+            "Choosing donors", plan_afresh, list(self.orders.values()), overview.census, self.model, first
         )
         self.outcomes = dict(zip(self.orders, outcomes, strict=True))
         self.plans = replace(first, folder=runner.scratch / "plans")

@@ -34,7 +34,7 @@ def rake(
 
         (A diag(p (1 - p)) A' + S) step = t - A p - S λ
     """
-    distinct, kind = _distinct_columns(effects)
+    distinct, kind = distinct_columns(effects)
     by_row = distinct.tocsr() if len(totals) > _DENSE_ROWS else distinct.toarray()
     log_odds = logit(np.clip(probabilities, _CERTAIN, 1 - _CERTAIN))
     multipliers = np.zeros(len(totals))
@@ -51,10 +51,10 @@ def rake(
     return expit(log_odds)
 
 
-def _distinct_columns(effects: sparse.csc_array) -> tuple[sparse.csc_array, np.ndarray]:
+def distinct_columns(effects: sparse.csc_array) -> tuple[sparse.csc_array, np.ndarray]:
     """The columns that differ, and which of them each column is. Most donors do the same as many others.
 
-    A column is known by its product with a fixed irregular vector. A clash could only slow Newton's method down.
+    A column is known by its product with a fixed irregular vector. A clash could only slow the search down.
     """
     kind = pd.factorize(effects.T @ np.sin(np.arange(1, effects.shape[0] + 1)))[0]
     return effects[:, first_rows(kind)], kind
