@@ -102,6 +102,10 @@ class Scenario(Section):
         0.0, ge=0, le=1, description="The share of households of four or more that the census records as two."
     )
     survey_split_rate: float = Field(0.0, ge=0, le=1, description="The same in the survey.")
+    census_merge_rate: float = Field(
+        0.0, ge=0, le=0.5, description="The share of households that the census puts on a neighbour's form."
+    )
+    survey_merge_rate: float = Field(0.0, ge=0, le=0.5, description="The same in the survey.")
     second_interview_rate: float = Field(
         0.0, ge=0, le=0.5, description="The share of the survey's households that it lists twice."
     )

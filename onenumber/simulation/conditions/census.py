@@ -5,7 +5,7 @@ import pandas as pd
 
 from census_core.frames import TEXT
 from census_core.scope import DUPLICATE, FICTITIOUS, IMPUTED, LATE, WRONG_PLACE
-from onenumber.simulation.conditions.field import Field, split_households
+from onenumber.simulation.conditions.field import Field, merge_households, split_households
 from onenumber.simulation.conditions.forms import NOBODY, Forms
 from onenumber.simulation.population.people import ETHNICITIES
 
@@ -24,6 +24,7 @@ def census_in_the_field(field: Field, census: Forms, survey: Forms) -> Forms:
         "second_return_rate": _second_returns,
         "misplaced_rate": _misplaced,
         "fictitious_rate": _fictitious,
+        "census_merge_rate": lambda field, forms: merge_households(field, forms, "census_merge_rate"),
         "census_split_rate": lambda field, forms: split_households(field, forms, "census_split_rate"),
         "late_return_rate": lambda field, forms: _late(field, forms, survey),
         "misclassified_share": _misclassified,

@@ -55,7 +55,20 @@ def split_households(field: Field, forms: Forms, name: str) -> Forms:
     members = forms.persons.groupby("household_id")
     large = forms.households["household_id"].map(members.size()).to_numpy() >= 4
     homes = field.some(forms, name) & large
-    parts = forms.households[homes].assign(household_id=lambda rows: rows["household_id"] + "B", _dwelling=-1)
+    whole = forms.households[homes]
+    parts = whole.assign(household_id=whole["household_id"] + "B", _dwelling=-1, _part_of=whole["_dwelling"])
     leaving = forms.members(homes) & (members.cumcount(ascending=False) < 2).to_numpy()
     forms = forms.with_persons(leaving, household_id=forms.persons.loc[leaving, "household_id"] + "B")
     return forms.plus(Forms(parts, forms.persons[:0]))
+
+
+def merge_households(field: Field, forms: Forms, name: str) -> Forms:
+    """Record the members of some households on the form before theirs in the postcode, as unrelated to its head."""
+    homes = forms.households
+    usable = ~homes["communal"].to_numpy(dtype=bool) & ~homes["_far"].to_numpy(dtype=bool)
+    host = homes[usable].groupby("postcode")["household_id"].shift().reindex(homes.index)
+    drawn = field.some(forms, name) & host.notna().to_numpy()
+    drawn &= ~host.isin(homes.loc[drawn, "household_id"]).to_numpy()
+    moved = forms.members(drawn)
+    hosts = forms.persons.loc[moved, "household_id"].map(host.set_axis(homes["household_id"]))
+    return forms.with_persons(moved, household_id=hosts, relationship="unrelated").only(~drawn)

@@ -19,7 +19,8 @@ class Forms:
     """Households and persons as recorded. Columns that start with an underscore hold the truth, and are not written.
 
     `_dwelling` is the household's true dwelling, and `_person` the true person, or `NOBODY`. `_reason` says why a
-    census record is not correct, and `_far` that a row is to be moved to any authority.
+    census record is not correct, and `_far` that a row is to be moved to any authority. A part that was split
+    off a household has no dwelling of its own, and is `_part_of` that household's.
     """
 
     households: pd.DataFrame

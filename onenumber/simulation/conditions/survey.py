@@ -6,7 +6,7 @@ import pandas as pd
 from census_core.frames import TEXT
 from census_core.scope import BORN_AFTER, IN_MOVER, OUT_MOVER, VISITOR
 from onenumber.simulation.conditions.census import of_nobody
-from onenumber.simulation.conditions.field import Field, split_households
+from onenumber.simulation.conditions.field import Field, merge_households, split_households
 from onenumber.simulation.conditions.forms import NOBODY, Forms
 from onenumber.simulation.draws import happens
 from onenumber.simulation.fieldwork import interview, known_private
@@ -24,6 +24,7 @@ def survey_in_the_field(field: Field, survey: Forms) -> Forms:
     steps = {
         "mover_rate": _movers,
         "second_interview_rate": _second_interviews,
+        "survey_merge_rate": lambda field, forms: merge_households(field, forms, "survey_merge_rate"),
         "survey_split_rate": lambda field, forms: split_households(field, forms, "survey_split_rate"),
         "weeks_to_survey": _babies,
         "visitor_rate": _visitors,

@@ -23,7 +23,8 @@ def as_in_a_village(field: Field, forms: Forms, source: str) -> Forms:
 
 def _located(field: Field, households: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
     """Postcodes are squares on a grid. A household that is not in its own postcode's square is anywhere in it."""
-    area, dwelling = field.recorder.area, households["_dwelling"].to_numpy()
+    area, own = field.recorder.area, households["_dwelling"]
+    dwelling = households.get("_part_of", own).fillna(own).to_numpy(dtype=int)
     postcode = positions(households["postcode"], to_frame(field.recorder.geography)["postcode"])
     at_home = (dwelling >= 0) & (area.dwellings.postcode[dwelling] == postcode)
     plots = field.random("plots").random((len(area.dwellings.size), 2))

@@ -21,6 +21,10 @@ from onenumber.simulation.scenario import Scenario
 
 _NAMED_COLUMNS = ("first_name", "middle_name", "last_name", "date_of_birth")
 _ADULT_ACTIVITIES = ACTIVITIES.index("under_16")
+_NEED_ADDRESSES = (
+    *("mover_rate", "admin_persons"),
+    *("census_split_rate", "survey_split_rate", "census_merge_rate", "survey_merge_rate"),
+)
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ class Recorder:
     def addresses(self, rows: np.ndarray, carelessness: np.ndarray, random: np.random.Generator) -> pa.Array:
         """The addresses of these dwellings as written. Without `names` they are numbers, where they are needed."""
         if not self.names:
-            needed = self.scenario.mover_rate or self.scenario.admin_persons
+            needed = any(getattr(self.scenario, name) for name in _NEED_ADDRESSES)
             return joined(rows + 1, " Main Street") if needed else repeated(None, len(rows))
         return written_addresses(self._addresses, rows, carelessness[rows], random)
 
