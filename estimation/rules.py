@@ -29,6 +29,7 @@ TREATMENTS = {
     "movers by procedure B": "The survey's non-movers and in-movers stand for census day's residents.",
     "movers by procedure C": "The in-movers give the number of movers, and the out-movers their match rate.",
     "movers' coverage not measured": "Most in-movers have no census-day postcode. They may be missed more than others.",
+    "household split or merged": "Settled by the dwellings. If they do not say, taken as half, with a wider interval.",
     "E-sample with reasons": "It gives duplicates and records of nobody. The links give those in the wrong place.",
     "E-sample without reasons": "Read as using the search area whose errors, by the links, it fits.",
     "E-sample fits no search area": "Used only for errors beyond what the links explain. Add the column reason.",

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.frames import positions
-from census_core.grouping import group_count, indicator, quotient
+from census_core.grouping import group_count, indicator, quotient, sums
 from estimation.grouping import located
 from estimation.overcount.shrinking import ErrorCounts
 from estimation.sources.grid import Grid
@@ -39,6 +39,33 @@ def linked_errors(survey: Survey, grid: Grid, band: np.ndarray, search_area: str
         return ErrorCounts(totals.reshape(shape), checked.reshape(shape), float(dispersion))
 
     return errors(strays[0], found[0]), errors(strays[1], found[1])
+
+
+def split_and_merged(survey: Survey, grid: Grid, random: np.random.Generator) -> tuple[ErrorCounts, ErrorCounts]:
+    """The parts split off a household, and the further households merged into a form, among the census's households
+    that the survey found.
+
+    Where nothing says which source is right, the truth is equally likely to be anywhere between the two. That doubt
+    is about the sources' habits, so all cases share one error, and a larger sample does not lessen it.
+    """
+    records, authorities = survey.counted[grid.unit], len(grid.labels["local_authority"])
+    authority, weight = grid.keys["authority"][grid.counted], records.design.weight
+    found = records.matched * records.in_place
+    checked = records.totals(authority, authorities, found)[:, None]
+    # The error of a share that is uniform between -1 and 1.
+    finer = records.design.shocks(1, random) / np.sqrt(3)
+
+    def errors(name: str, sign: int, seen: float) -> ErrorCounts:
+        columns = records.status.reindex(columns=[name, f"{name}_doubt"], fill_value=0).to_numpy(dtype=float)
+        values, doubt = quotient(columns.T * records.in_place, seen, 0)
+        totals = records.totals(authority, authorities, values)
+        totals += sign * sums(authority, weight * doubt, authorities)[:, None] * finer
+        residual = values - found * quotient(weight @ values, weight @ found, 0)
+        dispersion = quotient(records.design.variance(residual), weight @ values, weight.mean())
+        return ErrorCounts(totals[:, None], checked, float(dispersion))
+
+    # A merge is seen only if the survey finds the second household too.
+    return errors("split", -1, 1), errors("merged", 1, float(quotient(weight @ found, weight @ records.in_place)))
 
 
 def scan_precision(second_returns: pd.DataFrame, survey: Survey, unit: str) -> np.ndarray:

@@ -3,10 +3,14 @@
 P(correct) = 1 - duplicates - wrong place - other erroneous      for an ordinary return
            = 1 - the scan's precision                            for a second return
            = 0                                                   for a late or imputed return
+
+A part that the census split off a household is a duplicate household. A form into which it merged several stands for
+them all, so the share of such further households is added to P(correct).
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import get_args
 
 import numpy as np
@@ -20,7 +24,7 @@ from census_core.settings.estimation import SearchArea
 from estimation.grouping import located, pooled
 from estimation.models import LookupModel
 from estimation.overcount.e_sample import REASONS, checked_errors, covers_households, fitting_search_area, has_reasons
-from estimation.overcount.links import linked_errors, scan_precision
+from estimation.overcount.links import linked_errors, scan_precision, split_and_merged
 from estimation.overcount.shrinking import ErrorCounts
 from estimation.rules import RuleUse
 from estimation.sources.grid import Grid
@@ -36,7 +40,8 @@ class Overcount:
     """One unit's replicated share of each of `ERRORS` among ordinary records, as (authorities, categories, draws).
 
     `precision` is the share of the listed second returns that are truly copies. `source` is what was used, and
-    `of_nobody` is the nation's share of records that only the E-sample shows to be of nobody.
+    `of_nobody` is the nation's share of records that only the E-sample shows to be of nobody. `merged` is the
+    number of further households on an ordinary form, by authority.
     """
 
     grid: Grid
@@ -45,6 +50,11 @@ class Overcount:
     source: str
     of_nobody: np.ndarray
     rules: tuple[RuleUse, ...] = ()
+    merged: np.ndarray | float = 0.0
+
+    @cached_property
+    def _ordinary(self) -> np.ndarray:
+        return 1 - np.sum(list(self.rates.values()), axis=0) + self.merged
 
     def of_cells(self, rates: np.ndarray) -> np.ndarray:
         """A table of rates, with a row for each cell of the grid."""
@@ -53,7 +63,7 @@ class Overcount:
     @property
     def correct(self) -> np.ndarray:
         """For each cell of the grid, the replicated chance that an ordinary record is correct."""
-        return self.of_cells(1 - np.sum(list(self.rates.values()), axis=0))
+        return self.of_cells(self._ordinary)
 
     @property
     def correct_records(self) -> np.ndarray:
@@ -62,7 +72,7 @@ class Overcount:
 
     def model(self, authority: int) -> LookupModel:
         """The chance that a record of this authority is correct, by its kind and category."""
-        ordinary = 1 - np.sum([rates[authority] for rates in self.rates.values()], axis=0)
+        ordinary = self._ordinary[authority]
         table = np.zeros((len(KINDS), *ordinary.shape))
         table[KINDS.get_loc(ORDINARY)], table[KINDS.get_loc(SECOND)] = ordinary, 1 - self.precision
         return LookupModel({RETURN: KINDS, self.grid.column: self.grid.labels[self.grid.column]}, table)
@@ -81,7 +91,19 @@ class OvercountEvidence:
     def fit(self, grids: Mapping[str, Grid]) -> dict[str, Overcount]:
         """Measure each unit's errors that the scan cannot see, with an effect for each authority."""
         persons = self._fit(grids["person"], np.zeros(1 + self.survey.design.replicates))
-        return {"person": persons, "household": self._fit(grids["household"], persons.of_nobody)}
+        households = self._fit(grids["household"], persons.of_nobody)
+        return {"person": persons, "household": self._with_splits_and_merges(households)}
+
+    def _with_splits_and_merges(self, households: Overcount) -> Overcount:
+        """An E-sample checks persons, who are correct in a split or merged household, so these come from the links."""
+        if not self.settings.estimation.overcount:
+            return households
+        split, merged = split_and_merged(self.survey, households.grid, generator(self.settings.seed, "divisions"))
+        rates = {**households.rates, "duplicates": households.rates["duplicates"] + self._shrunk(split, "split")}
+        count = round(self.survey.counted["household"].status.reindex(columns=["split", "merged"]).sum().sum())
+        detail = f"The census has {split.rate:.2%} too many by splits, and {merged.rate:.2%} too few by merges."
+        rules = (RuleUse("household split or merged", "household", count=count, detail=detail),) if count else ()
+        return replace(households, rates=rates, merged=self._shrunk(merged, "merged"), rules=households.rules + rules)
 
     def _fit(self, grid: Grid, of_nobody: np.ndarray) -> Overcount:
         """With no E-sample of this unit, `of_nobody` is taken as its share of fictitious records."""

@@ -17,9 +17,22 @@ def same_household(shared: np.ndarray, sizes: tuple[np.ndarray, np.ndarray], nea
     return (shared + 1 - np.where(near, np.minimum(of_larger, of_smaller), of_larger)).clip(0, 1)
 
 
-def dwellings(records: pd.DataFrame) -> pd.Series:
-    """A key for each record's postcode, house and flat, however the address is spelt. It is missing with no address."""
+def dwellings(records: pd.DataFrame, flats: bool = True) -> pd.Series:
+    """A key for each record's postcode, house and, with `flats`, flat, however it is spelt. No address has no key."""
     addresses = records.get("address", pd.Series(None, index=records.index, dtype=object)).astype(object)
     parsed = addresses.map(parse_address, na_action="ignore")
-    dwelling = parsed.map(lambda address: f"\x1f{address.premises}\x1f{address.flat or ''}", na_action="ignore")
+    dwelling = parsed.map(lambda found: f"\x1f{found.premises}\x1f{(found.flat or '') * flats}", na_action="ignore")
     return records["postcode"].astype(TEXT) + dwelling.astype(TEXT)
+
+
+def distance(left: pd.DataFrame, left_rows: pd.Series, right: pd.DataFrame, right_rows: pd.Series) -> np.ndarray:
+    """In degrees of latitude, and missing where there are no coordinates."""
+    (north, east), (other_north, other_east) = (
+        frame.reindex(columns=["latitude", "longitude"])
+        .iloc[rows]
+        .apply(pd.to_numeric, errors="coerce")
+        .to_numpy(dtype=float)
+        .T
+        for frame, rows in ((left, left_rows), (right, right_rows))
+    )
+    return np.hypot(north - other_north, (east - other_east) * np.cos(np.radians(north)))

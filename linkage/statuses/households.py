@@ -23,8 +23,8 @@ def with_residence(homes: pd.DataFrame, persons: pd.DataFrame) -> pd.DataFrame:
 def household_links(persons: Evidence, census: pd.DataFrame, ccs: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
     """The links of households: linkage's `pairs`, and those that the members of census day make.
 
-    In one output area, holding more than half of either household is enough, so that each part of a household that
-    one source split is found. Elsewhere it takes more than half of both. A clerk's verdict on a pair stands.
+    In one output area, holding half of either household is enough, so that each part of a household that one source
+    split is found. Elsewhere it takes more than half of both. A clerk's verdict on a pair stands.
     """
     status, of_home = persons.ccs["residence"].to_numpy(), ccs["residence"].to_numpy()[persons.ccs["home"]]
     belongs = (status == of_home) | (status == OUT_MOVER)
@@ -36,7 +36,7 @@ def household_links(persons: Evidence, census: pd.DataFrame, ccs: pd.DataFrame, 
         row_sums(persons.ccs["home"], belongs, len(ccs))[table["ccs"]],
     )
     near = same_place(census, table["census"], ccs, table["ccs"], "output_area")
-    needed = np.where(near, np.minimum(*sizes), np.maximum(*sizes)) // 2 + 1
+    needed = np.where(near, (np.minimum(*sizes).clip(1) + 1) // 2, np.maximum(*sizes) // 2 + 1)
     chance = (table["probability"] + 1 - needed).clip(0, 1)
     made = table.assign(probability=chance, linked=chance > 0.5, review=False, unseen=0.0, ruled=False)[chance > 0]
 

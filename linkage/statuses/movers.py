@@ -8,7 +8,7 @@ import pandas as pd
 from census_core.frames import TEXT, positions
 from census_core.scope import IN_MOVER, MOVED_IN, NO_ORIGIN, NON_MOVER
 from linkage.cleaning import clean_postcode
-from linkage.returns.households import dwellings
+from linkage.returns.households import distance, dwellings
 from linkage.statuses.evidence import PLACE, Evidence, row_sums, same_place
 
 
@@ -77,21 +77,8 @@ def _other_people_there(
         dwellings(homes.iloc[rows]).reset_index(drop=True)
         for homes, rows in ((ccs, table["ccs"]), (census, table["other"]))
     )
-    to_other, to_partner = (_distance(ccs, table["ccs"], census, table[name]) for name in ("other", "census"))
+    to_other, to_partner = (distance(ccs, table["ccs"], census, table[name]) for name in ("other", "census"))
     far = ~same_place(census, table["census"], ccs, table["ccs"], "local_authority")
     nearer = np.where(np.isnan(to_other + to_partner), far, to_other < to_partner)
     there = np.where(ours.notna() & theirs.notna(), ours == theirs, nearer)
     return row_sums(table["link"], there, len(away)) > 0
-
-
-def _distance(left: pd.DataFrame, left_rows: pd.Series, right: pd.DataFrame, right_rows: pd.Series) -> np.ndarray:
-    """In degrees of latitude, and missing where there are no coordinates."""
-    (north, east), (other_north, other_east) = (
-        frame.reindex(columns=["latitude", "longitude"])
-        .iloc[rows]
-        .apply(pd.to_numeric, errors="coerce")
-        .to_numpy(dtype=float)
-        .T
-        for frame, rows in ((left, left_rows), (right, right_rows))
-    )
-    return np.hypot(north - other_north, (east - other_east) * np.cos(np.radians(north)))

@@ -12,6 +12,7 @@ from census_core.scope import Scope
 from census_core.tables import Links, StudyTables
 from linkage.statuses.chances import statuses
 from linkage.statuses.copies import checked_returns, copies_by_row, no_duplicates, with_unseen, without_twins
+from linkage.statuses.divisions import splits_and_merges
 from linkage.statuses.evidence import PLACE, Evidence, links_by_row, row_sums
 from linkage.statuses.households import household_duplicates, household_links, with_residence
 from linkage.statuses.movers import at_census_day_places, with_unmarked_movers
@@ -58,7 +59,7 @@ def study_statuses(
     household_status = statuses(of_homes).drop(columns="household_id")
     return Links(
         _with_household_outcome(statuses(of_persons), household_status),
-        household_status,
+        _with_splits_and_merges(household_status, of_homes),
         None
         if pairs.admin is None
         else admin_statuses(_third_list(tables, sampled), pairs.admin, of_persons, census_homes),
@@ -126,6 +127,11 @@ def _third_list(tables: StudyTables, sampled: pd.Series) -> pd.DataFrame:
     ]
     parts = (tables.read("admin_persons", code, columns) for code in tables.authorities)
     return pd.concat([part[positions(part["postcode"], sampled) >= 0] for part in parts], ignore_index=True)
+
+
+def _with_splits_and_merges(status: pd.DataFrame, homes: Evidence) -> pd.DataFrame:
+    row = np.where(status["source"] == "census", positions(status["id"], homes.census["id"]), -1)
+    return status.join(splits_and_merges(homes).reindex(row, fill_value=0.0).reset_index(drop=True))
 
 
 def _with_household_outcome(persons: pd.DataFrame, households: pd.DataFrame) -> pd.DataFrame:

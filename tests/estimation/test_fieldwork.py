@@ -1,5 +1,6 @@
 """Each condition of fieldwork is measured by its shift from the same study without it, so sampling error cancels."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 from census_core.errors import InputError
 from estimation.sources.movers import apply_procedure
+from onenumber.simulation import true_links
 from tests.estimation.studies import study, totals, used
 
 CLEAN = {
@@ -138,14 +140,44 @@ def test_imputed_returns_stay_in_the_count_and_hardly_move_the_estimate():
     assert found.summary["person"]["estimate"] == pytest.approx(run().summary["person"]["estimate"], rel=0.004)
 
 
-def test_households_follow_the_censuss_idea_of_one():
-    households = {name: run(**{name: 0.5}).summary["household"] for name in ("survey_split_rate", "census_split_rate")}
-    before = run().summary["household"]
-    assert households["survey_split_rate"]["estimate"] == pytest.approx(before["estimate"], rel=0.005)
-    split = households["census_split_rate"]
-    assert split["estimate"] / split["census_count"] == pytest.approx(
-        before["estimate"] / before["census_count"], rel=0.01
+@pytest.mark.parametrize(
+    ("condition", "rate"),
+    [("census_split_rate", 0.3), ("survey_split_rate", 0.3), ("census_merge_rate", 0.06), ("survey_merge_rate", 0.06)],
+)
+def test_households_that_either_source_splits_or_merges_are_counted_once_by_every_method(condition, rate):
+    changed = run(True, **{condition: rate})
+    after, before = (found.summary["household"] for found in (changed, run(True)))
+    assert (abs(after["census_count"] / before["census_count"] - 1) > 0.04) == condition.startswith("census")
+    assert after["estimate"] == pytest.approx(before["estimate"], rel=0.01)
+    assert shifts(changed, run(True))["household"] < 0.035
+    assert shifts(changed, run(True))["person"] < 0.003
+    assert changed.estimates["se"].notna().all() and changed.household_components["se"].notna().all()
+    assert len(used(changed, "household split or merged")) == condition.startswith("census")
+
+
+def test_a_split_is_a_duplicate_household_and_a_merge_an_omission():
+    before = national(run(True), "household_components")
+    for condition, component in (
+        ({"census_split_rate": 0.3}, "duplicates"),
+        ({"census_merge_rate": 0.06}, "omissions"),
+    ):
+        change = national(run(True, **condition), "household_components") - before
+        assert change[component] == pytest.approx(abs(change["census count"]), rel=0.2)
+
+
+@pytest.mark.parametrize("source", ["census", "survey"])
+def test_with_no_dwellings_to_go_by_the_interval_of_households_reaches_both_sources_counts(source):
+    small = study(**CLEAN, **{f"{source}_split_rate": 0.5})
+    names = ("census_households", "ccs_households")
+    blank = small.with_inputs(**{name: small.simulated.inputs[name].drop(columns="address") for name in names})
+    found = replace(blank, links=true_links(blank.simulated, blank.tables)).run(replicates=200).summary["household"]
+    whole, parts = (
+        run().summary["household"]["estimate"],
+        run(census_split_rate=0.5).summary["household"]["census_count"],
     )
+    split = whole * parts / run().summary["household"]["census_count"]
+    assert found["estimate"] == pytest.approx((whole + split) / 2, rel=0.01)
+    assert found["lower"] < whole < split < found["upper"] < found["lower"] + 1.5 * (split - whole)
 
 
 def test_second_forms_do_not_drag_persons_down_to_an_outside_count():

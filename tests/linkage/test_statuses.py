@@ -224,6 +224,59 @@ def test_each_part_of_a_household_that_one_source_split_is_found_once(split_in):
     assert found["extra_records"].sum() == 0
 
 
+def divided(parts_in, places, agreed=0):
+    """One source has five persons as three and two, at `places`, and the other as one household. Both have the same
+    further households: three alone, and `agreed` pairs that each share a dwelling.
+    """
+    others = [f"o{at}" for at in range(3 + 2 * agreed)]
+    dwellings = [11, 12, 13, *(20 + at // 2 for at in range(2 * agreed))]
+    frames = {}
+    for source, error in (("census", 0), ("ccs", 0.0001)):
+        parted = source == parts_in
+        homes = ["a"] * 3 + ["b" if parted else "a"] * 2 + others
+        where = [places[0]] * 3 + [places[parted]] * 2
+        if isinstance(places[0], float):
+            columns = {"latitude": [str(north + error) for north in where + dwellings], "longitude": "30"}
+        else:
+            columns = {"address": where + [f"{number} Mill Road" for number in dwellings]}
+        frames[source] = records(*family("p", "", "P1", len(homes)), household_id=homes, **columns)
+    same = linked(*((name, name) for name in frames["ccs"]["person_id"]))
+    status = statuses(frames["census"], frames["ccs"], same, unit="household")
+    return status[["split", "split_doubt", "merged", "merged_doubt"]].sum().tolist()
+
+
+@pytest.mark.parametrize(
+    ("places", "agreed", "separate", "doubt"),
+    [
+        (("1 Mill Road", "1 Mill Rd"), 0, 0, 0),
+        (("1 Mill Road", "2 Mill Road"), 0, 1, 0),
+        (("1 Mill Road", "Flat 2, 1 Mill Road"), 0, 0.5, 0.5),
+        (("1 Mill Road", None), 0, 0.5, 0.5),
+        (("1 Mill Road", "1 Mill Road"), 1, 0.5, 0.5),
+        ((1.0, 1.0), 0, 0, 0),
+        ((1.0, 1.0002), 0, 0.5, 0.5),
+        ((1.0, 1.001), 0, 1, 0),
+    ],
+)
+def test_the_dwellings_say_whether_one_source_split_a_household_or_the_other_merged_two(
+    places, agreed, separate, doubt
+):
+    assert divided("census", places, agreed) == [1 - separate, doubt, 0, 0]
+    assert divided("ccs", places, agreed) == [0, 0, separate, doubt]
+
+
+def test_a_second_form_is_no_split_though_the_members_are_linked_to_both_forms():
+    census = records(*family("c", "h", "P1"), *family("d", "k", "P1"), address="1 Mill Road")
+    copies = [("c0", "d0", 1.0), ("c1", "d1", 1.0)]
+    ccs, same = records(*family("s", "t", "P1")), linked(("c0", "s0"), ("d1", "s1"))
+    assert statuses(census, ccs, same, copies=copies, unit="household")["split"].sum() == 0
+
+
+def test_a_household_is_found_in_its_output_area_by_half_of_its_members():
+    census, ccs = records(*family("c", "h", "P1", 4)), records(*family("s", "t", "P1"))
+    assert statuses(census, ccs, linked(("c0", "s0")), unit="household")["p_here"].tolist() == [1, 1]
+
+
 def test_a_household_that_either_source_holds_twice_counts_once():
     census = records(*family("c", "h", "P1"), *family("d", "k", "P4"))
     ccs = records(*family("s", "t", "P1"), *family("u", "v", "P1"))
