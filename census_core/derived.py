@@ -1,6 +1,6 @@
 """The columns that every stage relies on and that follow from the inputs: place, size and age-sex group."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import numpy as np
@@ -9,12 +9,29 @@ import pyarrow.compute as pc
 
 from census_core.ages import age_sex_groups, size_classes
 from census_core.frames import TEXT, positions, to_arrow
+from census_core.schemas import KINDS
 
 LEVELS = ("output_area", "local_authority", "estimation_area", "region")
 """The levels of the geography, smallest first. Only `region` is optional."""
 
 GEOGRAPHY_COLUMNS = (*LEVELS, "htc")
+DERIVED_COLUMNS = (
+    *GEOGRAPHY_COLUMNS,
+    *("postcode", "communal", "members", "size", "occupied", "age", "sex", "age_sex"),
+    *("origin", "donor_id", "dummy_id", "added_persons"),
+)
 OCCUPIED_REASONS = ("absent", "refusal", "non_return")
+
+_NEVER_AN_AREA = {
+    *(*KINDS, *DERIVED_COLUMNS, "nation", "total", "duplicate_of", "household_structure"),
+    *("latitude", "longitude", "return_type", "residence_status"),
+}
+
+
+def own_areas(input_columns: Mapping[str, Sequence[str]]) -> list[str]:
+    """The geography's further columns, such as `ward`, less any whose name the census or onenumber already uses."""
+    taken = {*_NEVER_AN_AREA, *input_columns.get("census_households", ()), *input_columns.get("census_persons", ())}
+    return [name for name in input_columns["geography"] if name not in taken]
 
 
 def looked_up(frame: pd.DataFrame, other: pd.DataFrame, key: str, columns: Sequence[str]) -> pd.DataFrame:
@@ -27,9 +44,9 @@ def _with_rows(frame: pd.DataFrame, other: pd.DataFrame, rows: np.ndarray, colum
     return frame.assign(**taken)
 
 
-def with_geography(frame: pd.DataFrame, geography: pd.DataFrame) -> pd.DataFrame:
-    """Add the areas and hard-to-count class of each row's postcode."""
-    return looked_up(frame, geography, "postcode", [name for name in GEOGRAPHY_COLUMNS if name in geography])
+def with_geography(frame: pd.DataFrame, geography: pd.DataFrame, areas: Sequence[str] = ()) -> pd.DataFrame:
+    """Add the areas and hard-to-count class of each row's postcode, and any of the office's own `areas`."""
+    return looked_up(frame, geography, "postcode", [name for name in (*GEOGRAPHY_COLUMNS, *areas) if name in geography])
 
 
 def with_default_areas(geography: pd.DataFrame) -> pd.DataFrame:
@@ -67,21 +84,26 @@ def age_on(day: date, persons: pd.DataFrame) -> pd.Series:
     return (day.year - persons["dob_year"] - (birthday > day.month * 100 + day.day)).astype("Int16")
 
 
-def derive_households(households: pd.DataFrame, persons: pd.DataFrame, geography: pd.DataFrame) -> pd.DataFrame:
+def derive_households(
+    households: pd.DataFrame, persons: pd.DataFrame, geography: pd.DataFrame, areas: Sequence[str] = ()
+) -> pd.DataFrame:
     """Households in id order, with `communal`, their areas, `members` and `size`."""
     ordered = households.sort_values("household_id", ignore_index=True)
     rows = positions(persons["household_id"], ordered["household_id"])
     members = pd.Series(np.bincount(rows[rows >= 0], minlength=len(ordered)))
     communal = ordered.get("communal", False)
-    return with_geography(ordered, geography).assign(communal=communal, members=members, size=size_classes(members))
+    placed = with_geography(ordered, geography, areas)
+    return placed.assign(communal=communal, members=members, size=size_classes(members))
 
 
-def derive_persons(persons: pd.DataFrame, households: pd.DataFrame, bands: Sequence[int]) -> pd.DataFrame:
+def derive_persons(
+    persons: pd.DataFrame, households: pd.DataFrame, bands: Sequence[int], areas: Sequence[str] = ()
+) -> pd.DataFrame:
     """Persons in order of household and id, with `age_sex` and the place of their (derived) household."""
     homes = positions(persons["household_id"], households["household_id"])
     keys = to_arrow(persons[["person_id"]].assign(home=homes)).combine_chunks()
     order = pc.sort_indices(keys, [("home", "ascending"), ("person_id", "ascending")]).to_numpy()
     ordered = persons.take(order).reset_index(drop=True)
-    place = [name for name in ("postcode", "communal", *GEOGRAPHY_COLUMNS) if name in households]
+    place = [name for name in ("postcode", "communal", *GEOGRAPHY_COLUMNS, *areas) if name in households]
     placed = _with_rows(ordered, households, homes[order], place)
     return placed.assign(age_sex=age_sex_groups(placed["age"], placed["sex"], bands))

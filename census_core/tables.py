@@ -72,6 +72,18 @@ class StudyTables(ABC):
         """Whether the output areas are the user's own. Only then is no record copied twice into one."""
         return "output_area" in self._input_columns["geography"]
 
+    @cached_property
+    def own_areas(self) -> list[str]:
+        """The geography's further columns. Households and persons have them, unless an earlier release read them."""
+        return [name for name in derived.own_areas(self._input_columns) if name in self.columns("census_households")]
+
+    @cached_property
+    def areas_within_authorities(self) -> list[str]:
+        """Those of the `own_areas` that divide the authorities, as wards do, and that none of them share."""
+        geography = self.read("geography", columns=["local_authority", *self.own_areas])
+        shared = {name: geography.groupby(name, dropna=False)["local_authority"].nunique() for name in self.own_areas}
+        return [name for name, counts in shared.items() if len(self.authorities) > 1 and counts.max() == 1]
+
     def part(self, authority: str) -> str:
         """The name of an authority's file in any folder of parts."""
         return part_name(self.authorities.index(authority))
@@ -95,7 +107,7 @@ class StudyTables(ABC):
             if (wanted := wanted - len(households)) <= 0:
                 break
         households, persons = (pd.concat(frames, ignore_index=True) for frames in zip(*parts, strict=True))
-        return households, persons
+        return households.drop(columns=self.own_areas), persons.drop(columns=self.own_areas)
 
     @cached_property
     def not_asked(self) -> dict[str, dict[str, Classes]]:
@@ -159,14 +171,15 @@ class MemoryTables(StudyTables):
     def from_inputs(cls, inputs: Mapping[str, pd.DataFrame], settings: Settings) -> "MemoryTables":
         """Derive the standard columns from input tables that are already clean: our names, our codes, ISO dates."""
         frames = {name: _typed(frame) for name, frame in inputs.items()}
-        geography = derived.with_default_areas(frames["geography"])
+        input_columns = {name: list(frame.columns) for name, frame in inputs.items()}
+        geography, areas = derived.with_default_areas(frames["geography"]), derived.own_areas(input_columns)
         geography = frames["geography"] = geography.sort_values("postcode", ignore_index=True)
         for source in ("census", "ccs"):
             if f"{source}_persons" in frames:
                 persons = _with_birth_parts(frames[f"{source}_persons"], settings)
-                households = derived.derive_households(frames[f"{source}_households"], persons, geography)
+                households = derived.derive_households(frames[f"{source}_households"], persons, geography, areas)
                 frames[f"{source}_households"] = households
-                frames[f"{source}_persons"] = derived.derive_persons(persons, households, settings.age_bands)
+                frames[f"{source}_persons"] = derived.derive_persons(persons, households, settings.age_bands, areas)
         for name, key in (("ccs_sample", "postcode"), ("dummy_forms", "dummy_id"), ("admin_persons", "person_id")):
             if name in frames:
                 frames[name] = derived.with_geography(frames[name].sort_values(key, ignore_index=True), geography)
@@ -180,7 +193,7 @@ class MemoryTables(StudyTables):
             frames["admin_persons"] = admin.assign(
                 age_sex=age_sex_groups(admin["age"], admin["sex"], settings.age_bands)
             )
-        return cls(frames, {name: list(frame.columns) for name, frame in inputs.items()})
+        return cls(frames, input_columns)
 
     @cached_property
     def _codes(self) -> dict[str, pd.Series]:

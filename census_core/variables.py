@@ -78,19 +78,25 @@ class Variable:
     bands: tuple[tuple[Band, ...], ...]
 
     @classmethod
-    def parse(cls, name: str) -> "Variable":
+    def parse(cls, name: str, source: str = "study.toml") -> "Variable":
         """The variable of a name in `[controls]`: `tenure`, `tenure*size`, or `sex*age[0,16,65]` with bands' starts."""
         columns, bands = columns_of(name), []
         for column, part in zip(columns, name.split(CROSS), strict=True):
             given = _STARTS.search(part.strip())
             usual = BROAD_AGES if column == "age" and len(columns) > 1 else ()
-            bands.append(_bands_from(_starts(given[1], column, name) if given else usual))
+            bands.append(_bands_from(_starts(given[1], column, name, source) if given else usual))
         return cls(name, columns, tuple(bands))
 
     @property
     def is_plain(self) -> bool:
         """Whether it is one column as it stands."""
         return len(self.columns) == 1 and not self.bands[0]
+
+    @property
+    def banded_columns(self) -> dict[str, "Variable"]:
+        """Each of its columns that has bands, as a variable of its own."""
+        pairs = zip(self.columns, self.bands, strict=True)
+        return {column: Variable(column, (column,), (bands,)) for column, bands in pairs if bands}
 
     def parts(self, position: int, values: pd.Series) -> pd.Series:
         """The part of the category that each value of one of its columns gives."""
@@ -144,16 +150,26 @@ def is_among(values: pd.Series, categories: Iterable[str]) -> np.ndarray:
     return np.append(found, False)[codes]
 
 
-def _starts(text: str, column: str, name: str) -> list[int]:
+def in_order(labels: Iterable[str]) -> list[str]:
+    """Labels as a reader would sort them: `2` before `10`, and of age-sex groups the infants, males, females."""
+
+    def key(label: str) -> tuple[bool, bool, list[str]]:
+        parts = [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", label)]
+        return not label.startswith("under "), label.startswith("F "), parts
+
+    return sorted(set(labels), key=key)
+
+
+def _starts(text: str, column: str, name: str, source: str) -> list[int]:
     try:
         starts = [int(start) for start in text.split(",")]
     except ValueError:
         starts = []
     if not starts or any(later <= earlier for earlier, later in pairwise(starts)):
-        raise InputError(f"study.toml: the bands of {name} cannot be used\n  Give rising starts, as in age[0,16,65].")
+        raise InputError(f"{source}: the bands of {name} cannot be used\n  Give rising starts, as in age[0,16,65].")
     if column == "size" and starts[-1] > len(SIZES):
         raise InputError(
-            f"study.toml: {name} splits the size {SIZES[-1]}, which is estimated as one class\n"
+            f"{source}: {name} splits the size {SIZES[-1]}, which is estimated as one class\n"
             f"  Start the last band at {len(SIZES)} or below."
         )
     return starts

@@ -46,6 +46,25 @@ class LookupModel:
 
 
 @dataclass(frozen=True)
+class CellModel:
+    """A model that lists its `cells`, with a row of the `table` for each."""
+
+    cells: pd.DataFrame
+    table: np.ndarray
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self.cells)
+
+    def values(self, cells: pd.DataFrame, draws: slice) -> np.ndarray:
+        labels = {name: self.cells[name].cat.categories.astype(object) for name in self.cells}
+        rows = pd.Index(cell_numbers(self.cells, labels)).get_indexer(cell_numbers(cells, labels))
+        if (rows < 0).any():
+            raise ValueError("a model was given a cell that it does not know")
+        return self.table[rows, draws]
+
+
+@dataclass(frozen=True)
 class ProductModel:
     """A model whose values are the product of some others'."""
 

@@ -28,18 +28,21 @@ from estimation.results.domains import (
     margin_table,
     reported_margins,
 )
+from estimation.results.omitted import omitted_columns
 from estimation.results.residents import with_residents
 from estimation.results.summary import coefficient_table, summarise
 from estimation.results.totals import Areas, method_table, sensitivity_table, step_table
 from estimation.rules import RuleUse, rule_table
 from estimation.sources.columns import require_columns
+from estimation.sources.returns import with_first_returns
 from estimation.sources.study import gather_sources
 from estimation.sources.variables import UNITS
-from estimation.weighing.plans import Domain, WeightedDatabase
+from estimation.weighing.plans import Domain, WeightOutputs
 from estimation.weighing.running import Weigher
+from estimation.weighing.storing import sketching_basis
 
-_WEIGHTED = "weighted"
-_RESULT_COLUMNS = ("census_count", "estimate", "se", "lower", "upper")
+_WEIGHTS = "weights"
+_RESULT_COLUMNS = ("census_count", "estimate", "se", "lower", "upper", "published")
 
 
 @dataclass(frozen=True)
@@ -61,31 +64,35 @@ class Estimation:
     person_weights: pd.DataFrame
     missed_shares: pd.DataFrame
     summary: dict[str, Any]
-    _holder_of_database: Runner | None
+    _holder_of_weights: Runner
 
     def write(self, out: Path) -> None:
-        """Write the tables, summary.json and, if there is one, the weighted database."""
+        """Write the tables, summary.json, what gives the database's tables intervals, and any weighted database."""
         for field in fields(self):
             if isinstance(table := getattr(self, field.name), pd.DataFrame):
                 write_parquet(table, out / f"{field.name}.parquet")
         write_json(self.summary, out / "summary.json")
-        if self._holder_of_database is not None:
-            shutil.copytree(self._holder_of_database.scratch / _WEIGHTED, out, dirs_exist_ok=True)
+        shutil.copytree(self._holder_of_weights.scratch / _WEIGHTS, out, dirs_exist_ok=True)
 
 
 def estimate_study(tables: StudyTables, links: Links, settings: Settings, runner: Runner) -> Estimation:
     """Estimate every control margin by the chosen method, and the totals by those that are compared with it."""
     chosen, *others = methods_to_run(tables, settings, third_list=links.admin_status is not None)
     margins = reported_margins(control_margins(settings, tables), tables)
-    domains = sorted({*(domain_of(margin.unit, margin_columns(margin)) for margin in margins), *component_domains()})
-    weigher = make_weigher(tables, links, settings, runner, [chosen, *others], domains)
+    domains = {domain_of(margin.unit, margin_columns(margin), tables) for margin in margins}
+    domains |= component_domains(tables, settings)
+    weigher = make_weigher(tables, links, settings, runner, [chosen, *others], sorted(domains))
     sources, areas = weigher.sources, Areas(weigher.sources)
-    database = WeightedDatabase(runner.scratch / _WEIGHTED, sources.wanted)
-    run = weigher.run(
-        chosen, domains, donors=True, database=database if settings.estimation.weighted_database else None
-    )
+    design, wanted = sources.survey.design, sources.wanted if settings.estimation.weighted_database else None
+    basis = sketching_basis(design.replicates, sources.random("sketch"))
+    outputs = WeightOutputs(runner.scratch / _WEIGHTS, basis, design.scale, wanted)
+    run = weigher.run(chosen, sorted(domains), donors=True, outputs=outputs)
+    for residuals in run.residuals.values():
+        residuals.write(outputs.folder)
     estimates = pd.concat([margin_table(weigher, run, margin) for margin in margins], ignore_index=True)
-    of_chosen = _rules([*sources.rules, *run.rules, *empty_cell_rules(estimates)], chosen, chosen=True)
+    of_chosen = _rules(
+        [*sources.rules, *run.rules, *empty_cell_rules(estimates), *omitted_columns(run)], chosen, chosen=True
+    )
     compared = [_compared(weigher, areas, method) for method in others]
     rules = pd.concat([of_chosen, *(table for _, table in compared)], ignore_index=True)
     donors = {name: [part.donors[name] for part in run.authorities] for name in run.authorities[0].donors}
@@ -106,10 +113,10 @@ def estimate_study(tables: StudyTables, links: Links, settings: Settings, runner
         coefficients=coefficient_table(run),
         small_area_fit=small_area_fit(shared),
         authority_effects=authority_effects(shared),
-        not_donors=sources.census.not_donors,
+        not_donors=with_first_returns(sources.census.not_donors, sources.second_returns),
         **{name: pd.concat(parts, ignore_index=True) for name, parts in donors.items()},
         summary=summarise(sources, run, results["estimates"], rules),
-        _holder_of_database=runner if settings.estimation.weighted_database else None,
+        _holder_of_weights=runner,
     )
 
 
@@ -127,7 +134,7 @@ def estimate_domain(
     require_columns(by, tables, "census", unit, "The domain")
     for name in set(by) & set(_RESULT_COLUMNS):
         raise InputError(f"The domain names the column {name}, which is also a column of the result\n  Rename it.")
-    domains = [domain_of(unit, by)]
+    domains = [domain_of(unit, by, tables)]
     method = methods_to_run(tables, settings, third_list=False)[0]
     weigher = make_weigher(tables, links, settings, runner, [method], domains)
     return domain_table(weigher, weigher.run(method, domains), unit, by)

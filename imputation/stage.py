@@ -9,7 +9,7 @@ import pandas as pd
 
 from census_core.errors import InputError, WorkerLostError
 from census_core.frames import TEXT, write_json, write_parquet
-from census_core.margins import TOTAL
+from census_core.margins import TOTAL, as_levels
 from census_core.settings import Settings
 from census_core.tables import StudyTables
 from census_core.tasks import Runner
@@ -150,7 +150,7 @@ def try_controls(
         return controls
     nearest = nearest[(nearest.index < len(overview.controls)) | (nearest["total"] > 0)]
     keep_trial(planner.plans, nearest, overview, estimation_folder)
-    return _as_given(nearest[[*KEY, "total"]])
+    return _as_given(nearest[[*KEY, "total"]], overview)
 
 
 def _require_within_limits(overview: CensusOverview, bounds: pd.DataFrame) -> None:
@@ -164,17 +164,17 @@ def _require_within_limits(overview: CensusOverview, bounds: pd.DataFrame) -> No
         raise InputError("\n".join(filter(None, refusals)))
 
 
-def _as_given(controls: pd.DataFrame) -> pd.DataFrame:
-    """The controls with each variable under the name that it was given."""
+def _as_given(controls: pd.DataFrame, overview: CensusOverview) -> pd.DataFrame:
+    """The controls with each level and variable under the name that it was given."""
     names = {name: given_name(name) for name in controls["variable"].unique()}
-    return controls.assign(variable=controls["variable"].map(names).astype(TEXT))
+    return as_levels(controls.assign(variable=controls["variable"].map(names).astype(TEXT)), overview.crossing)
 
 
 def _write(overview: CensusOverview, plans: Plans, runner: Runner, out: Path) -> Imputation:
     census = overview.census
     edition = Edition(census, plans, overview.withheld, overview.id_prefix, out, runner.scratch)
     written = runner.map("Writing the database", write_authority, overview.authorities, edition)
-    controls = _as_given(_recounted(overview, written))
+    controls = _as_given(_recounted(overview, written), overview)
     require_met(controls)
     codes = census.tables.authorities
     users = [

@@ -8,15 +8,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from census_core.errors import InputError, suggestion
+from census_core.errors import InputError, examples, suggestion
 from census_core.frames import replacing, to_frame
 from census_core.permissions import restrict
 from census_core.settings import Settings
 from census_core.spreadsheets import write_csv, write_xlsx
 from census_core.tasks import Progress
+from onenumber.pipeline.hashes import files_under
 from onenumber.pipeline.results import EXPORT_FOLDER
 from onenumber.pipeline.stages import ESTIMATION, IMPUTATION, LINKAGE, Stage
 from onenumber.pipeline.steps import Pipeline
+from onenumber.publishing.database import UNITS, Database
+from onenumber.publishing.deidentifying import without_identifiers
 
 FORMATS = ("csv", "xlsx")
 MOST_WORKBOOK_ROWS = 5_000_000
@@ -24,16 +27,21 @@ _BATCH_ROWS = 200_000
 
 
 def export_results(
-    pipeline: Pipeline, to: str, out: Path | None, tables: Sequence[str], progress: Progress
+    pipeline: Pipeline, to: str, out: Path | None, tables: Sequence[str], progress: Progress, deidentified: bool = False
 ) -> list[Path]:
     """Write each table of the finished stages as `STAGE/TABLE.csv` or `.xlsx` under `out`, and return the files.
 
-    `out` is results/export by default, and `tables` names the ones wanted.
+    `out` is results/export by default, and `tables` names the ones wanted. If `deidentified`, only the database is
+    written, without its identifiers.
     """
     if to not in FORMATS:
         raise InputError(f"--to: there is no format {to}\n  {suggestion(to, FORMATS)}")
     folders = [pipeline.folder(stage) for stage in _current_stages(pipeline, progress)]
-    stored = _chosen([path for folder in folders for path in sorted(folder.glob("*.parquet"))], tables)
+    stored = [path for folder in folders for path in sorted(folder.glob("*.parquet"))]
+    if deidentified:
+        pipeline.freshness.require(IMPUTATION)
+        stored = [pipeline.folder(IMPUTATION) / f"{unit}s.parquet" for unit in sorted(UNITS)]
+    stored = _chosen(stored, tables, "the database has" if deidentified else "the results have")
     if to == "xlsx":
         _require_workbook_size(stored)
     names = [Path(path.parent.name, f"{path.stem}.{to}") for path in stored]
@@ -41,11 +49,19 @@ def export_results(
     try:
         with progress.step("Exporting", len(stored)) as advance:
             for path, name in zip(stored, names, strict=True):
-                _write(path, drafts / name)
+                _write(_without_identifiers(pipeline, path) if deidentified else _batches(path), drafts / name)
                 advance()
-        return [_hand_over(drafts / name, out / name, pipeline.settings) for name in names]
+        written = [_hand_over(drafts / name, out / name, pipeline.settings) for name in names]
     finally:
         pipeline.results.discard(EXPORT_FOLDER)
+    if deidentified and (others := [it.name for it in files_under(out) if it not in written]):
+        progress.note(f"{out} also holds {examples(others)}, which may have identifiers. Hand over only the new files.")
+    return written
+
+
+def _without_identifiers(pipeline: Pipeline, table: Path) -> Iterator[pd.DataFrame]:
+    database = Database(table.parent, pipeline.tables())
+    return without_identifiers(database, table.stem.removesuffix("s"), pipeline.freshness.settings_in_force())
 
 
 def _current_stages(pipeline: Pipeline, progress: Progress) -> list[Stage]:
@@ -61,11 +77,11 @@ def _current_stages(pipeline: Pipeline, progress: Progress) -> list[Stage]:
     return [stage for stage in finished if not obstacles.get(stage)]
 
 
-def _chosen(stored: list[Path], names: Sequence[str]) -> list[Path]:
+def _chosen(stored: list[Path], names: Sequence[str], holder: str) -> list[Path]:
     known = {path.stem for path in stored}
     for name in names:
         if name not in known:
-            raise InputError(f"--table: the results have no table {name}\n  {suggestion(name, known)}")
+            raise InputError(f"--table: {holder} no table {name}\n  {suggestion(name, known)}")
     return [path for path in stored if not names or path.stem in names]
 
 
@@ -83,11 +99,11 @@ def _require_workbook_size(tables: list[Path]) -> None:
             )
 
 
-def _write(table: Path, path: Path) -> None:
+def _write(parts: Iterator[pd.DataFrame], path: Path) -> None:
     if path.suffix == ".csv":
-        write_csv(_batches(table), path)
+        write_csv(parts, path)
     else:
-        write_xlsx({table.stem: _batches(table)}, path)
+        write_xlsx({path.stem: parts}, path)
 
 
 def _batches(table: Path) -> Iterator[pd.DataFrame]:

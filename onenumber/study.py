@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from imputation.audit import Audit
     from linkage.review.teaching import RefitChanges
     from onenumber.pipeline.steps import Pipeline
+    from onenumber.reports.comparison import RunComparison
     from onenumber.summary import Summary
 
 
@@ -271,8 +272,66 @@ class Study:
         with self._open() as pipeline:
             return pipeline.report()
 
+    def table(
+        self,
+        by: str | Sequence[str] = (),
+        *,
+        unit: str = "person",
+        protect: bool = False,
+        out: str | PathLike[str] | None = None,
+    ) -> pd.DataFrame:
+        """Count the adjusted database, with a 95% interval for each count.
+
+        Args:
+            by: Columns of the persons, the households or the geography. Bands and crossings are written as in controls,
+                such as `age[0,16,65]` and `sex*tenure`.
+            unit: What to count: `person` or `household`.
+            protect: Whether to perturb the counts by the cell key method.
+            out: A .csv, .xlsx or .parquet file to write the table to.
+
+        Returns:
+            A row for each combination that is not empty, with the columns of `by`, count, lower and upper.
+
+        Example:
+            >>> Study("my-study", workers=1).table("age[0,16,65]")["age"].dropna().tolist()
+            ['0-15', '16-64', '65+']
+        """
+        from census_core.permissions import restrict
+        from census_core.spreadsheets import write_table
+
+        with self._open() as pipeline:
+            table = pipeline.table([by] if isinstance(by, str) else list(by), unit, protect)
+        if out is not None:
+            write_table(table, Path(out))
+            restrict(Path(out), pipeline.settings.file_mode)
+        return table
+
+    def compare(self, new: Study | str | PathLike[str]) -> RunComparison:
+        """Say why the results of another run differ from these. Neither study is changed.
+
+        Args:
+            new: The later run, or its folder.
+
+        Returns:
+            The comparison, which prints as text. `causes` lists the inputs, settings, decisions and versions that
+            differ, `figures` has the main figures of both runs, and `movements` how far each step moved each authority.
+
+        Example:
+            >>> len(Study("my-study").compare("my-study").causes)
+            0
+        """
+        from onenumber.reports.comparison import RunComparison
+        from onenumber.reports.history import stored_run
+
+        return RunComparison(stored_run(self.folder), stored_run(new.folder if isinstance(new, Study) else Path(new)))
+
     def export(
-        self, to: str = "csv", *, out: str | PathLike[str] | None = None, tables: Sequence[str] = ()
+        self,
+        to: str = "csv",
+        *,
+        out: str | PathLike[str] | None = None,
+        tables: Sequence[str] = (),
+        without_identifiers: bool = False,
     ) -> list[Path]:
         """Write the results for a spreadsheet or another program.
 
@@ -280,6 +339,8 @@ class Study:
             to: `csv` or `xlsx`.
             out: The folder to write to. By default results/export.
             tables: The tables that are wanted. By default all are written.
+            without_identifiers: Whether to write just the database, with new ids and without the names, addresses,
+                birth dates, coordinates and other identifiers.
 
         Returns:
             The paths of the files.
@@ -291,7 +352,8 @@ class Study:
         from onenumber.export import export_results
 
         with self._open() as pipeline:
-            return export_results(pipeline, to, None if out is None else Path(out), tables, self._progress())
+            folder = None if out is None else Path(out)
+            return export_results(pipeline, to, folder, tables, self._progress(), without_identifiers)
 
     def _open(self, workers: int | None = None, **engine: Any) -> AbstractContextManager[Pipeline]:
         from onenumber.pipeline.opening import open_pipeline

@@ -29,6 +29,7 @@ WALKED = (
     "simulation.md",
     "experiments.md",
     "guides/statisticians.md",
+    "guides/publishing.md",
     "guides/auditors.md",
     "guides/any-files.md",
     "methods/linkage.md",
@@ -158,7 +159,7 @@ def test_example_commands_run(page, desk, tmp_path, monkeypatch):
         assert outcome.exit_code == 0, outcome.output
 
 
-def test_the_tutorial_leads_from_files_to_a_signed_database(tmp_path, monkeypatch):
+def test_the_tutorial_leads_from_files_to_a_signed_database_and_a_protected_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     settings, said = Path("practice/study.toml"), ""
     for language, block in re.findall(r"```(sh|toml)\n(.*?)```", text("tutorial.md"), re.DOTALL):
@@ -178,3 +179,6 @@ def test_the_tutorial_leads_from_files_to_a_signed_database(tmp_path, monkeypatc
     assert re.search(r"Fingerprint of the database: (\w+)", said)[1] in report
     assert "estimation.alternative_error" in report.split('id="changes"')[1].split("</section>")[0]
     assert "origin" in pd.read_csv(next(Path("practice/results/export").rglob("persons.csv")), nrows=1)
+    table = pd.read_csv("population.csv")
+    assert list(table) == ["local_authority", "sex", "age", "count", "lower", "upper"]
+    assert table["count"].between(table["lower"], table["upper"]).all() and Path("practice/cell_key.secret").exists()

@@ -84,7 +84,7 @@ class Filling:
         wanted = {*names, *(("age", "sex") if "age_sex" in names else ())}
         while (more := wanted.union(*map(self.deciding, wanted))) != wanted:
             wanted = more
-        required = tuple(sorted(wanted - {"age_sex", *_NEVER_MISSING}))
+        required = tuple(sorted(wanted - {"age_sex", *_NEVER_MISSING, *self.tables.own_areas}))
         return replace(self, required=required, requested=(), alongside=(), most_uses=np.inf)
 
     def deciding(self, name: str) -> set[str]:
@@ -98,7 +98,7 @@ class Filling:
 
     def _describing(self, unit: str, columns: Collection[str]) -> list[str]:
         """Those of a unit's columns by which its records may be alike."""
-        unfit = NOT_ANSWERS | self.rules.structure.of(Identifying, unit).keys()
+        unfit = {*NOT_ANSWERS, *self.rules.structure.of(Identifying, unit), *self.tables.own_areas}
         if unit == "person":
             return [name for name in columns if name not in unfit and name != "communal"]
         return [name for name in columns if name not in unfit or name in _PLACES]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-from census_core.derived import GEOGRAPHY_COLUMNS
+from census_core.derived import DERIVED_COLUMNS
 from census_core.errors import InputError, examples, suggestion
 from census_core.preparing.locating import SOURCES, no_such_table
 from census_core.reading.findings import Tally
@@ -17,11 +17,6 @@ from census_core.settings import Settings
 from census_core.tasks import Runner
 
 _AREAS_WITH_DEFAULTS = ("output_area", "estimation_area", "htc")
-_DERIVED = (
-    *GEOGRAPHY_COLUMNS,
-    *("postcode", "communal", "members", "size", "occupied", "age", "sex", "age_sex"),
-    *("origin", "donor_id", "dummy_id", "added_persons"),
-)
 
 
 def open_inputs(
@@ -53,7 +48,7 @@ def open_input(
         options,
         f"inputs.{name}",
         settings.census_date,
-        reserved=() if name == "geography" else _DERIVED,
+        reserved=() if name == "geography" else DERIVED_COLUMNS,
         fieldwork=FIELDWORK_COLUMNS.get(name, ()),
     )
     try:

@@ -13,6 +13,7 @@ from census_core.settings.estimation import EstimationSettings
 from census_core.settings.imputation import ImputationSettings
 from census_core.settings.inputs import InputSettings
 from census_core.settings.linkage import LinkageSettings
+from census_core.settings.protection import ProtectionSettings
 from census_core.settings.quality import QualitySettings
 from census_core.settings.review import ReviewSettings
 from census_core.settings.section import Section
@@ -44,6 +45,7 @@ class Settings(Section):
     controls: ControlSettings = ControlSettings()
     imputation: ImputationSettings = ImputationSettings()
     quality: QualitySettings = QualitySettings()
+    protection: ProtectionSettings = ProtectionSettings()
     design: DesignSettings = DesignSettings()
 
     @field_validator("census_date", mode="before")

@@ -85,6 +85,12 @@ class EstimationSettings(Section):
         5, ge=1, description="For `multinomial`: an unsampled output area takes the mean effect of this many like it."
     )
 
+    post_strata: tuple[str, ...] = Field(
+        (),
+        description="The columns that divide each estimation area into post-strata, most important first, such as "
+        '`["urban", "tenure", "age[0,15,30,65]"]`. They apply to the estimators that have post-strata, and the '
+        "components of coverage are given by each. By default `htc`, and then `age_sex` or, for households, `tenure`.",
+    )
     minimum_matches: int = Field(
         20, ge=1, description="A post-stratum with fewer matched records than this is pooled with its neighbours."
     )

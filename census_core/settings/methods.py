@@ -18,6 +18,7 @@ class Estimator:
         third_list: Whether it needs `admin_persons`. It is then not adjusted for dependence by default.
         small_area: Whether the small area models are to be compared when it runs.
         columns: The columns of persons that it needs besides the covariates.
+        covariates: The setting that brings a further column into its model, unless that is a formula.
     """
 
     function: str
@@ -25,20 +26,23 @@ class Estimator:
     third_list: bool = False
     small_area: bool = False
     columns: tuple[str, ...] = ()
+    covariates: Literal["post_strata", "subgroups"] | None = None
 
 
 ESTIMATORS = {
     "logistic": Estimator("coverage.logistic:logistic", compared=True),
     "multinomial": Estimator("coverage.multinomial:multinomial", columns=("output_area",)),
-    "ratio": Estimator("ratios.areas:ratio", compared=True, small_area=True),
-    "synthetic": Estimator("ratios.small_areas:synthetic", small_area=True),
-    "direct": Estimator("ratios.small_areas:direct", compared=True, small_area=True),
-    "local_fixed_effects": Estimator("ratios.small_areas:local_fixed_effects", compared=True, small_area=True),
-    "regression": Estimator("ratios.areas:regression", compared=True),
-    "dual_system": Estimator("systems.post_strata:post_stratified", compared=True),
-    "greg": Estimator("calibration.areas:greg", compared=True),
-    "preg": Estimator("calibration.areas:preg", compared=True),
-    "response_propensity": Estimator("calibration.areas:response_propensity"),
+    "ratio": Estimator("ratios.areas:ratio", compared=True, small_area=True, covariates="post_strata"),
+    "synthetic": Estimator("ratios.small_areas:synthetic", small_area=True, covariates="post_strata"),
+    "direct": Estimator("ratios.small_areas:direct", compared=True, small_area=True, covariates="post_strata"),
+    "local_fixed_effects": Estimator(
+        "ratios.small_areas:local_fixed_effects", compared=True, small_area=True, covariates="post_strata"
+    ),
+    "regression": Estimator("ratios.areas:regression", compared=True, covariates="post_strata"),
+    "dual_system": Estimator("systems.post_strata:post_stratified", compared=True, covariates="post_strata"),
+    "greg": Estimator("calibration.areas:greg", compared=True, covariates="subgroups"),
+    "preg": Estimator("calibration.areas:preg", compared=True, covariates="subgroups"),
+    "response_propensity": Estimator("calibration.areas:response_propensity", covariates="subgroups"),
     "triple_system": Estimator("systems.post_strata:three_independent_lists", compared=True, third_list=True),
     "log_linear": Estimator("systems.post_strata:three_dependent_lists", compared=True, third_list=True),
 }

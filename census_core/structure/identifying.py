@@ -32,7 +32,7 @@ _NEARLY_UNIQUE, _VARIED, _FEWEST, _ID_DIGITS = 0.6, 0.2, 20, 8
 
 def identifying(name: str, values: pd.Series, homes: np.ndarray) -> Identifying | None:
     """Why a column must be withheld, if it must. A value that the members of a household share is counted once."""
-    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    words = _words(name)
     given = pd.DataFrame({"home": homes, "value": values}).dropna().drop_duplicates()["value"]
     distinct = given.drop_duplicates()
     numbers, variety = as_numbers(distinct), len(distinct) / max(len(given), 1)
@@ -53,6 +53,16 @@ def identifying(name: str, values: pd.Series, homes: np.ndarray) -> Identifying 
         is_id = _look_like_ids(distinct, numbers, variety, bool(words & _IDS))
         return Identifying("ids that are nearly unique") if is_id else None
     return Identifying("text that is nearly unique") if variety >= _NEARLY_UNIQUE or words & _IDS else None
+
+
+def are_coordinates(name: str, values: pd.Series) -> bool:
+    """Whether a column holds positions, even if they are those of areas."""
+    is_short = _SHORT_COORDINATES.fullmatch(name) and values.nunique() >= _FEWEST
+    return bool(_words(name) & _COORDINATES or (is_short and np.isfinite(as_numbers(values.dropna())).all()))
+
+
+def _words(name: str) -> set[str]:
+    return set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
 
 
 def could_identify(name: str, values: pd.Series) -> bool:

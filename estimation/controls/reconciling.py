@@ -14,13 +14,13 @@ from census_core.ages import SIZES
 from census_core.derived import LEVELS
 from census_core.errors import InputError, examples
 from census_core.frames import TEXT
-from census_core.margins import ALL, NATION, TOTAL, Margin
+from census_core.margins import ALL, NATION, TOTAL, Margin, as_crossings, as_levels, national, small_levels
 from census_core.variables import involves_size
 from estimation.controls.rounding import controlled_round
 
 KEY = ["unit", "level", "area", "variable", "category"]
 _AUTHORITY = "local_authority"
-_ALL_LEVELS = (*LEVELS, NATION)
+_FIGURES = ("census_count", "estimate", "floor", "total")
 _FITTING_ROUNDS = 25
 
 
@@ -48,16 +48,21 @@ def whole_controls(
         >>> whole_controls(estimates, [], pd.DataFrame({"local_authority": ["A"]}))["total"].tolist()
         [42, 42, 95, 95]
     """
-    areas = geography[[level for level in LEVELS if level in geography]].drop_duplicates().assign(**{NATION: ALL})
+    small = small_levels(geography, {margin.level for margin in margins})
+    levels = [*small, *(level for level in LEVELS[1:] if level in geography)]
+    areas = geography[levels].drop_duplicates().assign(**{NATION: ALL})
+    crossing = [margin for margin in margins if margin.level not in areas]
+    estimates = as_crossings(estimates, crossing)
+    margins = [national(margin) if margin in crossing else margin for margin in margins]
     persons = _authority_totals(_cells(estimates, Margin("person", _AUTHORITY, TOTAL), areas), None, keep_nation)
     households = _authority_totals(
         _cells(estimates, Margin("household", _AUTHORITY, TOTAL), areas), persons, keep_nation
     )
     tables = []
     for unit, totals in (("household", households), ("person", persons)):
-        smallest = _smallest_levels(margins, unit)
-        if smallest.pop(TOTAL) != _AUTHORITY:
-            totals = _fitted(_cells(estimates, Margin(unit, LEVELS[0], TOTAL), areas), totals, _AUTHORITY)
+        smallest = _smallest_levels(margins, unit, list(areas))
+        if (finest := smallest.pop(TOTAL)) != _AUTHORITY:
+            totals = _fitted(_cells(estimates, Margin(unit, finest, TOTAL), areas), totals, _AUTHORITY)
         tables.append(_with_sums(totals, unit, TOTAL))
         for variable, level in smallest.items():
             cells = _fitted(_cells(estimates, Margin(unit, level, variable), areas), totals, level)
@@ -65,13 +70,13 @@ def whole_controls(
     controls = pd.concat(tables).astype(dict.fromkeys(KEY, TEXT))
     known = controls[KEY].merge(estimates[KEY].astype(TEXT), how="left", indicator=True)["_merge"].to_numpy() == "both"
     needed = known | (controls["total"] > 0) | controls["variable"].isin([TOTAL, "size"])
-    return controls[needed].sort_values(KEY, ignore_index=True)
+    return as_levels(controls[needed], crossing).sort_values(KEY, ignore_index=True)
 
 
-def _smallest_levels(margins: Collection[Margin], unit: str) -> dict[str, str]:
+def _smallest_levels(margins: Collection[Margin], unit: str, levels: list[str]) -> dict[str, str]:
     own = [margin for margin in margins if margin.unit == unit]
     pairs = [(TOTAL, _AUTHORITY), *((name, margin.level) for margin in own for name in (margin.variable, TOTAL))]
-    return dict(sorted(pairs, key=lambda pair: (-_ALL_LEVELS.index(pair[1]), pair[0])))
+    return dict(sorted(pairs, key=lambda pair: (-levels.index(pair[1]), pair[0])))
 
 
 def _cells(estimates: pd.DataFrame, margin: Margin, areas: pd.DataFrame) -> pd.DataFrame:
@@ -85,7 +90,7 @@ def _cells(estimates: pd.DataFrame, margin: Margin, areas: pd.DataFrame) -> pd.D
             f"estimates: there is no estimate of {margin.unit}s by {margin.variable} for {margin.level} "
             f"{examples(unusable) or 'areas'}\n  Estimate again, with another method or without this control."
         )
-    above = [level for level in _ALL_LEVELS[_ALL_LEVELS.index(margin.level) :] if level in areas]
+    above = list(areas.loc[:, margin.level :])
     categories = sorted({*rows["category"].unique(), *(SIZES if margin.variable == "size" else ())})
     grid = (
         areas[above].drop_duplicates().sort_values(above[0]).merge(pd.DataFrame({"category": categories}), how="cross")
@@ -119,8 +124,9 @@ def _fitted(cells: pd.DataFrame, totals: pd.DataFrame, level: str) -> pd.DataFra
     raw = cells["estimate"].to_numpy(dtype=float) - floors
     seed = 1e-9 * (cells["census_count"].to_numpy(dtype=float) + 1e-3)
     shortfalls = _scaled(raw.clip(min=0) + seed, areas, room)
-    if level != LEVELS[0]:
-        by_category = [_groups(cells, above, "category") for above in _levels(cells) if _is_above(above, level)]
+    above = _levels(cells)[_levels(cells).index(level) + 1 :]
+    if _AUTHORITY not in above:
+        by_category = [_groups(cells, larger, "category") for larger in above]
         return cells.assign(total=controlled_round(floors + shortfalls, [areas, *by_category]))
     parents = _groups(cells, _AUTHORITY, "category")
     for _ in range(_FITTING_ROUNDS):
@@ -143,11 +149,8 @@ def _groups(cells: pd.DataFrame, *columns: str) -> np.ndarray:
 
 
 def _levels(cells: pd.DataFrame) -> list[str]:
-    return [level for level in _ALL_LEVELS if level in cells]
-
-
-def _is_above(level: str, other: str) -> bool:
-    return _ALL_LEVELS.index(level) > _ALL_LEVELS.index(other)
+    """From the smallest up, as the columns stand."""
+    return [name for name in cells if name not in ("category", *_FIGURES)]
 
 
 def _with_sums(cells: pd.DataFrame, unit: str, variable: str) -> pd.DataFrame:

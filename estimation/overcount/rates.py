@@ -65,11 +65,6 @@ class Overcount:
         """For each cell of the grid, the replicated chance that an ordinary record is correct."""
         return self.of_cells(self._ordinary)
 
-    @property
-    def correct_records(self) -> np.ndarray:
-        """The replicated number of correct records in each cell of the grid."""
-        return self.grid.census[:, None] * self.correct + self.grid.returns[SECOND][:, None] * (1 - self.precision)
-
     def model(self, authority: int) -> LookupModel:
         """The chance that a record of this authority is correct, by its kind and category."""
         ordinary = self._ordinary[authority]

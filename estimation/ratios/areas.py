@@ -14,13 +14,13 @@ from estimation.sources.study import Sources
 
 def ratio(sources: Sources, unit: str) -> Fitted:
     """The ratio estimator on the counts of the sampled places (Baffour et al. 2018, eq. 1)."""
-    grid, counts = sources.grids[unit], place_counts(sources, unit)
-    return Fitted(grid.models(ratio_weights(counts)), grid.rules + counts.rules)
+    grid, counts = sources.strata[unit], place_counts(sources, sources.strata[unit])
+    return Fitted(grid.models(ratio_weights(counts, grid.splits)), grid.rules + counts.rules)
 
 
-def ratio_weights(counts: PlaceCounts, splits: tuple[str, ...] = FINEST) -> np.ndarray:
+def ratio_weights(counts: PlaceCounts, splits: tuple[str, ...]) -> np.ndarray:
     """Each cell's replicated ratio of true to census counts, in post-strata of its estimation area."""
-    grid = counts.sources.grids[counts.unit]
+    grid = counts.grid
 
     def weights(areas: np.ndarray) -> np.ndarray:
         stratum = grid.post_strata(areas, splits)
@@ -31,11 +31,11 @@ def ratio_weights(counts: PlaceCounts, splits: tuple[str, ...] = FINEST) -> np.n
 
 def regression(sources: Sources, unit: str) -> Fitted:
     """The regression estimator, with a line for each class and group (Brown et al. 1998, eq. 3)."""
-    grid, counts = sources.grids[unit], place_counts(sources, unit)
+    grid, counts = sources.strata[unit], place_counts(sources, sources.strata[unit])
 
     def weights(areas: np.ndarray) -> np.ndarray:
         block = grid.post_strata(areas, FINEST[:1])
-        stratum = grid.post_strata(block, FINEST[1:])
+        stratum = grid.post_strata(block, [name for name in grid.splits if name != "htc"])
         census, of_stratum = sums(stratum, grid.census)[:, None], block[first_rows(stratum)]
         sampled, postcodes = _postcodes(counts, block)
         moments = np.stack([sampled[of_stratum], *_moments(counts, stratum)])
@@ -51,9 +51,9 @@ def regression(sources: Sources, unit: str) -> Fitted:
 def _postcodes(counts: PlaceCounts, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The number of postcodes in each block of cells: as the sample estimates it, replicated, and as it is."""
     sources, size = counts.sources, group_count(block)
-    grid, survey = sources.grids[counts.unit], sources.survey
-    of_class = block.reshape(len(sources.authorities), len(grid.labels["htc"]), -1)[:, :, 0]
-    of_class = np.column_stack([of_class, np.full(len(of_class), -1)])
+    grid, survey = counts.grid, sources.survey
+    of_class = np.full((len(sources.authorities), len(grid.labels["htc"]) + 1), -1)
+    of_class[grid.keys["authority"], grid.keys["htc"]] = block
     sampled, everywhere = (
         of_class[located(rows["local_authority"], sources.authorities), located(rows["htc"], grid.labels["htc"])]
         for rows in (survey.sample, sources.places)
@@ -66,7 +66,7 @@ def _postcodes(counts: PlaceCounts, block: np.ndarray) -> tuple[np.ndarray, np.n
 def _moments(counts: PlaceCounts, stratum: np.ndarray) -> list[np.ndarray]:
     """The replicated weighted sums of x, y, x x and x y over each stratum's postcodes."""
     survey, unit, size = counts.sources.survey, counts.unit, group_count(stratum)
-    grid, listed, counted = counts.sources.grids[unit], survey.listed[unit], survey.counted[unit]
+    grid, listed, counted = counts.grid, survey.listed[unit], survey.counted[unit]
     of_listed, of_counted = stratum[grid.listed], stratum[grid.counted]
     point = group_numbers(np.r_[counted.place, listed.place], np.r_[of_counted, of_listed])
     x_of_counted, x_of_listed = np.split(

@@ -25,7 +25,7 @@ def small_area_fit(sources: Sources | None) -> pd.DataFrame:
 
 
 def _cluster_counts(sources: Sources) -> pd.DataFrame:
-    grid, counts, survey = sources.grids["person"], place_counts(sources, "person"), sources.survey
+    grid, counts, survey = sources.grids["person"], place_counts(sources, sources.grids["person"]), sources.survey
     cell = np.r_[grid.counted, grid.listed]
     postcode = np.r_[survey.counted["person"].place, survey.listed["person"].place]
     row = group_numbers(counts.place[postcode], cell)

@@ -29,7 +29,8 @@ def authority_effects(sources: Sources | None) -> pd.DataFrame:
     """
     if sources is None:
         return pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS)
-    grid, counts, survey = sources.grids["person"], place_counts(sources, "person"), sources.survey
+    grid, survey = sources.grids["person"], sources.survey
+    counts = place_counts(sources, grid)
     stratum, size = grid.post_strata(grid.keys["area"], FINEST[:-1]), len(sources.authorities)
     true, census = (totals[:, 0] for totals in counts.totals(stratum))
     ratio, design = quotient(true, census)[stratum], survey.design

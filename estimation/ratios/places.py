@@ -7,6 +7,7 @@ import numpy as np
 from census_core.grouping import first_rows, group_count, group_numbers, indicator, quotient, sums
 from estimation.grouping import located, pooled
 from estimation.rules import RuleUse, rules_by_area
+from estimation.sources.grid import Grid
 from estimation.sources.study import Sources
 from estimation.systems.counts import dual_system, maximum_count, union_count
 
@@ -20,6 +21,7 @@ class PlaceCounts:
 
     sources: Sources
     unit: str
+    grid: Grid
     place: np.ndarray
     usable: np.ndarray
     counted: np.ndarray
@@ -29,7 +31,7 @@ class PlaceCounts:
 
     def totals(self, stratum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The replicated weighted true and census counts of the sample, in these groups of the grid's cells."""
-        survey, grid, size = self.sources.survey, self.sources.grids[self.unit], group_count(stratum)
+        survey, grid, size = self.sources.survey, self.grid, group_count(stratum)
         census = survey.counted[self.unit].totals(stratum[grid.counted], size, self.counted)
         added = survey.listed[self.unit].totals(stratum[grid.listed], size, self.added)
         return census + added + survey.linkage_error(
@@ -37,9 +39,9 @@ class PlaceCounts:
         ), census
 
 
-def place_counts(sources: Sources, unit: str) -> PlaceCounts:
+def place_counts(sources: Sources, grid: Grid) -> PlaceCounts:
     """The maximum, union or dual system count of each cluster or postcode (Brown et al. 1998, section 4.1)."""
-    survey, grid, options = sources.survey, sources.grids[unit], sources.options
+    survey, unit, options = sources.survey, grid.unit, sources.options
     listed, counted, sample = survey.listed[unit], survey.counted[unit], survey.sample
     place = survey.design.cluster if options.count_by == "cluster" else np.arange(len(sample))
     usable = (sums(place[listed.place], listed.present, group_count(place)) > 0)[place]
@@ -59,7 +61,7 @@ def place_counts(sources: Sources, unit: str) -> PlaceCounts:
     rules = rules_by_area("place with no survey response", unit, sources.authorities, silent_by_authority)
     added = (true - census)[own] * share
     return PlaceCounts(
-        sources, unit, place, usable, usable[counted.place] * counted.in_place, added, slope[own], tuple(rules)
+        sources, unit, grid, place, usable, usable[counted.place] * counted.in_place, added, slope[own], tuple(rules)
     )
 
 

@@ -13,7 +13,7 @@ from estimation.ratios.effects import authority_effects
 from estimation.ratios.places import PlaceCounts, place_counts
 from estimation.ratios.tables import additive_ratios
 from estimation.rules import rules_by_area
-from estimation.sources.grid import FINEST
+from estimation.sources.returns import SECOND
 from estimation.sources.study import Sources
 
 Splits = tuple[str, ...]
@@ -51,11 +51,14 @@ def _scaled(
     sources: Sources, unit: str, ratios: Callable[[PlaceCounts, Splits], np.ndarray], groups: int, local: bool
 ) -> Fitted:
     """Scale to the estimation area's total of each category. An authority with too few matches is synthetic."""
-    grid, counts = sources.grids[unit], place_counts(sources, unit)
-    splits = FINEST if (sources.options.small_area_groups or groups) == 35 else FINEST[:-1]
-    of_area, thin = ratio_weights(counts), grid.thin(grid.keys["authority"]) & local
+    grid, counts = sources.strata[unit], place_counts(sources, sources.strata[unit])
+    is_fine = (sources.options.small_area_groups or groups) == 35
+    splits = tuple(name for name in grid.splits if is_fine or name != "category")
+    of_area, thin = ratio_weights(counts, grid.splits), grid.thin(grid.keys["authority"]) & local
     weights = np.where(thin[:, None], of_area, ratios(counts, splits))
-    total, census = group_numbers(grid.keys["area"], grid.keys["category"]), sources.overcount[unit].correct_records
+    total, overcount = group_numbers(grid.keys["area"], grid.keys[grid.splits[-1]]), sources.overcount[unit]
+    census = grid.census[:, None] * overcount.correct[grid.keys["cell"]]
+    census += grid.returns[SECOND][:, None] * (1 - overcount.precision)
     weights *= quotient(sums(total, census * of_area), sums(total, census * weights))[total]
     thin_authorities = thin[first_rows(grid.keys["authority"])]
     rules = rules_by_area("area with too few matches", unit, sources.authorities, thin_authorities)
@@ -63,14 +66,14 @@ def _scaled(
 
 
 def _own_ratios(counts: PlaceCounts, splits: Splits) -> np.ndarray:
-    grid = counts.sources.grids[counts.unit]
+    grid = counts.grid
     stratum = grid.post_strata(grid.keys["authority"], splits)
     return quotient(*counts.totals(stratum))[stratum]
 
 
 def _added_effects(counts: PlaceCounts, splits: Splits, chosen: np.ndarray | None = None) -> np.ndarray:
     """An authority with too few matches in a class has no effect of its own there. Those not `chosen` share one."""
-    grid = counts.sources.grids[counts.unit]
+    grid = counts.grid
     block = grid.post_strata(grid.keys["area"], splits[:1])
     authority = (
         grid.keys["authority"]

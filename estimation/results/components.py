@@ -4,6 +4,7 @@
     estimate     = correct + omissions
     net error    = estimate - census count
 
+The rates of omissions and of the net error are shares of the estimate, and the others of the census count.
 A late return is correct, since its people were counted. Those behind an imputed return are omissions.
 """
 
@@ -12,83 +13,121 @@ import pandas as pd
 
 from census_core.frames import TEXT
 from census_core.grouping import quotient, sums
-from census_core.margins import ALL, TOTAL
-from census_core.scope import BORN_AFTER, IMPUTED
-from estimation.grouping import labels_of, located
+from census_core.margins import ALL, TOTAL, Margin
+from census_core.scope import BORN_AFTER, IMPUTED, ORDINARY
+from census_core.settings import Settings
+from census_core.tables import StudyTables
+from census_core.variables import Variable
+from estimation.grouping import COUNT, labels_of, located, stacked
+from estimation.models import cell_numbers
 from estimation.overcount.rates import ERRORS
+from estimation.results.domains import domain_of, margin_table
 from estimation.results.totals import Areas
-from estimation.sources.returns import SECOND
+from estimation.sources.columns import chosen_post_strata
+from estimation.sources.returns import SECOND, is_kind
 from estimation.weighing.plans import Domain
 from estimation.weighing.running import MethodRun, Weigher
 
 MISSED = ("omissions", "net error")
 """The components that rise with the number missed."""
 
-_VARIABLES = {"person": (TOTAL, "age_sex", "htc"), "household": (TOTAL, "htc")}
+_USUAL = {"person": ("age_sex", "htc"), "household": ("htc",)}
 
 
-def component_domains() -> list[Domain]:
+def component_domains(tables: StudyTables, settings: Settings) -> set[Domain]:
     """What each authority must tally for the components."""
-    return [_domain(unit, variable) for unit, variables in _VARIABLES.items() for variable in variables]
-
-
-def _domain(unit: str, variable: str) -> Domain:
-    return Domain(unit, () if variable == TOTAL else (variable,))
+    return {
+        domain_of(unit, columns, tables)
+        for unit, own in chosen_post_strata(tables, settings).items()
+        for columns in ([], *([name] for name in (*_USUAL[unit], *own)))
+    }
 
 
 def component_table(weigher: Weigher, areas: Areas, run: MethodRun, unit: str) -> pd.DataFrame:
-    """Each component with its standard error, for the authorities and above: in all, by age-sex group and by class."""
-    table = pd.concat([_by(variable, weigher, areas, run, unit) for variable in _VARIABLES[unit]], ignore_index=True)
+    """Each component and its rate, with standard errors, for the authorities and above.
+
+    They are given in all, by age-sex group, by class and by each of the office's own post-strata.
+    """
+    usual = {name: Variable.parse(name) for name in (TOTAL, *_USUAL[unit])}
+    variables = [
+        *usual.values(),
+        *(it for it in weigher.sources.wanted.post_strata[unit].values() if it not in usual.values()),
+    ]
+    table = pd.concat([_by(variable, weigher, areas, run, unit) for variable in variables], ignore_index=True)
     return table.astype(dict.fromkeys(("level", "area", "variable", "category", "component"), TEXT))
 
 
-def _by(variable: str, weigher: Weigher, areas: Areas, run: MethodRun, unit: str) -> pd.DataFrame:
-    """Arrays are (areas, categories, draws), and `chance` is the variance that the replicates do not hold."""
-    sources, tallies = weigher.sources, [part.tallies[_domain(unit, variable)] for part in run.authorities]
-    grid, overcount = sources.grids[unit], sources.overcount[unit]
-    if variable == TOTAL:
-        labels, of_grid = labels_of([ALL]), np.zeros(len(grid.census), dtype=int)
-    else:
-        found = {label for tally in tallies for label in tally.keys[variable].unique()}
-        labels = labels_of([*grid.labels[variable], *sorted(found - set(grid.labels[variable]))])
-        of_grid = grid.keys["htc" if variable == "htc" else "category"]
-    places = [
-        np.zeros(len(t.count), dtype=int) if variable == TOTAL else located(t.keys[variable], labels) for t in tallies
-    ]
-    of_tallies = np.concatenate([number * len(labels) + place for number, place in enumerate(places)])
-    of_grid = grid.keys["authority"] * len(labels) + of_grid
+def _by(variable: Variable, weigher: Weigher, areas: Areas, run: MethodRun, unit: str) -> pd.DataFrame:
+    """Arrays are (areas, categories, draws)."""
+    sources, by = weigher.sources, [] if variable.name == TOTAL else [variable.name]
+    grid, overcount, design = sources.grids[unit], sources.overcount[unit], sources.survey.design
+    tallies = [part.tallies[domain_of(unit, by, sources.tables)] for part in run.authorities]
+    tallied = stacked([it.keys for it in tallies]).reindex(range(sum(len(it.count) for it in tallies)))
+    tallied["local_authority"] = sources.authorities.repeat([len(it.count) for it in tallies])
+    groups = sources.census.units[unit].groups
+    found = [variable.categories(it) if by else pd.Series(ALL, index=it.index) for it in (tallied, groups)]
+    usual = grid.labels.get(variable.name, []) if variable.is_plain else [band.label for band in variable.bands[0]]
+    labels = labels_of(dict.fromkeys([*usual, *sorted(found[0].dropna().unique())]))
+    of_tallies, of_groups = (
+        located(frame["local_authority"], sources.authorities) * len(labels) + located(categories, labels)
+        for frame, categories in zip((tallied, groups), found, strict=True)
+    )
 
     def by_area(cell: np.ndarray, values: np.ndarray) -> np.ndarray:
         totals = sums(cell, values.reshape(len(cell), -1), len(tallies) * len(labels))
         return areas.sums(totals.reshape(len(tallies), -1)).reshape(-1, len(labels), totals.shape[1])
 
-    count, estimate, chance = (
-        by_area(of_tallies, np.concatenate([getattr(t, name) for t in tallies]))
-        for name in ("count", "totals", "chance")
+    def records(kind: str) -> np.ndarray:
+        return groups[COUNT].to_numpy() * is_kind(groups, kind)
+
+    count, estimate = (
+        by_area(of_tallies, np.concatenate([getattr(it, name) for it in tallies])) for name in ("count", "totals")
     )
+    cell = cell_numbers(groups, grid.labels)
     estimated = {
-        name: by_area(of_grid, grid.census[:, None] * overcount.of_cells(overcount.rates[name])) for name in ERRORS
+        name: by_area(of_groups, records(ORDINARY)[:, None] * overcount.of_cells(overcount.rates[name])[cell])
+        for name in ERRORS
     }
-    second, imputed, unborn = (by_area(of_grid, grid.returns[kind]) for kind in (SECOND, IMPUTED, BORN_AFTER))
+    second, imputed, unborn = (by_area(of_groups, records(kind)) for kind in (SECOND, IMPUTED, BORN_AFTER))
     counted = dict(zip(ERRORS, (second * overcount.precision, 0, unborn), strict=True))
     errors = {name: estimated[name] + counted[name] for name in ERRORS}
     correct = count - sum(errors.values()) - imputed
     components = {"census count": count, "correct": correct, **errors, "imputed": imputed}
     components |= dict(zip(MISSED, (estimate - correct, estimate - count), strict=True))
 
-    # As in the estimates, chance counts for a cell as far as it is only a part of its authority and of its category.
-    part = (1 - quotient(estimate[..., 0], estimate[:1, :, 0])).clip(0) * (variable != TOTAL)
-    chances = {name: part * values[..., 0].clip(0) for name, values in estimated.items()}
-    chances["correct"] = sum(chances.values())
-    chances |= dict.fromkeys(MISSED, part * chance[..., 0] * weigher.residuals[unit].overdispersion([variable]))
-    keys = areas.keys.loc[areas.keys.index.repeat(len(labels))].assign(
-        variable=variable, category=np.tile(labels, len(count))
-    )
-    return pd.concat(
-        keys.assign(
-            component=name,
-            estimate=values[..., 0].ravel(),
-            se=np.sqrt(sources.survey.design.squared_error(values) + chances.get(name, 0)).ravel(),
-        )[(count > 0).ravel()]
-        for name, values in components.items()
-    )
+    keys = areas.keys.loc[areas.keys.index.repeat(len(labels))].assign(category=np.tile(labels, len(count)))
+    # The number of errors in a cell is a matter of chance, as far as the cell is only a part of its category.
+    part = (1 - quotient(estimate[..., 0], estimate[:1, :, 0])).clip(0) * len(by)
+    further = {name: part * values[..., 0].clip(0) for name, values in estimated.items()}
+    further["correct"] = sum(further.values())
+    whole = _variances(keys, variable, weigher, run, unit).reshape(part.shape) if by else design.squared_error(estimate)
+    further |= dict.fromkeys(MISSED, (whole - design.squared_error(estimate)).clip(0))
+    parts = []
+    for name, values in components.items():
+        base, variance = estimate if name in MISSED else count, further.get(name, 0)
+        rate = quotient(values, base, np.nan)
+        # A change in the number missed changes the estimate, which is the base of its rate, by as much.
+        slope = quotient(1 - rate[..., 0] * (name in MISSED), base[..., 0], np.nan)
+        figures = {
+            "estimate": values[..., 0],
+            "se": np.sqrt(design.squared_error(values) + variance),
+            "rate": rate[..., 0],
+            "rate_se": np.sqrt(design.squared_error(rate) + variance * slope**2),
+        }
+        table = keys.assign(component=name, **{column: it.ravel() for column, it in figures.items()})
+        parts.append(table[(count > 0).ravel()])
+    table = pd.concat(parts)
+    table.insert(2, "variable", _name(variable))
+    return table
+
+
+def _name(variable: Variable) -> str:
+    starts = [f"{band.low:.0f}" for band in variable.bands[0][1:]]
+    return f"{variable.name}[{','.join(starts)}]" if starts else variable.name
+
+
+def _variances(keys: pd.DataFrame, variable: Variable, weigher: Weigher, run: MethodRun, unit: str) -> np.ndarray:
+    """The whole variance of the estimate in each of these areas and categories."""
+    margins = [Margin(unit, level, _name(variable)) for level in keys["level"].unique()]
+    estimates = pd.concat([margin_table(weigher, run, margin) for margin in margins])
+    return keys.astype(TEXT).merge(estimates, how="left")["se"].to_numpy() ** 2

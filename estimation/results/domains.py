@@ -9,25 +9,26 @@ import pandas as pd
 from census_core.ages import SIZES, age_sex_labels
 from census_core.derived import LEVELS
 from census_core.frames import TEXT
-from census_core.grouping import quotient, sums
-from census_core.margins import ALL, NATION, TOTAL, Margin, study_levels
+from census_core.margins import ALL, NATION, TOTAL, Margin, small_levels, study_levels
 from census_core.tables import StudyTables
 from census_core.variables import Variable, columns_of
-from estimation.grouping import distinct, stacked
+from estimation.results.intervals import cell_intervals
 from estimation.rules import RuleUse
 from estimation.sampling.design import NORMAL_95
+from estimation.sources.study import Sources
 from estimation.sources.variables import categories
 from estimation.weighing.plans import Domain
 from estimation.weighing.running import MethodRun, Weigher
 
 _ABOVE_AUTHORITY = LEVELS[1:]
-_PLACES = ("postcode", *LEVELS)
 _ALWAYS = (Margin("person", "local_authority", "age_sex"), Margin("person", NATION, "htc"))
 
 
-def domain_of(unit: str, by: Sequence[str]) -> Domain:
-    """What each authority must tally, for totals by these columns."""
-    return Domain(unit, tuple(name for name in by if name not in _ABOVE_AUTHORITY))
+def domain_of(unit: str, by: Sequence[str], tables: StudyTables | None = None) -> Domain:
+    """What each authority must tally, for totals by these columns. `tables` says which of its own areas are small."""
+    columns = tuple(name for name in by if name not in _ABOVE_AUTHORITY)
+    small = {"postcode", "output_area", *(tables.areas_within_authorities if tables else ())}
+    return Domain(unit, columns, not small.isdisjoint(columns))
 
 
 def interval(estimate: np.ndarray, variance: np.ndarray) -> dict[str, np.ndarray]:
@@ -42,41 +43,39 @@ def domain_table(
 ) -> pd.DataFrame:
     """A row for each combination of the columns that the census has, with its count, estimate and interval.
 
-    Chance counts for a cell as far as it is only a part of its authority and only a part of its category.
     The columns of a `variable` that has bands are put into them.
     """
-    sources, domain = weigher.sources, domain_of(unit, by)
-    tallies = [part.tallies[domain] for part in run.authorities]
-    sizes = [len(tally.count) for tally in tallies]
-    keys, authority = stacked([tally.keys for tally in tallies]), np.repeat(np.arange(len(sizes)), sizes)
-    for name in set(by) & set(_ABOVE_AUTHORITY):
-        keys[name] = sources.areas[name].astype("category").array.take(authority)
-    if variable is not None:
-        banded = {
-            name: variable.parts(at, keys[name]) for at, name in enumerate(variable.columns) if variable.bands[at]
-        }
-        keys = keys.assign(**categories(pd.DataFrame(banded), banded))
-    table, row = distinct(keys.reindex(range(len(authority))), by)
-    count, totals, chance = (
-        sums(row, np.concatenate([getattr(tally, name) for tally in tallies])) for name in ("count", "totals", "chance")
-    )
-    kinds = [name for name in by if name not in _PLACES]
-    category = distinct(table, kinds)[1]
-    chance *= (1 - quotient(totals[:, 0], sums(category, totals[:, 0])[category])).clip(0)
-    variance = sources.survey.design.squared_error(totals) + weigher.residuals[unit].overdispersion(kinds) * chance
-    kinds_of = {name: table[name].cat.categories.dtype for name in by}
-    plain = table.astype({name: TEXT if kind == np.dtype(object) else kind for name, kind in kinds_of.items()})
-    result = plain.assign(census_count=count.round().astype(np.int64), **interval(totals[:, 0], variance))
-    return result[(count > 0) | (totals[:, 0] > 0)].reset_index(drop=True)
+    sources, domain = weigher.sources, domain_of(unit, by, weigher.sources.tables)
+    banded, tallies = {} if variable is None else variable.banded_columns, []
+    for at, part in enumerate(run.authorities):
+        tally = part.tallies[domain]
+        keys = tally.keys.reset_index(drop=True).reindex(range(len(tally.count)))
+        keys = keys.assign(**{name: sources.areas[name].iloc[at] for name in set(by) & set(_ABOVE_AUTHORITY)})
+        keys = keys.astype(dict.fromkeys(set(by) & set(_ABOVE_AUTHORITY), TEXT))
+        keys = keys.assign(**{name: bands.categories(keys) for name, bands in banded.items()})
+        tallies.append(replace(tally, keys=categories(keys, by)))
+    table = cell_intervals(tallies, run.residuals[unit], sources.survey.design.scale, banded)
+    table = table[(table["census_count"] > 0) | (table["estimate"] > 0)].reset_index(drop=True)
+    return plain(table.drop(columns="published"))
+
+
+def plain(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with each column of categories as text, or as the numbers that they are."""
+    kinds = {name: table[name].cat.categories.dtype for name in table.select_dtypes("category")}
+    return table.astype({name: TEXT if kind == np.dtype(object) else kind for name, kind in kinds.items()})
 
 
 def reported_margins(margins: Sequence[Margin], tables: StudyTables) -> list[Margin]:
     """The control margins and those that every report needs, each at its own level and all above."""
-    levels = study_levels(tables)
+    named = {margin.level for margin in margins}
+    levels = [*small_levels(tables.read("geography"), named), *study_levels(tables)[1:]]
     wanted = {
-        Margin(m.unit, level, m.variable) for m in (*margins, *_ALWAYS) for level in levels[levels.index(m.level) :]
+        Margin(margin.unit, level, margin.variable)
+        for margin in (*margins, *_ALWAYS)
+        for level in (levels[levels.index(margin.level) :] if margin.level in levels else (margin.level, NATION))
     }
-    return sorted(wanted, key=lambda m: (m.unit != "person", -levels.index(m.level), m.variable != TOTAL, m.variable))
+    order = [*sorted(named - set(levels)), *levels]
+    return sorted(wanted, key=lambda m: (m.unit != "person", -order.index(m.level), m.variable != TOTAL, m.variable))
 
 
 def margin_columns(margin: Margin) -> list[str]:
@@ -96,7 +95,7 @@ def margin_table(weigher: Weigher, run: MethodRun, margin: Margin) -> pd.DataFra
         table[name].astype(TEXT) if name in table else pd.Series(ALL, index=table.index, dtype=TEXT)
         for name in (margin.level, margin.variable)
     )
-    areas = [ALL] if margin.level == NATION else sorted(sources.places[margin.level].unique())
+    areas = [ALL] if margin.level == NATION else sorted(_areas(sources, margin.level).unique())
     order = {"age_sex": age_sex_labels(sources.settings.age_bands), "size": SIZES, TOTAL: [ALL]}.get(
         margin.variable, []
     )
@@ -111,6 +110,12 @@ def margin_table(weigher: Weigher, run: MethodRun, margin: Margin) -> pd.DataFra
     labelled = full.assign(unit=margin.unit, level=margin.level, variable=margin.variable)
     keys = ["unit", "level", "area", "variable", "category"]
     return labelled[[*keys, *values.columns]].astype(dict.fromkeys(keys, TEXT))
+
+
+def _areas(sources: Sources, level: str) -> pd.Series:
+    return (
+        sources.places[level] if level in sources.places else sources.tables.read("geography", columns=[level])[level]
+    )
 
 
 def empty_cell_rules(estimates: pd.DataFrame) -> list[RuleUse]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from census_core.derived import with_household
 from census_core.filling.answers import usable
 from census_core.filling.study import Filling
 from census_core.frames import TEXT, positions, replacing
@@ -17,6 +18,7 @@ from census_core.not_asked import NOT_ASKED
 from census_core.scope import BIRTH_COLUMNS, Scope
 from census_core.tables import StudyTables
 from census_core.tasks import Runner
+from census_core.variables import Variable
 from estimation.dependence.alternative import households_from_dummy_forms
 from estimation.grouping import COUNT, collapse, stacked
 from estimation.overcount.e_sample import checked_records
@@ -34,8 +36,8 @@ GROUP_COLUMNS = {"person": ("age_sex",), "household": ("tenure", STRUCTURE)}
 class ScanColumns:
     """What the scan is to keep of each unit: the `covariates` of models, and any further columns of `domains`.
 
-    The census is also counted by the covariates that are `subgroups`. Gaps are filled as the imputation fills them,
-    and then in the columns of `filled`.
+    The census is also counted by the covariates that are `subgroups` or `post_strata`. Gaps are filled as the
+    imputation fills them, and then in the columns of `filled`.
     """
 
     covariates: Mapping[str, tuple[str, ...]]
@@ -45,6 +47,9 @@ class ScanColumns:
     partners: Mapping[str, pd.Series]
     dummy_forms: bool
     subgroups: Mapping[str, tuple[str, ...]]
+    post_strata: Mapping[str, Mapping[str, Variable]]
+    compared: Mapping[str, tuple[str, ...]]
+    """The columns in which a survey record can be held against its partner."""
     scope: Scope
 
     def columns(self, unit: str) -> list[str]:
@@ -54,7 +59,7 @@ class ScanColumns:
     def groups(self, unit: str) -> list[str]:
         """The columns that post-strata may be made of."""
         own = [name for name in GROUP_COLUMNS[unit] if name in self.covariates[unit]]
-        return list(dict.fromkeys(["local_authority", "htc", *own, *self.subgroups[unit]]))
+        return list(dict.fromkeys(["local_authority", "htc", *own, *self.subgroups[unit], *self.post_strata[unit]]))
 
 
 @dataclass(frozen=True)
@@ -62,12 +67,14 @@ class UnitSummary:
     """One unit of the census in brief, without the records that stand as counted.
 
     `groups` counts it by authority, class, group and kind of return, and `categories` by each covariate. `records` are
-    those in the sampled postcodes and any other that a survey record is paired with.
+    those in the sampled postcodes and any other that a survey record is paired with. `answers` has the same records'
+    places, and their answers to the questions that the survey asks too.
     """
 
     groups: pd.DataFrame
     categories: Mapping[str, pd.DataFrame]
     records: pd.DataFrame
+    answers: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -132,6 +139,7 @@ def _together(parts: list[UnitSummary]) -> UnitSummary:
         stacked([part.groups for part in parts]),
         {name: collapse(counts, [name])[0] for name, counts in by_covariate.items()},
         stacked([part.records for part in parts]),
+        pd.concat([part.answers for part in parts], ignore_index=True),
     )
 
 
@@ -140,7 +148,9 @@ def read_filled(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """An authority's households and persons with their gaps filled, and with their kind in `RETURN`."""
     columns = {"postcode", "output_area", *BIRTH_COLUMNS, *(name for unit in UNITS for name in wanted.columns(unit))}
-    frames = wanted.filling.read(authority, None if all_columns else {*columns, *wanted.filled})
+    frames = wanted.filling.read(
+        authority, None if all_columns else {*columns, *wanted.filled, *wanted.compared["person"]}
+    )
     recorded = frames["person"].assign(age=usable(frames["person"]["age"]))
     kinds = return_kinds(wanted.scope, frames["household"], recorded, store.read(authority, "second returns"))
     frames = {unit: frame.assign(**{RETURN: kinds[unit]}, _id=frame[f"{unit}_id"]) for unit, frame in frames.items()}
@@ -172,16 +182,14 @@ def _gaps(frame: pd.DataFrame, name: str) -> bool:
     return name in frame and frame[name].hasnans
 
 
-def count_cells(records: pd.DataFrame, wanted: ScanColumns, unit: str) -> tuple[pd.DataFrame, np.ndarray]:
-    """The cells of one unit's records, and each record's cell."""
-    return collapse(records, [*wanted.columns(unit), FIXED, RETURN])
-
-
 def _scan_authority(key: tuple[str, pd.Series], store: CellStore, wanted: ScanColumns) -> CensusSummary:
     (authority, sampled), tables = key, store.tables
-    records = as_records(*read_filled(store, authority, wanted), wanted)
-    cells = {unit: count_cells(frame, wanted, unit)[0] for unit, frame in records.items()}
+    households, persons = read_filled(store, authority, wanted)
+    records = as_records(households, persons, wanted)
+    counted = {unit: collapse(frame, [*wanted.columns(unit), FIXED, RETURN]) for unit, frame in records.items()}
+    cells = {unit: frame for unit, (frame, _) in counted.items()}
     store.write(authority, "cells", cells)
+    store.write(authority, "cells of records", {unit: cell.astype(np.int32) for unit, (_, cell) in counted.items()})
     free = {unit: frame[~frame[FIXED]] for unit, frame in records.items()}
     homes = free["household"].assign(output_area=free["household"]["_output_area"])
     checked = enumerated = None
@@ -191,7 +199,7 @@ def _scan_authority(key: tuple[str, pd.Series], store: CellStore, wanted: ScanCo
     if wanted.dummy_forms:
         enumerated = households_from_dummy_forms(homes[~is_kind(homes, SECOND)], tables.read("dummy_forms", authority))
     return CensusSummary(
-        units={unit: _counted(unit, free[unit], cells[unit], sampled, wanted) for unit in UNITS},
+        units={unit: _counted(unit, free[unit], cells[unit], sampled, wanted, households, persons) for unit in UNITS},
         profiles=_profiles(homes, authority),
         types=collapse(cells["household"], [name for name in ("accommodation_type", FIXED) if name in homes])[0],
         e_sample=checked,
@@ -201,11 +209,20 @@ def _scan_authority(key: tuple[str, pd.Series], store: CellStore, wanted: ScanCo
 
 
 def _counted(
-    unit: str, records: pd.DataFrame, cells: pd.DataFrame, sampled: pd.Series, wanted: ScanColumns
+    unit: str,
+    records: pd.DataFrame,
+    cells: pd.DataFrame,
+    sampled: pd.Series,
+    wanted: ScanColumns,
+    households: pd.DataFrame,
+    persons: pd.DataFrame,
 ) -> UnitSummary:
     cells, covariates = cells[~cells[FIXED]], wanted.covariates[unit]
     kept = (positions(records["_postcode"], sampled) >= 0) | (positions(records["_id"], wanted.partners[unit]) >= 0)
+    answers = {"household": households, "person": persons}[unit].loc[records.index[kept]]
+    answers = with_household(answers, households, [name for name in wanted.compared[unit] if name not in answers])
     return UnitSummary(
+        answers=answers[list(wanted.compared[unit])],
         groups=collapse(cells, [*wanted.groups(unit), RETURN])[0],
         categories={name: collapse(cells, [name])[0] for name in covariates},
         records=records.loc[kept, [*covariates, RETURN, "_id", "_postcode", "_output_area"]],

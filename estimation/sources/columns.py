@@ -4,15 +4,16 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from census_core.derived import LEVELS
+from census_core.derived import GEOGRAPHY_COLUMNS, LEVELS
 from census_core.errors import InputError, suggestion
 from census_core.filling.study import Filling
 from census_core.frames import positions
-from census_core.margins import TOTAL, Margin, has_values
+from census_core.margins import TOTAL, Margin, has_values, require_whole_areas
+from census_core.not_asked import NOT_ANSWERS
 from census_core.scope import Scope
 from census_core.settings import Settings
 from census_core.tables import Links, StudyTables
-from census_core.variables import Variable
+from census_core.variables import SIZE_COLUMNS, Variable
 from estimation.coverage.formulas import Term, parse_formula
 from estimation.sources.census import ScanColumns
 from estimation.sources.variables import STRUCTURE, UNITS, known_columns
@@ -27,7 +28,7 @@ _ALWAYS = {"person": ("local_authority", "estimation_area"), "household": ("loca
 
 def default_covariates(tables: StudyTables, margins: Sequence[Margin]) -> dict[str, list[str]]:
     """The standard and the controlled columns that have values in both the census and the survey."""
-    controlled = {unit: [name for m in margins if m.unit == unit for name in _unbanded(m)] for unit in UNITS}
+    controlled = {unit: [name for m in margins if m.unit == unit for name in _unbanded(m, tables)] for unit in UNITS}
     names = {unit: dict.fromkeys([*_STANDARD[unit], *controlled[unit]]) for unit in UNITS}
     of_homes = {name: _in_both(tables, "household", name) for name in names["person"] | names["household"]}
     own = tables.columns("census_persons")
@@ -37,10 +38,10 @@ def default_covariates(tables: StudyTables, margins: Sequence[Margin]) -> dict[s
     }
 
 
-def _unbanded(margin: Margin) -> list[str]:
+def _unbanded(margin: Margin, tables: StudyTables) -> list[str]:
     """The columns of a margin that can enter a model as they stand. A crossed sex is in it already, as `age_sex`."""
     variable = Variable.parse(margin.variable)
-    known = (*LEVELS, *(() if variable.is_plain else ("sex",)))
+    known = (*LEVELS, *tables.own_areas, *(() if variable.is_plain else ("sex",)))
     return [
         name for name, bands in zip(variable.columns, variable.bands, strict=True) if not bands and name not in known
     ]
@@ -61,8 +62,10 @@ def chosen_terms(tables: StudyTables, settings: Settings) -> dict[str, list[Term
         formula, setting = getattr(settings.estimation, f"{unit}_formula"), f"study.toml: estimation.{unit}_formula"
         if formula is not None:
             terms[unit] = parse_formula(formula, setting)
+            names = [name for term in terms[unit] for name in term.columns]
             for source in ("census", "ccs"):
-                require_columns([name for term in terms[unit] for name in term.columns], tables, source, unit, setting)
+                require_columns(names, tables, source, unit, setting)
+            require_whole_areas(tables, names, setting)
     return terms
 
 
@@ -71,8 +74,22 @@ def chosen_subgroups(tables: StudyTables, settings: Settings) -> dict[str, tuple
     names = tuple(dict.fromkeys(settings.estimation.subgroups))
     for source in ("census", "ccs"):
         require_columns(names, tables, source, "person", "study.toml: estimation.subgroups")
+    require_whole_areas(tables, names, "study.toml: estimation.subgroups")
     of_homes = set.intersection(*(set(known_columns(tables, source, "household")) for source in ("census", "ccs")))
     return {"person": names, "household": tuple(name for name in names if name in of_homes)}
+
+
+def chosen_post_strata(tables: StudyTables, settings: Settings) -> dict[str, dict[str, Variable]]:
+    """The office's own post-strata that each unit has, with a variable for each column."""
+    chosen: dict[str, Variable] = {}
+    asker = "study.toml: estimation.post_strata"
+    for variable in map(Variable.parse, settings.estimation.post_strata):
+        chosen |= {name: Variable(name, (name,), ((),)) for name in variable.columns} | variable.banded_columns
+    for source in ("census", "ccs"):
+        require_columns(list(chosen), tables, source, "person", asker)
+    require_whole_areas(tables, chosen, asker)
+    of_homes = set.intersection(*(set(known_columns(tables, source, "household")) for source in ("census", "ccs")))
+    return {"person": chosen, "household": {name: it for name, it in chosen.items() if name in of_homes}}
 
 
 def require_columns(names: Sequence[str], tables: StudyTables, source: str, unit: str, asker: str) -> None:
@@ -89,6 +106,7 @@ def wanted_columns(
     defaults: Mapping[str, Sequence[str]],
     terms: Mapping[str, Sequence[Term]],
     subgroups: Mapping[str, tuple[str, ...]],
+    post_strata: Mapping[str, Mapping[str, Variable]],
     domains: Mapping[str, Sequence[str]],
     filling: Filling,
     counted: Sequence[str],
@@ -99,7 +117,9 @@ def wanted_columns(
     """What the scan is to keep. Covariates and `counted` columns are filled; other columns keep their gaps."""
     in_formula = {unit: [name for term in terms.get(unit, ()) for name in term.columns] for unit in UNITS}
     covariates = {
-        unit: tuple(dict.fromkeys([*_ALWAYS[unit], *defaults[unit], *in_formula[unit], *subgroups[unit]]))
+        unit: tuple(
+            dict.fromkeys([*_ALWAYS[unit], *defaults[unit], *in_formula[unit], *subgroups[unit], *post_strata[unit]])
+        )
         for unit in UNITS
     }
     filled = {*covariates["person"], *covariates["household"], *counted}
@@ -107,11 +127,24 @@ def wanted_columns(
         covariates=covariates,
         domains={unit: tuple(domains[unit]) for unit in UNITS},
         filling=filling,
-        filled=tuple(sorted(filled - {TOTAL, STRUCTURE, "members", *LEVELS})),
+        filled=tuple(sorted(filled - {TOTAL, STRUCTURE, "members", *LEVELS, *filling.tables.own_areas})),
         partners={"person": _far_partners(links.person_status), "household": _far_partners(links.household_status)},
         dummy_forms=dummy_forms,
         subgroups=subgroups,
+        post_strata=post_strata,
+        compared={unit: _compared(filling, unit) for unit in UNITS},
         scope=scope,
+    )
+
+
+def _compared(filling: Filling, unit: str) -> tuple[str, ...]:
+    """The places, and the answers that both sources have and that identify nobody."""
+    tables, structure = filling.tables, filling.rules.structure
+    census, survey = (known_columns(tables, source, unit) for source in ("census", "ccs"))
+    unfit = {*NOT_ANSWERS, *SIZE_COLUMNS, STRUCTURE, *(name for _, name in structure.columns)}
+    unfit |= {*filling.settings.linkage.identifying, *filling.settings.imputation.identifying_columns}
+    return tuple(
+        it for it in census if it in survey and (it not in unfit or it in ("age_sex", "postcode", *GEOGRAPHY_COLUMNS))
     )
 
 

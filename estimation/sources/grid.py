@@ -1,7 +1,7 @@
 """Post-strata. All are unions of the cells of one grid: authority by hard-to-count class by group."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +9,9 @@ import pandas as pd
 
 from census_core.grouping import first_rows, group_numbers, sums
 from census_core.scope import ORDINARY
-from estimation.grouping import COUNT, labels_of, pooled
-from estimation.models import LookupModel, WeightModel, cell_numbers
+from census_core.variables import Variable
+from estimation.grouping import COUNT, distinct, labels_of, pooled, stacked
+from estimation.models import CellModel, LookupModel, WeightModel, cell_numbers
 from estimation.rules import RuleUse, rules_by_area
 from estimation.sources.returns import KINDS, is_kind
 from estimation.sources.survey import SampleRecords
@@ -36,6 +37,10 @@ class Grid:
     present: np.ndarray
     matches: np.ndarray
     minimum: int
+    splits: tuple[str, ...] = FINEST
+    """The `keys` that divide an area into post-strata, coarsest first."""
+    cells: pd.DataFrame | None = None
+    """The columns of each cell of a grid that is `divided`."""
 
     @property
     def census(self) -> np.ndarray:
@@ -64,13 +69,48 @@ class Grid:
 
     def models(self, weights: np.ndarray) -> list[WeightModel]:
         """Replicated weights of the cells, as each authority's model."""
+        if self.cells is not None:
+            own = self.cells.groupby(self.keys["authority"][: len(self.cells)]).indices
+            parts = (own.get(at, np.zeros(0, dtype=int)) for at in range(len(self.labels["local_authority"])))
+            return [CellModel(self.cells.iloc[rows], weights[rows]) for rows in parts]
         tables = weights.reshape(*map(len, self.labels.values()), -1)
         return [LookupModel({name: self.labels[name] for name in ("htc", self.column)}, table) for table in tables]
+
+    def divided(
+        self, variables: Mapping[str, Variable], census: pd.DataFrame, listed: SampleRecords, counted: SampleRecords
+    ) -> "Grid":
+        """This grid with post-strata by the office's own variables. Its key `cell` is the cell that was divided."""
+        if not variables:
+            return replace(self, keys={**self.keys, "cell": np.arange(len(self.present))})
+        names = list(dict.fromkeys([*self.labels, *variables]))
+        cells, cell = distinct(stacked([frame[names] for frame in (census, listed.frame, counted.frame)]), names)
+        of_census, of_listed, of_counted = np.split(cell, np.cumsum([len(census), len(listed.frame)]))
+        # Every cell of this grid keeps a part, if only an empty one, so that every authority has cells.
+        undivided = np.append(cell_numbers(cells, self.labels), np.arange(len(self.present)))
+        keys, size = {name: codes[undivided] for name, codes in self.keys.items()}, len(undivided)
+        splits: list[str] = []
+        for name, variable in variables.items():
+            if name in ("age_sex", "htc") and not variable.bands[0]:
+                splits += FINEST[1:] if name == "age_sex" else FINEST[:1]
+            else:
+                keys[f"own {name}"] = np.pad(group_numbers(variable.categories(cells)), (0, len(self.present)))
+                splits.append(f"own {name}")
+        return replace(
+            self,
+            keys={**keys, "cell": undivided},
+            returns={kind: sums(of_census, census[COUNT].to_numpy() * is_kind(census, kind), size) for kind in KINDS},
+            listed=of_listed,
+            counted=of_counted,
+            present=sums(of_listed, listed.present, size),
+            matches=sums(of_listed, listed.matched, size),
+            splits=tuple(splits),
+            cells=cells,
+        )
 
     @cached_property
     def rules(self) -> tuple[RuleUse, ...]:
         """Where the finest post-strata of the estimation areas were too thin."""
-        cell = group_numbers(*(self.keys[name] for name in ("area", *FINEST)))
+        cell = group_numbers(*(self.keys[name] for name in ("area", *self.splits)))
         census, present, matches = (sums(cell, values) for values in (self.census, self.present, self.matches))
         area = self.keys["area"][first_rows(cell)]
         cases = {

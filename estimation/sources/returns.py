@@ -54,6 +54,12 @@ def not_donors(records: pd.DataFrame, unit: str, authority: str) -> pd.DataFrame
     )
 
 
+def with_first_returns(listed: pd.DataFrame, second_returns: pd.DataFrame) -> pd.DataFrame:
+    """The `listed` records with `duplicate_of`: the record that stands, for a second return that nothing refutes."""
+    known = second_returns.loc[second_returns["probability"] > 0.5, ["unit", "id", "first_id"]].astype(TEXT)
+    return listed.merge(known.rename(columns={"first_id": "duplicate_of"}), how="left")
+
+
 def return_rules(groups: pd.DataFrame, unit: str, authorities: pd.Index) -> list[RuleUse]:
     """How many records of each authority are not ordinary, from their cells."""
     authority = located(groups["local_authority"], authorities)

@@ -24,7 +24,13 @@ from estimation.grouping import COUNT, labels_of, located
 from estimation.overcount.rates import Overcount, OvercountEvidence
 from estimation.rules import RuleUse, rules_by_area
 from estimation.sources.census import GROUP_COLUMNS, CellStore, CensusSummary, ScanColumns, scan_census
-from estimation.sources.columns import chosen_subgroups, chosen_terms, default_covariates, wanted_columns
+from estimation.sources.columns import (
+    chosen_post_strata,
+    chosen_subgroups,
+    chosen_terms,
+    default_covariates,
+    wanted_columns,
+)
 from estimation.sources.grid import Grid, make_grid
 from estimation.sources.movers import apply_procedure
 from estimation.sources.returns import return_rules
@@ -96,6 +102,19 @@ class Sources:
             for unit in UNITS
         }
 
+    @cached_property
+    def strata(self) -> dict[str, Grid]:
+        """Each unit's grid for the estimators that have post-strata: divided by the office's own, if it has any."""
+        return {
+            unit: grid.divided(
+                self.wanted.post_strata[unit],
+                self.census.units[unit].groups,
+                self.survey.listed[unit],
+                self.survey.counted[unit],
+            )
+            for unit, grid in self.grids.items()
+        }
+
     def _classes(self, unit: str) -> pd.DataFrame:
         if unit == "person":
             return age_sex_table(self.settings.age_bands).rename_axis("age_sex")
@@ -139,7 +158,8 @@ def gather_sources(
     controlled = [name for margin in margins for name in columns_of(margin.variable)]
     filling, counted = Filling.of(tables, settings, controlled), [*filled, *controlled]
     subgroups, scope = chosen_subgroups(tables, settings), Scope.of(tables, settings.census_date)
-    wanted = wanted_columns(defaults, terms, subgroups, domains, filling, counted, links, dummy_forms, scope)
+    strata = chosen_post_strata(tables, settings)
+    wanted = wanted_columns(defaults, terms, subgroups, strata, domains, filling, counted, links, dummy_forms, scope)
     sample, rules = kept_sample(tables.read("ccs_sample"), settings)
     movers = apply_procedure({"person": links.person_status, "household": links.household_status}, sample)
     listed, gaps = read_survey(filling, wanted.covariates, movers)

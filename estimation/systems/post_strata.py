@@ -9,7 +9,6 @@ from census_core.grouping import first_rows, group_count, indicator, quotient, s
 from estimation.grouping import pooled
 from estimation.models import Fitted
 from estimation.rules import rules_by_area
-from estimation.sources.grid import FINEST
 from estimation.sources.study import Sources
 from estimation.sources.third_list import third_list
 from estimation.systems.counts import triple_system
@@ -34,10 +33,10 @@ _TO_PATTERNS = np.array(
 
 def post_stratified(sources: Sources, unit: str) -> Fitted:
     """The dual system estimator: the survey's weighted total over its matches (Chipperfield et al. 2017, eq. 2)."""
-    grid, records = sources.grids[unit], sources.survey.listed[unit]
+    grid, records = sources.strata[unit], sources.survey.listed[unit]
 
     def weights(areas: np.ndarray) -> np.ndarray:
-        stratum = grid.post_strata(areas, FINEST)
+        stratum = grid.post_strata(areas, grid.splits)
         of_record, size = stratum[grid.listed], group_count(stratum)
         return quotient(
             records.totals(of_record, size, records.present), sources.survey.matches(unit, of_record, size)

@@ -14,11 +14,12 @@ from estimation.rules import RuleUse
 from estimation.sources.census import FIXED, CellStore
 from estimation.sources.returns import is_kind
 from estimation.sources.variables import UNITS
-from estimation.weighing.cells import CensusCells, DomainAccumulator
+from estimation.weighing.cells import CellWeights, CensusCells, DomainAccumulator
 from estimation.weighing.database import write_weighted
 from estimation.weighing.donors import donor_tables
-from estimation.weighing.plans import AuthorityTotals, Domain, WeightedDatabase, WeightingPlan
+from estimation.weighing.plans import AuthorityTotals, Domain, WeightingPlan, WeightOutputs
 from estimation.weighing.sizes import size_moves
+from estimation.weighing.storing import StoredWeights, weights_file
 
 _MOST_WEIGHTS = 4_000_000
 """Replicates are taken a few at a time, so that no array has many more numbers than this."""
@@ -35,13 +36,13 @@ class _Weights:
 
 
 def weigh_authority(
-    plan: WeightingPlan, store: CellStore, domains: Sequence[Domain], database: WeightedDatabase | None
+    plan: WeightingPlan, store: CellStore, domains: Sequence[Domain], outputs: WeightOutputs | None
 ) -> AuthorityTotals:
     """Carry out a plan. The tables for donors are made if it has a model `within` households."""
     cells, targets, rules = _read_cells(plan, store)
     accumulators = {domain: DomainAccumulator(domain, cells[domain.unit]) for domain in domains}
     at_once = max(1, _MOST_WEIGHTS // max(len(cells["person"].weighed), 1))
-    steps, correct = [], []
+    steps, correct, sketches = [], [], dict.fromkeys(UNITS, np.zeros(1))
     for start in range(0, plan.gains.shape[-1], at_once):
         draws = slice(start, start + at_once)
         weights = _weights(plan, cells, targets, draws)
@@ -55,16 +56,26 @@ def weigh_authority(
             final, right = (
                 {unit: part[unit][:, 0].copy() for unit in UNITS} for part in (weights.final, weights.correct)
             )
-    if database is not None:
-        write_weighted(plan.authority, store, database, {u: cells[u].of_scanned(final[u]) for u in UNITS})
-    variance = {
-        unit: (final[unit] * (final[unit] - right[unit])).clip(0) + right[unit] * (1 - right[unit]) for unit in UNITS
-    }
+        if outputs is not None:
+            directions = np.pad(outputs.basis, ((1, 0), (0, 0)))[draws]
+            sketches = {u: sketches[u] + (weights.final[u] - final[u][:, None]) @ directions for u in UNITS}
+    point = {unit: CellWeights(cells[unit].count, final[unit], right[unit], _blocks(unit, cells)) for unit in UNITS}
+    totals = {unit: np.hstack([part[unit] for part in steps]) for unit in UNITS}
+    if outputs is not None:
+        of_records = store.read(plan.authority, "cells of records")
+        cell, root = {unit: cells[unit].of_records(of_records[unit]) for unit in UNITS}, np.sqrt(outputs.scale)
+        for unit in UNITS if len(outputs.basis) else ():
+            errors = root * sketches[unit], root * (totals[unit][-1, 1:] - totals[unit][-1, 0])
+            stored = StoredWeights.sketched(point[unit], cell[unit], *errors, outputs.basis)
+            stored.write(weights_file(outputs.folder, unit, store.tables, plan.authority))
+        if outputs.wanted is not None:
+            by_record = {unit: np.append(final[unit], 1)[cell[unit]] for unit in UNITS}
+            write_weighted(plan.authority, store, outputs.wanted, outputs.folder, by_record)
     return AuthorityTotals(
-        steps={unit: np.hstack([part[unit] for part in steps]) for unit in UNITS},
+        steps=totals,
         correct={unit: np.hstack([part[unit] for part in correct]) for unit in UNITS},
         fixed={unit: cells[unit].scanned[COUNT].sum() - cells[unit].count.sum() for unit in UNITS},
-        tallies={d: t.finish(variance[d.unit], _blocks(d.unit, cells), first_moves) for d, t in accumulators.items()},
+        tallies={domain: it.finish(point[domain.unit], first_moves) for domain, it in accumulators.items()},
         donors={} if plan.within is None else donor_tables(plan.authority, cells, final, right, plan.within),
         rules=rules,
     )

@@ -52,11 +52,41 @@ class CensusCells:
         counts = self.scanned[COUNT].to_numpy()[self.free]
         return sparse.csr_array((counts, (row, self.cell)), shape=(rows, len(self.weighed)))
 
-    def of_scanned(self, weights: np.ndarray) -> np.ndarray:
-        """A weight for each scanned cell, from those of the weighed ones."""
-        spread = np.ones(len(self.scanned))
-        spread[self.free] = weights[self.cell]
-        return spread
+    def of_records(self, scanned: np.ndarray) -> np.ndarray:
+        """The weighed cell of records in these scanned cells, or -1 for those that stand as counted."""
+        cell = np.full(len(self.scanned), -1)
+        cell[self.free] = self.cell
+        return cell[scanned]
+
+
+@dataclass(frozen=True)
+class CellWeights:
+    """For each weighed cell: its `count` of records, and the `weight` of each and its chance of being `correct`.
+
+    `block` numbers the cells whose sum is estimated apart.
+    """
+
+    count: np.ndarray
+    weight: np.ndarray
+    correct: np.ndarray
+    block: np.ndarray
+
+    @property
+    def missed(self) -> np.ndarray:
+        """The number missed for each record."""
+        return (self.weight - self.correct).clip(0)
+
+    def predicted(self, adder: sparse.csr_array) -> np.ndarray:
+        """For each row that `adder` sums the cells into, the columns of `DomainTotals.predicted`.
+
+        With V a block's variance and v the part of it in one row, the row's variance given the block's total is
+        v (1 - v / V).
+        """
+        variance = self.weight * self.missed + (self.correct * (1 - self.correct)).clip(0)
+        parts = (adder @ indicator(self.block, group_count(self.block), variance).T).tocoo()
+        whole = sums(self.block, variance * self.count)[parts.col]
+        chance = sums(parts.row, parts.data * (1 - quotient(parts.data, whole)), parts.shape[0])
+        return np.column_stack([adder.sum(axis=1), adder @ self.missed, adder @ variance, chance.clip(0)])
 
 
 class DomainAccumulator:
@@ -88,24 +118,15 @@ class DomainAccumulator:
         by_members = totals.reshape(self._key_count, len(moves), totals.shape[1])
         return np.einsum("kmd,msd->ksd", by_members, moves).reshape(len(self._keys), totals.shape[1])
 
-    def finish(self, variance: np.ndarray, block: np.ndarray, moves: np.ndarray) -> DomainTotals:
-        """The domain's totals, with the prediction variance of each row.
-
-        `variance` is that of each record's weight, for each weighed cell, and `block` numbers the cells whose sum is
-        estimated apart. With V a block's variance and v the part of it in one row, the row's variance given the block's
-        total is v (1 - v / V). Households by size have the binomial variance of their `moves` too.
-        """
-        parts = (self._adder @ indicator(block, group_count(block), variance).T).tocoo()
-        whole = sums(block, variance * self._cells.count)[parts.col]
-        chance = sums(parts.row, parts.data * (1 - quotient(parts.data, whole)), parts.shape[0])
-        chance = self._moved(chance[:, None], moves[:, :, :1])[:, 0]
-        if self._by_size:
-            moved = self._adder.sum(axis=1)[:, None]
-            chance += self._moved(moved, moves[:, :, :1] * (1 - moves[:, :, :1]))[:, 0]
-        totals = np.hstack(self._totals)
-        return DomainTotals(
-            self._keys, self._count, _condensed(totals) if self._domain.is_local else totals, chance.clip(0)
-        )
+    def finish(self, weights: CellWeights, moves: np.ndarray) -> DomainTotals:
+        """The domain's totals. Households by size have the binomial variance of their `moves` too."""
+        moves, totals = moves[:, :, :1], np.hstack(self._totals)
+        predicted = self._moved(weights.predicted(self._adder), moves)
+        moved = self._adder.sum(axis=1)[:, None]
+        doubt = self._moved(moved, moves * (1 - moves))[:, 0] if self._by_size else np.zeros(len(totals))
+        is_local = self._domain.is_local
+        totals = _condensed(totals) if is_local else totals
+        return DomainTotals(self._keys, self._count, totals, predicted, totals[:, 0], doubt, is_local)
 
 
 _SIZE_INDEX = pd.Index(SIZE_LABELS, dtype=TEXT)

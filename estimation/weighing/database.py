@@ -1,24 +1,22 @@
 """The weighted database: the census as counted, with a weight on every record (Brown et al. 1998, section 5.5)."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 
 from census_core.frames import write_parquet
-from estimation.sources.census import CellStore, as_records, count_cells, read_filled
-from estimation.weighing.plans import WeightedDatabase
+from estimation.sources.census import CellStore, ScanColumns, read_filled
 
 
 def write_weighted(
-    authority: str, store: CellStore, database: WeightedDatabase, weights: Mapping[str, np.ndarray]
+    authority: str, store: CellStore, wanted: ScanColumns, folder: Path, weights: Mapping[str, np.ndarray]
 ) -> None:
-    """Write an authority's part of each unit's table, given the weight of each cell of the scan."""
-    tables, wanted = store.tables, database.wanted
+    """Write an authority's part of each unit's table, given the weight of each record."""
+    tables = store.tables
     households, persons = read_filled(store, authority, wanted, all_columns=True)
-    records = as_records(households, persons, wanted)
     for unit, frame, derived in (("household", households, ["size"]), ("person", persons, ["age", "age_sex"])):
         flags = [name for name in frame if name.endswith("_filled")]
         columns = dict.fromkeys([*tables.input_columns(f"census_{unit}s"), *derived, *flags, "local_authority"])
-        weight = weights[unit][count_cells(records[unit], wanted, unit)[1]]
-        part = database.folder / f"weighted_{unit}s.parquet" / tables.part(authority)
-        write_parquet(frame[list(columns)].assign(coverage_weight=weight), part)
+        part = folder / f"weighted_{unit}s.parquet" / tables.part(authority)
+        write_parquet(frame[list(columns)].assign(coverage_weight=weights[unit]), part)

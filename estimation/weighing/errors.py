@@ -1,7 +1,7 @@
 """The errors that resampling cannot see, measured from the survey's residuals.
 
 Resampling shows how an estimate would change with another sample. It cannot show that an authority differs from the
-rate that a synthetic method gives it, or that the number missed in a small area is partly luck. Both are measured here.
+rate that a synthetic method gives it, or what an outside count of households leaves to chance. Both are measured here.
 
 For survey record i with sample weight w, let n be how far it is present (1 as a rule), m how far it is matched, and p
 the weighted match rate of its post-stratum. Then
@@ -12,13 +12,12 @@ the weighted match rate of its post-stratum. Then
 A last axis called `draws` has the estimate at position 0, and the replicates after it.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from census_core.grouping import first_rows, group_count, group_numbers, quotient, sums
+from census_core.grouping import first_rows, group_count, quotient, sums
 from estimation.coverage.random_effects import draw_random_effects
 from estimation.sources.grid import FINEST
 from estimation.sources.study import Sources
@@ -146,18 +145,3 @@ class SurveyResiduals:
         deviation = np.sqrt(quotient(residual_squares, variance.sum(), 0) * survey.design.unsampled.mean())
         shocks = survey.design.shocks(len(self.sources.authorities), self.sources.random("beyond households"))
         return deviation * shocks
-
-    def overdispersion(self, columns: Sequence[str]) -> float:
-        """How much more the number missed in a small cell varies than it would if records were missed independently.
-
-        A cell is an output area crossed with these columns. Families and streets are missed together, so
-
-            overdispersion = sum over cells of (sum of r in the cell)² / sum(v),   and at least 1
-        """
-        frame, (residual, variance) = self.sources.survey.listed[self.unit].frame, self._residuals
-        cell = group_numbers(self._output_area, *(frame[name] for name in columns if name in frame))
-        return max(float(quotient(np.square(sums(cell, residual)).sum(), variance.sum())), 1.0)
-
-    @cached_property
-    def _output_area(self) -> np.ndarray:
-        return group_numbers(self.sources.survey.listed[self.unit].frame["_output_area"])

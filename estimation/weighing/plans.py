@@ -52,32 +52,45 @@ class Domain:
 
     unit: str
     columns: tuple[str, ...]
-
-    @property
-    def is_local(self) -> bool:
-        """Whether its cells lie inside authorities, so that they are never added across them."""
-        return "output_area" in self.columns or "postcode" in self.columns
+    is_local: bool = False
+    """Whether its cells lie inside authorities, so that they are never added across them."""
 
 
 @dataclass(frozen=True)
-class WeightedDatabase:
-    """Where the weighted census is to be written, and how to read it as the scan did."""
+class WeightOutputs:
+    """Where the records' weights are to be written, with the directions along which their errors are kept.
+
+    `basis` has a row for each replicate, and `scale` is the design's. The weighted census is written too if `wanted`
+    says how to read it as the scan did.
+    """
 
     folder: Path
-    wanted: ScanColumns
+    basis: np.ndarray
+    scale: float
+    wanted: ScanColumns | None
 
 
 @dataclass(frozen=True)
 class DomainTotals:
-    """A domain's cells: their `keys`, census `count` and replicated `totals`.
+    """An authority's cells of a table: their `keys`, census `count` and replicated `totals`.
 
-    `chance` is the variance of the number that happened to be missed from a cell, given the total of its authority.
+    `predicted` has four columns: the records that are weighted, the number missed, the variance of the number that
+    happened to be missed, and what is left of that given the totals that are estimated apart. The number that is
+    `published` may differ from the estimate, and have a further variance, its `doubt`.
     """
 
     keys: pd.DataFrame
     count: np.ndarray
     totals: np.ndarray
-    chance: np.ndarray
+    predicted: np.ndarray
+    published: np.ndarray
+    doubt: np.ndarray
+    is_local: bool
+
+    @property
+    def is_within_clusters(self) -> bool:
+        """Whether its cells are about as small as the survey's clusters."""
+        return "output_area" in self.keys or "postcode" in self.keys
 
 
 @dataclass(frozen=True)

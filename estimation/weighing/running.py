@@ -25,7 +25,8 @@ from estimation.sources.variables import UNITS
 from estimation.weighing.authority import weigh_authority
 from estimation.weighing.borrowing import borrowed_weights, choose_lenders, lent_domain
 from estimation.weighing.errors import SurveyResiduals
-from estimation.weighing.plans import STEPS, AuthorityTotals, Domain, WeightedDatabase, WeightingPlan
+from estimation.weighing.plans import STEPS, AuthorityTotals, Domain, WeightingPlan, WeightOutputs
+from estimation.weighing.residuals import ModelResiduals, model_residuals
 from estimation.weighing.sizes import size_gains
 
 
@@ -38,10 +39,17 @@ class MethodRun:
     fitted: Mapping[str, Fitted]
     authorities: Sequence[AuthorityTotals]
     rules: Sequence[RuleUse]
+    sources: Sources
+    is_calibrated: bool
 
     def totals(self, unit: str, step: str = STEPS[-1]) -> np.ndarray:
         """Each authority's replicated total after a step."""
         return np.array([part.steps[unit][STEPS.index(step)] + part.fixed[unit] for part in self.authorities])
+
+    @cached_property
+    def residuals(self) -> dict[str, ModelResiduals]:
+        """How the survey departs from each unit's model."""
+        return model_residuals(self.sources, self.fitted, self.is_calibrated)
 
 
 def under_independence(authorities: Sequence[AuthorityTotals]) -> IndependenceTotals:
@@ -61,7 +69,7 @@ class Weigher:
         self._calibrations: dict[ChosenAdjustment, tuple[list[HouseholdCalibration], tuple[RuleUse, ...]]] = {}
 
     def run(
-        self, method: str, domains: Sequence[Domain], donors: bool = False, database: WeightedDatabase | None = None
+        self, method: str, domains: Sequence[Domain], donors: bool = False, outputs: WeightOutputs | None = None
     ) -> MethodRun:
         """Estimate by one method. With `donors`, the tables that imputation needs are made too."""
         adjustment = fitted_to_count(
@@ -78,19 +86,18 @@ class Weigher:
             within = fitted["person"].within or self._within.models
             plans = [replace(plan, within=model) for plan, model in zip(plans, within, strict=True)]
             rules += () if fitted["person"].within else self._within.rules
-        weighed = self._weigh(f"Estimating by {method}", plans, domains, database)
-        return MethodRun(
-            method, adjustment.name, fitted, weighed, rules + [rule for part in weighed for rule in part.rules]
-        )
+        weighed = self._weigh(f"Estimating by {method}", plans, domains, outputs)
+        rules += [rule for part in weighed for rule in part.rules]
+        return MethodRun(method, adjustment.name, fitted, weighed, rules, self.sources, adjustment.kind.calibrates)
 
     def _weigh(
         self,
         step: str,
         plans: Sequence[WeightingPlan],
         domains: Sequence[Domain] = (),
-        database: WeightedDatabase | None = None,
+        outputs: WeightOutputs | None = None,
     ) -> list[AuthorityTotals]:
-        return self._runner.map(step, weigh_authority, plans, self.sources.store, domains, database)
+        return self._runner.map(step, weigh_authority, plans, self.sources.store, domains, outputs)
 
     @cached_property
     def _within(self) -> Fitted:

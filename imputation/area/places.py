@@ -50,15 +50,17 @@ def lay_out(
     geography: pd.DataFrame,
     households: pd.DataFrame,
     forms: pd.DataFrame,
-    named: Collection[str],
+    levels: Collection[str],
+    columns: Collection[str],
     has_output_areas: bool,
     settings: ImputationSettings,
 ) -> Places:
-    """Group an authority's postcodes. `named` holds the levels and columns of its controls."""
+    """Group an authority's postcodes, given the `levels` of its controls and the `columns` that they count by."""
     geography = geography.sort_values(["output_area", "postcode"], ignore_index=True)
-    dividing = ["htc", *(name for name in geography if name in named and name not in LEVELS)]
-    codes = {name: pd.factorize(geography[name], sort=True)[0] for name in (*SMALL_LEVELS, *dividing)}
-    zone = group_numbers(np.zeros(len(geography), dtype=int), *(codes[name] for name in SMALL_LEVELS if name in named))
+    zoning = [name for name in geography if name in {*levels, *(set(columns) & set(SMALL_LEVELS))}]
+    dividing = ["htc", *(name for name in geography if name in columns and name not in LEVELS)]
+    codes = {name: pd.factorize(geography[name], sort=True)[0] for name in ("output_area", *zoning, *dividing)}
+    zone = group_numbers(np.zeros(len(geography), dtype=int), *(codes[name] for name in zoning))
     site = group_numbers(zone, *(codes[name] for name in dividing))
     cell = group_numbers(site, codes["output_area"])
     of_site, of_cell = np.unique(site, return_index=True)[1], np.unique(cell, return_index=True)[1]

@@ -70,7 +70,8 @@ def controlled_levels(controls: pd.DataFrame, geography: pd.DataFrame, level: st
         np.full(len(geography), (controls["level"] == NATION).any()), NATION
     )
     smallest = found.groupby(geography[level]).first()
-    for name in [name for name in PLACES[-2::-1] if name in geography]:
+    named = [name for name in dict.fromkeys([*PLACES[-2::-1], *controls["level"].unique()]) if name in geography]
+    for name in sorted(named, key=lambda name: geography[name].nunique()):
         is_covered = geography[name].isin(controls["area"][controls["level"] == name])
         smallest = smallest.mask(is_covered.groupby(geography[level]).any(), name)
     return smallest

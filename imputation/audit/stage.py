@@ -23,7 +23,7 @@ from imputation.audit.checks.plausibility import check_plausibility
 from imputation.audit.checks.reading import check_reading
 from imputation.audit.result import Audit
 from imputation.audit.tasks import AreaFindings, DonorFindings, Job, audit_area, audit_lender
-from imputation.audit.terms import LIMITS, PLACES, UNITS, read_terms
+from imputation.audit.terms import LIMITS, UNITS, read_terms
 
 
 def audit_study(
@@ -68,7 +68,7 @@ def audit_study(
     job = Job(tables, terms, folder, runner.scratch, folder, not_donors if not_donors and not_donors.exists() else None)
     repeated = {getattr(kind, "same_as", None) for kind in terms.structure.columns.values()}
     geography = tables.read(
-        "geography", columns=[it for it in tables.columns("geography") if it in {*PLACES, *repeated}]
+        "geography", columns=[it for it in tables.columns("geography") if it in {*terms.places, *repeated}]
     )
     for authority, postcodes in geography.groupby("local_authority"):
         write_parquet(postcodes, job.scratch / "geography" / tables.part(authority))

@@ -21,7 +21,7 @@ from imputation.audit.checks.edits import check_edit_rules, edit_faults
 from imputation.audit.checks.kept_true import check_kept_true
 from imputation.audit.checks.plausibility import compare_with_heads
 from imputation.audit.checks.records import check_donor_usage, check_fills_listed
-from imputation.audit.terms import PLACES, UNITS, Terms
+from imputation.audit.terms import UNITS, Terms
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,9 @@ class Job:
         """An authority's part of the database."""
         part = self.tables.part(authority)
         geography = self.place_codes(authority)
-        return read_area(authority, part, self.database, geography[geography.columns.intersection(PLACES)], self.terms)
+        return read_area(
+            authority, part, self.database, geography[geography.columns.intersection(self.terms.places)], self.terms
+        )
 
     def place_codes(self, authority: str) -> pd.DataFrame:
         """An authority's rows of the geography, with any further column that an area code of the census repeats."""
@@ -85,6 +87,9 @@ def audit_area(authority: str, job: Job, margins: dict[Margin, list[str]]) -> Ar
     failing, barred = edit_faults(area), donors.barred_households(area, job.not_donors)
     found += counted.check_structure(area) + check_edit_rules(area, failing) + placement.check_hosts(area)
     found += check_kept_true(area, job.place_codes(authority)) + filling.check_not_asked(area)
+    for unit in UNITS if area.terms.format_version > 3 else ():
+        if job.not_donors and "duplicate_of" not in tables.input_columns(f"census_{unit}s"):
+            found += donors.check_duplicate_of(area, unit, job.not_donors)
     if area.terms.traced:
         found += _audit_fills(area, job, sum(barred.values(), np.zeros(len(area.households))) > 0)
     if tables.has("communal_counts"):

@@ -22,7 +22,7 @@ LIMITS = ("max_donor_uses", "postcode_cap", "postcode_cap_ratio", "max_added_per
 PLACES = ("postcode", "output_area", "local_authority", "estimation_area", "region", "htc")
 SIZE_COLUMNS = ("members", "size", "added_persons")
 
-_KNOWN_FORMAT = 3
+_KNOWN_FORMAT = 4
 _OWN_COLUMNS = {"household": ("origin", "donor_id", "dummy_id"), "person": ("origin", "donor_id")}
 _DERIVED_COLUMNS = {"household": ("communal",), "person": ("age", "age_sex")}
 _IDENTIFYING = (
@@ -39,6 +39,7 @@ class Terms:
     The `rules` are the settings', and who was `not_asked` is the census's. The `structure` and the `waived` rules are
     the imputer's claims, which the audit tests. A database of `format_version` 1 has no columns of geography or size,
     and its hosts were not matched. One of format 2 makes no claims, so its structure is worked out again.
+    Before format 4 there is no `duplicate_of`.
     """
 
     rules: ImputationSettings
@@ -54,6 +55,8 @@ class Terms:
     """The columns whose filled values have their donors on record."""
     waived: tuple[str, ...] = ()
     format_version: int = _KNOWN_FORMAT
+    places: tuple[str, ...] = PLACES
+    """The columns of the geography that records carry."""
 
 
 def read_terms(tables: StudyTables, folder: Path, settings: Settings) -> tuple[Terms, list[Breach]]:
@@ -74,7 +77,7 @@ def read_terms(tables: StudyTables, folder: Path, settings: Settings) -> tuple[T
         found = breaches("files", "", "is damaged, and does not say how the database was made", [path.name])
     filled |= {*requested, *(("age", "sex") if "age_sex" in filled else ())}
     structure = claimed or recognise(tables, settings)
-    schemas = {unit: _schema(tables, unit, filled, structure if version > 1 else None) for unit in UNITS}
+    schemas = {unit: _schema(tables, unit, filled, structure, version) for unit in UNITS}
     withheld, not_asked = {}, {}
     for unit, names in ((unit, set(schemas[unit].names)) for unit in UNITS):
         withheld[unit] = sorted(
@@ -96,6 +99,7 @@ def read_terms(tables: StudyTables, folder: Path, settings: Settings) -> tuple[T
         traced,
         waived,
         version,
+        (*PLACES, *tables.own_areas),
     ), found
 
 
@@ -123,13 +127,15 @@ def _claimed(summary: dict[str, Any], tables: StudyTables, rules: ImputationSett
     return Structure(rules.edits, columns, relationship, roles.validate_python(summary["inferred_roles"]), as_counted)
 
 
-def _schema(tables: StudyTables, unit: str, filled: set[str], structure: Structure | None) -> pa.Schema:
+def _schema(tables: StudyTables, unit: str, filled: set[str], structure: Structure, version: int) -> pa.Schema:
     """The columns that the database must have, with the census's types. Format 1 knows no structure."""
     name = f"census_{unit}s"
     columns = [*tables.input_columns(name), *_DERIVED_COLUMNS[unit]]
     ours = [(column, pa.large_string()) for column in _OWN_COLUMNS[unit]]
-    if structure is not None:
-        columns += [place for place in PLACES if place in tables.input_columns("geography")]
+    if version > 3 and "duplicate_of" not in columns:
+        ours.append(("duplicate_of", pa.large_string()))
+    if version > 1:
+        columns += [place for place in PLACES if place in tables.input_columns("geography")] + tables.own_areas
         ours += [(f"{column}_updated", pa.bool_()) for column in structure.changeable(unit)]
         if unit == "household":
             columns += ["members", "size"]

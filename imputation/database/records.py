@@ -1,6 +1,6 @@
 """An authority's adjusted households and persons: the census's records, then the copies that its plan calls for."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +25,7 @@ def make_copies(
     persons: pd.DataFrame,
     forms: pd.DataFrame,
     geography: pd.DataFrame,
+    own_areas: Sequence[str],
     withheld: Collection[str],
     id_start: str,
 ) -> ImputedRecords:
@@ -46,7 +47,10 @@ def make_copies(
         **_columns(homes, *place),
     )
     return ImputedRecords(
-        *(with_geography(frame, geography).astype({"origin": TEXT}) for frame in (new_households, new_persons))
+        *(
+            with_geography(frame, geography, own_areas).astype({"origin": TEXT})
+            for frame in (new_households, new_persons)
+        )
     )
 
 
@@ -87,6 +91,17 @@ def with_new_sizes(households: pd.DataFrame, new_persons: pd.DataFrame) -> pd.Da
     is_counted = households["origin"] == "counted"
     members = households["members"].where(is_counted, 0) + arrivals
     return households.assign(members=members, size=size_classes(members), added_persons=arrivals * is_counted)
+
+
+def with_duplicate_of(records: pd.DataFrame, unit: str, listed: pd.DataFrame | None) -> pd.DataFrame:
+    """Records with `duplicate_of`, as the estimation `listed` it. A column of the census's by that name stays."""
+    if "duplicate_of" in records:
+        return records
+    if listed is None or "duplicate_of" not in listed:
+        return records.assign(duplicate_of=pd.Series(index=records.index, dtype=TEXT))
+    key = f"{unit}_id"
+    known = listed[listed["unit"] == unit].astype(TEXT).rename(columns={"id": key})
+    return looked_up(records, known, key, ["duplicate_of"])
 
 
 def published_columns(frame: pd.DataFrame, given: list[str], always: list[str]) -> list[str]:

@@ -11,7 +11,7 @@ from census_core.structure import Identifying
 from imputation.area.weights import has_survey_rates, survey_shares
 from imputation.planning.overview import CensusOverview
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _LIMITS = {"max_donor_uses", "postcode_cap", "postcode_cap_ratio", "max_added_persons", "widest_pool"}
 _NOTABLE_SHARE_GAP = 0.02
 _NOTABLE_BARRED = 0.01
@@ -86,6 +86,13 @@ def _notes(
             len(roles),
             f"The households show the codes of {structure.relationship} to be: {examples(roles)}. Check that, and "
             "name the other roles in imputation.edits.relationships.",
+        ),
+        (
+            any(
+                "duplicate_of" in overview.census.tables.input_columns(f"census_{it}s")
+                for it in ("household", "person")
+            ),
+            "The census's own column duplicate_of is carried through. Ours is first_id in linkage/second_returns.",
         ),
         (len(kept), f"Kept true in the households made or enlarged: {examples(kept, most=30)}."),
         (len(hidden), f"Left empty in copies, as they could identify a donor: {examples(hidden, most=30)}."),

@@ -13,7 +13,14 @@ import pyarrow.compute as pc
 from census_core.edits.households import HouseholdList
 from census_core.frames import TEXT, positions, read_parquet, to_arrow, to_frame, write_parquet
 from census_core.tables import StudyTables
-from imputation.database.records import ImputedRecords, adjusted, make_copies, published_columns, with_new_sizes
+from imputation.database.records import (
+    ImputedRecords,
+    adjusted,
+    make_copies,
+    published_columns,
+    with_duplicate_of,
+    with_new_sizes,
+)
 from imputation.database.structure import kept_true
 from imputation.planning.authority import with_donors
 from imputation.planning.census import PreparedCensus
@@ -23,8 +30,8 @@ from imputation.totals.counting import count_records
 from imputation.totals.variables import PLACE_COLUMNS
 
 _OUR_COLUMNS = {
-    "household": ["communal", "origin", "donor_id", "dummy_id", "members", "size", "added_persons"],
-    "person": ["age", "age_sex", "origin", "donor_id"],
+    "household": ["communal", "origin", "donor_id", "dummy_id", "members", "size", "added_persons", "duplicate_of"],
+    "person": ["age", "age_sex", "origin", "donor_id", "duplicate_of"],
 }
 
 
@@ -60,13 +67,15 @@ def write_authority(authority: AuthorityKey, edition: Edition) -> Written:
     tables, plan, forms = census.tables, edition.plans.read(code), census.occupied_forms(code)
     donors = with_donors(census, edition.plans, code, None, keep_blanks=True)
     id_start = f"{edition.id_prefix}{tables.authorities.index(code):04d}"
-    copies = make_copies(plan, *donors, forms, authority.geography, edition.withheld, id_start)
+    copies = make_copies(plan, *donors, forms, authority.geography, tables.own_areas, edition.withheld, id_start)
     counted = [frame.iloc[: (frame["local_authority"] == code).sum()] for frame in donors]
     households, persons = adjusted(counted[0], copies.households), adjusted(counted[1], copies.persons)
     households, persons = kept_true(households, persons, donors[1], authority.geography, census.structure)
     frames = {"household": with_new_sizes(households, copies.persons), "person": persons}
-    places = [name for name in PLACE_COLUMNS if name in tables.input_columns("geography")]
-    for unit, frame in frames.items():
+    places = [name for name in PLACE_COLUMNS if name in tables.input_columns("geography")] + tables.own_areas
+    listed = census.not_donors([code])
+    for unit, records in frames.items():
+        frame = with_duplicate_of(records, unit, listed)
         columns = published_columns(frame, tables.input_columns(f"census_{unit}s"), [*_OUR_COLUMNS[unit], *places])
         write_parquet(frame[columns], edition.out / f"{unit}s.parquet" / tables.part(code))
     write_parquet(_uses(copies), edition.scratch / "uses" / tables.part(code))

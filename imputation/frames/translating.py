@@ -149,7 +149,7 @@ class Translation:
             if name not in self._levels and name not in self._geography.columns.drop("postcode")
         ]
         unused = [name for name in ("age", "age_sex", *DATE_PARTS) if name in written and written[name].isna().all()]
-        unused += names.values()
+        unused += [*names.values(), "duplicate_of"]
         rest = written.drop(columns=[*made_up, *unused], errors="ignore").rename(columns=flags | self._levels)
         return pd.DataFrame(own).join(rest.loc[:, ~rest.columns.isin(list(own)) & ~rest.columns.duplicated()])
 

@@ -162,12 +162,10 @@ class _Planning:
     def _population(self, households: pd.DataFrame, persons: pd.DataFrame, geography: pd.DataFrame) -> Population:
         census, rows, settings = self._census, self._order.rows, self._census.settings
         variables = rows[["unit", "variable"]].drop_duplicates().itertuples(index=False, name=None)
-        named = {
-            *rows["level"].unique(),
-            *(it for key in variables for it in census.definitions.variables[key].columns),
-        }
+        columns = {it for key in variables for it in census.definitions.variables[key].columns}
+        levels = set(rows["level"].unique())
         forms = census.occupied_forms(self._code)
-        places = lay_out(geography, households, forms, named, census.once_in_output_area, settings.imputation)
+        places = lay_out(geography, households, forms, levels, columns, census.once_in_output_area, settings.imputation)
         unfit = census.not_donors([self._code, *households["local_authority"].unique()])
         barred = barred_households({"household": households, "person": persons}, unfit)
         largest = settings.imputation.largest_donor_household

@@ -23,7 +23,7 @@ from imputation.planning.census import PreparedCensus
 from imputation.planning.overview import CensusOverview
 from imputation.planning.plans import Plans, most_copies
 from imputation.planning.study import Planner
-from imputation.totals.rows import AUTHORITY, LEVELS, ControlStanding, describe, listing
+from imputation.totals.rows import LARGE_LEVELS, ControlStanding, describe, listing
 
 _NO_LIMIT, _MOST_TRIED = 100_000, 3
 _ANY_AGES = {"adult_age": 0, "min_generation_gap": 0, "max_generation_gap": 120, "max_partner_gap": 120}
@@ -37,8 +37,8 @@ def require_met(controls: pd.DataFrame, advice: str = _UNEXPLAINED) -> None:
     """Refuse if a hard control has a gap. Larger areas are named only if no smaller one explains it."""
     gaps = (controls["achieved"] - controls["total"]).abs().where(~controls["soft"], 0)
     if gaps.any():
-        levels = controls["level"].map(LEVELS.index)
-        shown = (gaps > 0) & (levels <= max(levels[gaps > 0].min(), LEVELS.index(AUTHORITY)))
+        height = pd.Index(LARGE_LEVELS).get_indexer(controls["level"])
+        shown = (gaps > 0) & (height <= height[gaps > 0].min())
         missed = controls.loc[gaps[shown].sort_values(ascending=False, kind="stable").index]
         problems = [
             f"{describe(row)}: the control is {row.total:,}, and the nearest found is {row.achieved:,} "

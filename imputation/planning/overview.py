@@ -10,7 +10,7 @@ from census_core.errors import InputError, examples, suggestion
 from census_core.filling.answers import UNITS
 from census_core.filling.study import Filling, study_rules
 from census_core.frames import TEXT
-from census_core.margins import ALL, NATION, TOTAL, has_values
+from census_core.margins import ALL, NATION, TOTAL, Margin, as_crossings, cross_cutting, has_values
 from census_core.settings import Settings
 from census_core.settings.loading import changed
 from census_core.tables import StudyTables
@@ -67,6 +67,8 @@ class CensusOverview:
     """As given, but in the study's spelling and in order."""
     completed: pd.DataFrame
     """The same, followed by the zeros that they imply."""
+    crossing: list[Margin]
+    """The tables that were given at levels which do not nest. Here they are the nation's crossings."""
     counts: pd.DataFrame
     """The census with its blanks filled, before the controls have had a say in them."""
     most_fills: int
@@ -99,12 +101,14 @@ def census_overview(
     further = {name for _, name in structure.columns} | {
         getattr(kind, "same_as", None) for kind in structure.columns.values()
     }
-    geography = geography[[name for name in geography if name in PLACE_COLUMNS or name in further]]
+    geography = geography[[name for name in geography if name in {*PLACE_COLUMNS, *tables.own_areas, *further}]]
     geography = geography.assign(**{NATION: pd.Series(ALL, index=geography.index, dtype=TEXT)})
-    controls, variables = with_bandings(
-        with_known_names(standardised(controls), tables, geography, settings, structure)
+    controls = with_known_names(standardised(controls), tables, geography, settings, structure)
+    crossing = cross_cutting(controls, geography)
+    controls, variables = with_bandings(as_crossings(controls, crossing))
+    definitions = Definitions(
+        variables, structure, frozenset(tables.columns("census_persons")), tuple(tables.own_areas)
     )
-    definitions = Definitions(variables, structure, frozenset(tables.columns("census_persons")))
     withheld = withheld_columns(settings, structure, {name for _, name in definitions.columns})
     answers = _answers(tables, settings, definitions, withheld)
     if is_only_filled and not settings.imputation.fill:
@@ -132,6 +136,7 @@ def census_overview(
         geography=geography,
         controls=controls,
         completed=completed,
+        crossing=crossing,
         counts=counts,
         most_fills=max(counted.most_fills for counted in by_authority),
         implied=implications(completed, counts, geography, definitions.having("size")),

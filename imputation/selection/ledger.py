@@ -17,7 +17,7 @@ from census_core.variables import Variable
 from imputation.area.population import Population
 from imputation.selection.actions import is_copy
 from imputation.totals.bands import split
-from imputation.totals.rows import SMALL_LEVELS
+from imputation.totals.rows import SMALL_LEVELS, WHOLE_AUTHORITIES
 from imputation.totals.variables import ColumnSource, Definitions
 
 Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -79,7 +79,8 @@ class ControlLedger:
         for _, rows in self.controls.groupby(["unit", "level", "variable", "standing"]):
             self._add_margin(rows)
         small = {name for (_, name), it in definitions.variables.items() if set(it.columns) & set(SMALL_LEVELS)}
-        self.is_local = self._flags(self.controls["level"].isin(SMALL_LEVELS) | self.controls["variable"].isin(small))
+        is_small = ~self.controls["level"].isin(WHOLE_AUTHORITIES)
+        self.is_local = self._flags(is_small | self.controls["variable"].isin(small))
         self.is_household = self._flags(self.controls["unit"] == "household")
         self.can_fall = self._flags(np.array(["size" in margin.shares for margin in self._margins])[self._margin_of])
         changes = [np.flatnonzero(np.diff(it.shares["size"])) for it in self._margins if "size" in it.shares]

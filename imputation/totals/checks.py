@@ -11,7 +11,7 @@ from census_core.settings.imputation import ImputationSettings
 from imputation.totals.bands import given_name
 from imputation.totals.consistency import Implications
 from imputation.totals.counting import counts_of, recorded_counts
-from imputation.totals.rows import AUTHORITY, KEY, LEVELS, SMALL_LEVELS, describe, listing
+from imputation.totals.rows import AUTHORITY, KEY, WHOLE_AUTHORITIES, describe, listing
 
 _OR_SOFT = "or mark the control as soft."
 _PLACE = ["level", "area"]
@@ -43,7 +43,7 @@ def too_few_donors(
 
     None of the `bounds` is by size or place.
     """
-    wanted = bounds[~bounds["level"].isin(SMALL_LEVELS)].reset_index(drop=True)
+    wanted = bounds[bounds["level"].isin(WHOLE_AUTHORITIES)].reset_index(drop=True)
     pools, own = wanted[KEY].copy(), wanted["level"] == AUTHORITY
     parents = geography.drop_duplicates(AUTHORITY).set_index(AUTHORITY)["estimation_area"]
     pools.loc[own, "area"], pools.loc[own, "level"] = pools["area"][own].map(parents), "estimation_area"
@@ -88,7 +88,7 @@ def too_little_room(bounds: pd.DataFrame, room: pd.DataFrame, settings: Imputati
     short = totals[totals["least"] > totals["room"]]
     if short.empty:
         return None
-    short = short[short["level"] == min(short["level"], key=LEVELS.index)]
+    short = short[short["level"] == short["level"].iloc[0]]
     problems = [
         f"{describe(row)}: {row.least:,} must be imputed, but the postcodes have room for {row.room:,} "
         f"(gap {row.least - row.room:,})"

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from census_core.frames import TEXT
-from census_core.margins import ALL, TOTAL
+from census_core.margins import ALL, TOTAL, small_levels
 from census_core.variables import CROSS
 from imputation.totals.bands import given_name, split
 from imputation.totals.counting import counts_of, recorded_counts
-from imputation.totals.rows import KEY, LEVELS, SMALL_LEVELS, describe
+from imputation.totals.rows import KEY, WHOLE_AUTHORITIES, describe
 from imputation.totals.variables import Definitions
 
 _VARIABLE = ["unit", "variable"]
@@ -44,7 +44,8 @@ def with_omitted_zeros(controls: pd.DataFrame, counts: pd.DataFrame, definitions
     categories = pd.concat([counted, sizes]).drop_duplicates()
     wanted = controls.groupby(_TABLE, as_index=False)["soft"].any().merge(categories, on=_VARIABLE)
     omitted = wanted[~_found_in(wanted, controls, KEY)]
-    is_unnamed = omitted["level"].isin(SMALL_LEVELS) & ~_found_in(omitted, controls, [*_VARIABLE, "level", "category"])
+    is_unnamed = ~omitted["level"].isin(WHOLE_AUTHORITIES)
+    is_unnamed &= ~_found_in(omitted, controls, [*_VARIABLE, "level", "category"])
     is_unnamed &= _found_in(omitted, counted, [*_VARIABLE, "category"])
     partial = omitted[(recorded_counts(omitted, counts) > 0) | is_unnamed]
     sums = controls[~controls["soft"]].groupby(_TABLE, as_index=False)["total"].sum()
@@ -90,9 +91,7 @@ def implications(
     given = hard[KEY].assign(least=hard["total"] - counts_of(hard, counts), exact=True)
     movable = counts[KEY].assign(least=-counts["filled"], exact=False)[counts["filled"] > 0]
     categories = pd.concat([hard, counts]).groupby(_VARIABLE)["category"].nunique().rename("categories").reset_index()
-    levels = [
-        level for level in LEVELS if level in geography and (level not in SMALL_LEVELS or level in set(hard["level"]))
-    ]
+    levels = [*small_levels(geography, set(hard["level"])), *(it for it in WHOLE_AUTHORITIES if it in geography)]
     found: list[pd.DataFrame] = []
     problems: list[str] = []
     for at, level in enumerate(levels):

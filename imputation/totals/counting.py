@@ -10,7 +10,7 @@ from census_core.frames import TEXT, positions
 from census_core.margins import ALL, TOTAL, Margin
 from census_core.not_asked import NOT_ASKED
 from census_core.variables import CROSS
-from imputation.totals.rows import AUTHORITY, KEY, LARGE_LEVELS, SMALL_LEVELS
+from imputation.totals.rows import AUTHORITY, KEY, LARGE_LEVELS, WHOLE_AUTHORITIES
 from imputation.totals.variables import Definitions
 
 
@@ -18,7 +18,7 @@ def margins_to_count(controls: pd.DataFrame) -> list[Margin]:
     """The tables within an authority from which every control can be counted, and the authority's totals."""
     margins = {Margin(unit, AUTHORITY, TOTAL) for unit in ("household", "person")}
     for unit, level, variable in controls[["unit", "level", "variable"]].drop_duplicates().itertuples(index=False):
-        levels = (level, AUTHORITY) if level in SMALL_LEVELS else (AUTHORITY,)
+        levels = (AUTHORITY,) if level in WHOLE_AUTHORITIES else (level, AUTHORITY)
         margins |= {Margin(unit, level, name) for level in levels for name in (variable, TOTAL)}
     return sorted(margins)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from census_core.ages import age_sex_labels
 from census_core.errors import InputError, examples, suggestion
 from census_core.frames import TEXT
-from census_core.margins import ALL, NATION, TOTAL
+from census_core.margins import ALL, NATION, TOTAL, require_whole_areas
 from census_core.reading import read_table, respell
 from census_core.reading.values.labels import FLAGS, SEXES, label_key
 from census_core.settings import Settings
@@ -139,7 +139,9 @@ def with_known_names(
         raise InputError(
             f"controls: {name} is a {structure.columns['person', name]}, which imputation sets\n  Remove its controls."
         )
-    levels = [level for level in LEVELS if level in geography]
+    levels = [level for level in (*LEVELS, *tables.own_areas) if level in geography]
+    controls["level"] = respell(controls["level"], levels)
+    require_whole_areas(tables, {*named, *controls["level"].unique()}, "a control")
     for level in sorted(set(controls["level"])):
         if level not in levels:
             raise InputError(f"controls: {level} is not a level of the geography\n  {suggestion(level, levels)}")

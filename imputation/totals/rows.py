@@ -11,6 +11,8 @@ AUTHORITY = "local_authority"
 SMALL_LEVELS = ("postcode", "output_area")
 LARGE_LEVELS = ("estimation_area", "region", NATION)
 LEVELS = (*SMALL_LEVELS, AUTHORITY, *LARGE_LEVELS)
+WHOLE_AUTHORITIES = (AUTHORITY, *LARGE_LEVELS)
+"""The levels whose areas are made of these. Any other, such as an office's `ward`, lies within an authority."""
 
 
 class ControlStanding(IntEnum):

@@ -14,10 +14,9 @@ from census_core.frames import TEXT
 from census_core.grouping import group_totals, scaled_to
 from census_core.margins import TOTAL
 from imputation.totals.counting import counts_of
-from imputation.totals.rows import AUTHORITY, KEY, LARGE_LEVELS
+from imputation.totals.rows import AUTHORITY, KEY, WHOLE_AUTHORITIES
 
 _CATEGORY = ["unit", "variable", "category"]
-_LEVELS = (AUTHORITY, *LARGE_LEVELS)
 _FITTING_ROUNDS = 50
 
 
@@ -28,7 +27,7 @@ class Sharing:
         self, controls: pd.DataFrame, counts: pd.DataFrame, geography: pd.DataFrame, resized: Collection[str]
     ) -> None:
         self._resized = resized
-        self.controls = controls[controls["level"].isin(_LEVELS)].drop_duplicates(KEY).reset_index(drop=True)
+        self.controls = controls[controls["level"].isin(WHOLE_AUTHORITIES)].drop_duplicates(KEY).reset_index(drop=True)
         authorities = geography.drop_duplicates(AUTHORITY).sort_values(AUTHORITY)
         categories = pd.concat([self.controls[_CATEGORY], counts[_CATEGORY]]).drop_duplicates().sort_values(_CATEGORY)
         placed = authorities.merge(categories, how="cross")
@@ -37,13 +36,13 @@ class Sharing:
         numbered = self.controls[KEY].reset_index(names="control")
         self.group = np.full(len(placed), -1)
         pairs = []
-        for level in reversed([level for level in _LEVELS if level in placed]):
+        for level in reversed([level for level in WHOLE_AUTHORITIES if level in placed]):
             keys = self.parts.assign(level=level, area=placed[level]).astype(TEXT).reset_index(names="part")
             pairs.append(keys.merge(numbered, on=KEY)[["control", "part"]].to_numpy())
             self.group[pairs[-1][:, 1]] = pairs[-1][:, 0]
         covered = np.concatenate(pairs).T
         self._covers = sparse.csr_array((np.ones(covered.shape[1]), tuple(covered)), (len(self.controls), len(placed)))
-        self._rank = self.controls["level"].map(_LEVELS.index).to_numpy(dtype=int)
+        self._rank = self.controls["level"].map(WHOLE_AUTHORITIES.index).to_numpy(dtype=int)
         self.is_shared = np.append(self._rank, 0)[self.group] > 0
         self.is_zero = self.is_shared & (np.append(self.controls["total"], 1)[self.group] == 0)
         """The parts of a shared control of zero, which leaves them no choice."""
@@ -53,7 +52,7 @@ class Sharing:
         lacking = self.controls["total"].to_numpy(dtype=float) - self._covers @ achieved
         controlled = np.flatnonzero(self.group >= 0)
         one_of_each = controlled[np.unique(self.group[controlled], return_index=True)[1]]
-        for rank in range(len(_LEVELS) - 1):
+        for rank in range(len(WHOLE_AUTHORITIES) - 1):
             nested = one_of_each[self._rank[self.group[one_of_each]] == rank]
             lacking -= (self._covers[:, nested] @ lacking[self.group[nested]]) * (self._rank > rank)
         return np.append(lacking, 0)[self.group]

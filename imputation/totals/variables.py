@@ -37,6 +37,7 @@ class Definitions:
     variables: Variables
     structure: Structure
     person_columns: frozenset[str]
+    own_areas: tuple[str, ...] = ()
 
     @property
     def columns(self) -> set[tuple[str, str]]:
@@ -56,7 +57,7 @@ class Definitions:
         """What decides a record's value: its place, its household's size, its household, or the person."""
         owner = self.owner(unit, column)
         kind = self.structure.columns.get((owner, column))
-        if column == TOTAL or column in PLACE_COLUMNS or isinstance(kind, AreaCode):
+        if column in (TOTAL, *PLACE_COLUMNS, *self.own_areas) or isinstance(kind, AreaCode):
             return "site"
         if (isinstance(kind, MemberCount) and not kind.among) or (owner == "household" and column in SIZE_COLUMNS):
             return "size"

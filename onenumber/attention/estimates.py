@@ -105,7 +105,8 @@ _RULES = {
         "Look at the unlinked persons in `onenumber review`.",
     ),
 }
-_SAID_ELSEWHERE = ("no convergence", "stratum with no answers")
+_OMITTED = "column outside the model matters"
+_SAID_ELSEWHERE = ("no convergence", "stratum with no answers", _OMITTED)
 
 
 def findings(results: StudyResults) -> Iterator[Finding]:
@@ -126,6 +127,18 @@ def findings(results: StudyResults) -> Iterator[Finding]:
     rules = results.table("estimation/rules").query("chosen")
     for name, uses in rules[rules["warning"] & ~rules["rule"].isin(_SAID_ELSEWHERE)].groupby("rule", sort=False):
         yield _of_rule(str(name), uses, results)
+    for unit, count, detail in rules.loc[rules["rule"] == _OMITTED, ["unit", "count", "detail"]].to_numpy():
+        columns, _, setting = detail.partition(": `")
+        yield Finding(
+            "check",
+            "column_outside_model",
+            f"The coverage of {unit}s differs by a column that the model leaves out",
+            f"The survey shows this for {columns}. By the first, about {count:,} of the missed {unit}s are put in the "
+            "wrong category. The intervals of its tables allow for that, but the estimates and the database do not.",
+            f"To bring it in, set `{setting}.",
+            topic="methods",
+            column=columns.split(", ")[0],
+        )
 
 
 def _of_rule(name: str, uses: pd.DataFrame, results: StudyResults) -> Finding:

@@ -10,7 +10,7 @@ import typer
 
 from census_core.errors import InputError
 from census_core.version import __version__
-from onenumber.cli import inputs, match, planning, review, stages
+from onenumber.cli import inputs, match, planning, publishing, review, stages
 from onenumber.engines.memory import collect_seldom, one_allocator
 from onenumber.shadowing import require_own_packages
 
@@ -30,7 +30,9 @@ COMMANDS = (
     stages.impute,
     stages.audit,
     stages.report,
+    publishing.table,
     inputs.export,
+    publishing.compare,
     match.match,
     planning.simulate,
     planning.design,

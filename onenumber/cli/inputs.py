@@ -57,7 +57,16 @@ def export(
     table: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Only this table, such as estimates. May be repeated.")
     ] = None,
+    without_identifiers: Annotated[
+        bool,
+        typer.Option(
+            "--without-identifiers",
+            help="Write just the database, under new ids, with no names, addresses, birth dates, coordinates or other "
+            "identifiers.",
+        ),
+    ] = False,
 ) -> None:
     """Write the links, estimates and adjusted database for spreadsheets, with leading zeros and no formulas."""
-    for path in Study(folder, progress=True).export(to, out=out, tables=table or ()):
+    study = Study(folder, progress=True)
+    for path in study.export(to, out=out, tables=table or (), without_identifiers=without_identifiers):
         typer.echo(path)

@@ -17,7 +17,7 @@ from census_core.version import __version__
 from linkage.review.decisions.location import LABELS_FILE, review_file
 from onenumber.engines.threads import one_thread
 from onenumber.pipeline.freshness import VERSION, AsMade, Freshness, Options
-from onenumber.pipeline.manifest import StageRecord
+from onenumber.pipeline.manifest import StageRecord, library_versions
 from onenumber.pipeline.results import Results
 from onenumber.pipeline.stages import AUDIT, ESTIMATION, IMPUTATION, LINKAGE, MATCHING, PREPARED, QUALITY, REPORT, Stage
 
@@ -149,6 +149,21 @@ class Pipeline:
             return estimate_domain(self.tables(), read_links(self.folder(LINKAGE)), settings, runner, by, unit)
         finally:
             self.results.discard("domain")
+
+    @one_thread()
+    def table(self, by: Sequence[str], unit: str, protect: bool) -> pd.DataFrame:
+        """Counts of the database by any columns. They are not stored."""
+        from onenumber.publishing.cell_keys import Protection
+        from onenumber.publishing.database import Database
+        from onenumber.publishing.tabulating import tabulate
+
+        self.take_results_as_made()
+        database = Database(self.folder(IMPUTATION), self.tables())
+        self.freshness.require(IMPUTATION)
+        has_survey = self.results.manifest.stages[IMPUTATION.name].options.get("survey", True)
+        protection = Protection.of_study(self.study, self.settings, self._progress.note) if protect else None
+        runner = Runner(self._engine, self._progress)
+        return tabulate(database, self.folder(ESTIMATION) if has_survey else None, by, unit, runner, protection)
 
     def impute(self, controls: Path | None = None, **chosen: Any) -> None:
         """Impute to the estimated controls, or to the user's own. `chosen` replaces settings of [imputation]."""
@@ -347,6 +362,6 @@ class Pipeline:
         self._publish(stage, workspace, basis, options)
 
     def _publish(self, stage: Stage, workspace: Path, basis: dict[str, str], options: Options) -> None:
-        record = StageRecord(basis, dict(options), self.freshness.sources(stage, options), {})
+        record = StageRecord(basis, dict(options), self.freshness.sources(stage, options), {}, library_versions())
         settings = self.freshness.settings_in_force(**{stage.name: options})
         self.results.publish(stage.name, workspace, record, settings.model_dump(mode="json"))

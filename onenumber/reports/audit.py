@@ -10,6 +10,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from census_core.frames import read_json, read_parquet
+from census_core.variables import in_order
 from onenumber.reports.audit_questions import enlarged, non_donors, sample, uncontrolled, values
 from onenumber.reports.pages.blocks import (
     Block,
@@ -39,7 +40,7 @@ from onenumber.reports.pages.formats import (
     table_name,
     words,
 )
-from onenumber.reports.pages.population import area_chart, in_order, pyramid, spread_chart
+from onenumber.reports.pages.population import area_chart, pyramid, spread_chart
 from onenumber.reports.pages.writing import write_page
 from onenumber.reports.wording import AUDIT_CHECKS
 

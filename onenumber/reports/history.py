@@ -12,9 +12,16 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from census_core.errors import InputError
+from census_core.settings import Settings
+from census_core.settings.loading import validated
+from census_core.tables import SavedTables
 from census_core.version import __version__
+from onenumber.pipeline.freshness import VERSION
 from onenumber.pipeline.hashes import hash_value
-from onenumber.pipeline.results import WITHDRAWN_REPORT
+from onenumber.pipeline.manifest import MANIFEST_FILE, Manifest
+from onenumber.pipeline.results import RESULTS_FOLDER, WITHDRAWN_REPORT
+from onenumber.pipeline.stages import PREPARED
 from onenumber.reports.sources import ReportSources
 
 _EMBEDDED = re.compile(r'<script type="application/json" id="data">(.*?)</script>', re.DOTALL)
@@ -22,7 +29,10 @@ _STAGES = ("linkage", "estimation", "imputation")
 
 
 class RunRecord(BaseModel):
-    """What went into a run and what came out. `reported` is when these results were first reported."""
+    """What went into a run and what came out. `reported` is when these results were first reported.
+
+    `steps` has what each step of the estimation gave to each authority's persons.
+    """
 
     model_config = ConfigDict(frozen=True)
 
@@ -35,6 +45,8 @@ class RunRecord(BaseModel):
     decisions: str
     figures: dict[str, int]
     authorities: dict[str, int]
+    libraries: dict[str, str] = {}
+    steps: dict[str, dict[str, int]] = {}
 
     def is_same_run(self, other: "RunRecord") -> bool:
         """Whether the two differ in nothing but their time."""
@@ -63,6 +75,26 @@ def history_of(sources: ReportSources) -> RunHistory:
     return RunHistory(current=now, previous=earlier.previous if is_partial else earlier.current)
 
 
+def stored_run(study: Path) -> RunRecord:
+    """The record of the results that stand in a study's folder, whatever has become of its inputs since."""
+    results = study / RESULTS_FOLDER
+    manifest = Manifest.read(results)
+    if not {PREPARED.name, *_STAGES} & manifest.stages.keys():
+        raise InputError(f"{study}: it has no results to compare\n  Give the folder of a study that has been run.")
+    settings = validated(Settings, manifest.settings, str(results / MANIFEST_FILE))
+    return _record(ReportSources(study, SavedTables(results / PREPARED.name), settings, _superseded(manifest)))
+
+
+def _superseded(manifest: Manifest) -> frozenset[str]:
+    """The stages that were made from results which a later command has replaced."""
+    found: set[str] = set()
+    for name in (name for name in _STAGES if name in manifest.stages):
+        for earlier, record in manifest.stages.items():
+            digest = manifest.stages[name].basis.get(f"results/{earlier}")
+            found |= {name} if digest and (earlier in found or digest != hash_value(record.results)) else set()
+    return frozenset(found)
+
+
 def _embedded(page: Path) -> RunHistory | None:
     try:
         found = _EMBEDDED.search(page.read_text(encoding="utf-8", errors="replace"))
@@ -76,10 +108,13 @@ def _record(sources: ReportSources) -> RunRecord:
     settings = dict(flattened(sources.settings.model_dump(mode="json")))
     if controls := stages.get("imputation", {}).get("options", {}).get("controls"):
         settings["impute --controls"] = controls
+    versions = {stages[name]["basis"][VERSION] for name in _STAGES if name in stages}
     has_population = sources.has("estimation") or sources.has("imputation")
     return RunRecord(
         reported=datetime.now(UTC).replace(second=0, microsecond=0),
-        version=__version__,
+        version=", ".join(sorted(versions or {__version__})),
+        libraries=sources.manifest.get("libraries", {}),
+        steps=_steps(sources) if sources.has("estimation") else {},
         fingerprint=_fingerprint(sources),
         stages=[stage for stage in _STAGES if sources.has(stage)],
         inputs=sources.manifest.get("inputs", {}),
@@ -90,9 +125,15 @@ def _record(sources: ReportSources) -> RunRecord:
     )
 
 
+def _steps(sources: ReportSources) -> dict[str, dict[str, int]]:
+    rows = sources.totals("steps").query("level == 'local_authority'").set_index("area")
+    given = rows["change"].mask(rows["step"] == "census", rows["estimate"]).round().astype(int)
+    return {step: part.to_dict() for step, part in given.groupby(rows["step"].to_numpy(), sort=False)}
+
+
 def _fingerprint(sources: ReportSources) -> str:
     """That of the audited database, which an auditor signs. Before there is one, a hash of the results so far."""
-    if sources.audit is not None:
+    if sources.has("imputation") and sources.audit is not None:
         return str(sources.audit["fingerprint"])
     results = sources.manifest.get("results", {})
     return hash_value({file: digest for file, digest in results.items() if file.split("/")[0] in _STAGES})

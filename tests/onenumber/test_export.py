@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 import pytest
 
-from census_core.frames import read_parquet
+from census_core.frames import read_json, read_parquet
 from onenumber import InputError, Study, export
 from tests.census_core import small_study
 
@@ -67,3 +67,31 @@ def test_a_table_too_long_for_a_workbook_is_refused(study, monkeypatch):
     monkeypatch.setattr(export, "MOST_WORKBOOK_ROWS", 35)
     with pytest.raises(InputError, match="persons: it has 36 rows"):
         study.export("xlsx")
+
+
+def test_a_census_with_its_own_duplicate_of_keeps_it_and_is_told(study):
+    path = study.folder / "census_households.csv"
+    pd.read_csv(path, dtype=str).assign(duplicate_of="none").to_csv(path, index=False)
+    study.impute(study.folder / "totals.csv")
+    database = study.folder / "results" / "imputation"
+    assert study.audit().passed and set(read_parquet(database / "households.parquet")["duplicate_of"]) == {"none"}
+    assert any("duplicate_of" in note for note in read_json(database / "summary.json")["notes"])
+
+
+def test_a_database_made_without_a_survey_has_tables_with_no_intervals(study):
+    table = study.table("local_authority")
+    assert table["count"].tolist() == [18, 18] and table[["lower", "upper"]].isna().all(axis=None)
+
+
+def test_the_parts_of_a_joined_id_are_left_out_of_an_export_without_identifiers(study, tmp_path):
+    for name in ("census_households", "census_persons", "ccs_households", "ccs_persons"):
+        table = pd.read_csv(study.folder / f"{name}.csv", dtype=str)
+        parts = {"block": table["household_id"].str[:-1], "door": table["household_id"].str[-1]}
+        table.drop(columns="household_id").assign(**parts).to_csv(study.folder / f"{name}.csv", index=False)
+    with (study.folder / "study.toml").open("a", encoding="utf-8") as file:
+        file.write('\n[inputs.columns]\nhousehold_id = "block+door"\n')
+    study.impute(study.folder / "totals.csv")
+    (whole,), (safe,) = (
+        study.export(out=tmp_path / str(it), tables=["households"], without_identifiers=it) for it in (False, True)
+    )
+    assert "door" in pd.read_csv(whole) and {"block", "door"}.isdisjoint(pd.read_csv(safe))

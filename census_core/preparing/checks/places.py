@@ -118,7 +118,7 @@ def check_geography(table: pa.Table, schema: Schema, sieve: Sieve) -> pa.Table:
     levels = [level for level in LEVELS if level in table.column_names]
     needed = [name for name in schema.columns if name in table.column_names]
     table = sieve.without_blanks("geography", table, needed, "postcode")
-    for level in levels:
+    for level in (*levels, *(name for name in table.column_names if name not in (*schema.columns, ROW))):
         table = _one_spelling(table, level, sieve)
     table = once_each("geography", table, "postcode", sieve)
     alike = Rule("postcodes that differ only in case or spacing", "Kept apart, and found only when spelt exactly.")

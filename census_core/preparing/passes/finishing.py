@@ -38,6 +38,7 @@ class Finishing:
     files: Mapping[str, list[Path]]
     geography: Path
     """Dealt by authority."""
+    own_areas: list[str]
     authorities: int
     heads: tuple[str, ...]
     """The labels of `relationship` that mean the head of the household."""
@@ -61,8 +62,9 @@ def finish_tables(
     owners = authority_positions(geography)
     count = owners.max() + 1
     dealt = shuffle.deal(geography, owners, count, runner.scratch / "areas")
+    areas = derived.own_areas(inputs.columns() | {"geography": geography.column_names})
     finishing = Finishing(
-        files, dealt, count, _head_labels(inputs, settings, tally), establishments, settings, out.absolute()
+        files, dealt, areas, count, _head_labels(inputs, settings, tally), establishments, settings, out.absolute()
     )
     parts = [*([None] if "ccs_persons" in files else []), *range(count)]
     for found in runner.map("Preparing authorities", finish_part, parts, finishing):
@@ -92,7 +94,9 @@ def finish_part(position: int | None, finishing: Finishing) -> Tally:
             frames[name] = _with_personal_facts(frames[name], name, settings, tally)
     households, persons = ("ccs_households", "ccs_persons") if everywhere else ("census_households", "census_persons")
     frames[households] = _households(frames[households], frames[persons], geography, households, finishing, tally)
-    frames[persons] = derived.derive_persons(frames[persons], frames[households], settings.age_bands)
+    frames[persons] = derived.derive_persons(
+        frames[persons], frames[households], settings.age_bands, finishing.own_areas
+    )
     if "dummy_forms" in frames:
         forms = derived.with_geography(frames["dummy_forms"].sort_values("dummy_id", ignore_index=True), geography)
         frames["dummy_forms"] = forms.assign(occupied=forms["reason"].isin(derived.OCCUPIED_REASONS))
@@ -119,7 +123,7 @@ def _with_personal_facts(persons: pd.DataFrame, name: str, settings: Settings, t
 def _households(
     given: pd.DataFrame, persons: pd.DataFrame, geography: pd.DataFrame, name: str, finishing: Finishing, tally: Tally
 ) -> pd.DataFrame:
-    households = derived.derive_households(given, persons, geography)
+    households = derived.derive_households(given, persons, geography, finishing.own_areas)
     ids, members = households["household_id"], households["members"]
     marked = households["communal"] if "communal" in given else pd.Series(float("nan"), index=households.index)
     if name == "census_households":

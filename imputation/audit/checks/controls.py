@@ -17,7 +17,7 @@ from census_core.not_asked import NOT_ASKED
 from imputation.audit.area import AuditedArea, age_sex_group, fits, span
 from imputation.audit.breaches import Breach, breaches
 from imputation.audit.files import read_as
-from imputation.audit.terms import PLACES, SIZE_COLUMNS, UNITS, Terms
+from imputation.audit.terms import SIZE_COLUMNS, UNITS, Terms
 
 CELL = ["unit", "level", "area", "variable", "category"]
 _CONTROLS = pa.schema([*((name, pa.large_string()) for name in CELL), ("total", pa.int64()), ("soft", pa.bool_())])
@@ -168,7 +168,7 @@ def check_controls(controls: pd.DataFrame, counts: pd.DataFrame, terms: Terms) -
         faults += breaches("controls", unit, f"{variable} by {level} is not met", gaps)
     seen = counts[counts["counted"] > 0].drop_duplicates(["unit", "variable", "category"])
     named = _parts(controls[controls["total"] > 0]).merge(seen, how="left")
-    can_be_new = {*SIZE_COLUMNS, *PLACES, *(name for _, name in terms.structure.columns)}
+    can_be_new = {*SIZE_COLUMNS, *terms.places, *(name for _, name in terms.structure.columns)}
     unknown = named[named["counted"].isna() & ~named["variable"].isin(can_be_new)]
     groups = {age_sex_group(age, sex, terms.age_bands) for age in range(OLDEST_AGE + 1) for sex in "MF"}
     unknown = unknown[(unknown["variable"] != "age_sex") | ~unknown["category"].isin(groups)]

@@ -38,9 +38,10 @@ def check_structure(area: AuditedArea) -> list[Breach]:
 
 def _check_derived(area: AuditedArea) -> list[Breach]:
     """The columns of geography and of size that the database carries are true."""
+    places = area.terms.places
     true = {("household", name): area.values("household", name) for name in ("members", "size")}
     true["household", "added_persons"] = pd.Series(area.members(area.is_added))
-    true |= {(unit, name): area.values(unit, name) for unit in UNITS for name in PLACES if name in area.records(unit)}
+    true |= {(unit, name): area.values(unit, name) for unit in UNITS for name in places if name in area.records(unit)}
     return [
         breach
         for (unit, name), values in true.items()

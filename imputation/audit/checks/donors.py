@@ -152,14 +152,23 @@ def check_limits(area: AuditedArea, unit: str, uses: pd.DataFrame) -> list[Breac
     ]
 
 
+def _listed(area: AuditedArea, listed: Path) -> pd.DataFrame:
+    return pd.read_parquet(listed, filters=[("local_authority", "==", area.authority)], partitioning=None)
+
+
+def check_duplicate_of(area: AuditedArea, unit: str, listed: Path) -> list[Breach]:
+    """Just the second returns that the estimation `listed` name a record that stands, and they name the same one."""
+    records, table = area.records(unit), _listed(area, listed)
+    table = table[table["unit"] == unit].reindex(columns=["id", "duplicate_of"]).astype(TEXT)
+    true = taken(table["duplicate_of"], positions(records[f"{unit}_id"], table["id"]))
+    wrong = records[f"{unit}_id"][differs(records["duplicate_of"], true)]
+    return breaches("structure", unit, "its duplicate_of is not true", wrong)
+
+
 def barred_households(area: AuditedArea, listed: Path | None) -> dict[str, np.ndarray]:
     """For each reason, the counted households that are, or hold, a record which must never be a donor."""
     reasons: dict[str, np.ndarray] = {}
-    table = (
-        None
-        if listed is None
-        else pd.read_parquet(listed, filters=[("local_authority", "==", area.authority)], partitioning=None)
-    )
+    table = None if listed is None else _listed(area, listed)
     for unit in UNITS:
         records = area.records(unit)
         unfit = [("imputed return", fits(records["return_type"], ["imputed"]))] if "return_type" in records else []

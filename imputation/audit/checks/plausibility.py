@@ -7,9 +7,8 @@ from census_core.frames import TEXT
 from imputation.audit.area import AuditedArea
 from imputation.audit.breaches import Breach, breaches
 from imputation.audit.checks.donors import PlacedCopies, donor_rows
-from imputation.audit.terms import PLACES
 
-_NOT_ANSWERS = ("person_id", "household_id", "origin", "donor_id", "age", "age_sex", "return_type", *PLACES)
+_NOT_ANSWERS = ("person_id", "household_id", "origin", "donor_id", "age", "age_sex", "return_type", "duplicate_of")
 _MOST_CATEGORIES, _FEWEST_COUNTED, _RAREST = 40, 100, 0.01
 _TIED = 0.75
 """A column is tied to the head's if agreement goes this part of the way from chance to always, or to never."""
@@ -35,6 +34,7 @@ def compare_with_heads(area: AuditedArea) -> pd.DataFrame:
     heads = np.flatnonzero((area.roles == "head") & area.is_counted("person"))
     skipped = {
         *_NOT_ANSWERS,
+        *area.terms.places,
         structure.relationship,
         *area.terms.withheld["person"],
         *(it for _, it in structure.columns),

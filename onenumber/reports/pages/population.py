@@ -1,13 +1,13 @@
 """Charts of a population: by age and sex, and across many areas."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from census_core.variables import in_order
 from onenumber.reports.pages.charts import Scale, Series, bars, dot_chart, finished, name_rows
 from onenumber.reports.pages.drawing import AMBER, BLUE, FULL_WIDTH, HALF_WIDTH, INK, RED, new_chart, styled
 from onenumber.reports.pages.formats import SEXES
@@ -15,16 +15,6 @@ from onenumber.reports.pages.formats import SEXES
 _MOST_NAMED_ROWS = 36
 _MOST_NAMED_POINTS = 6
 _LABEL_BOX = {"facecolor": "white", "linewidth": 0, "pad": 1}
-
-
-def in_order(labels: Iterable[str]) -> list[str]:
-    """Labels as a reader would sort them: `2` before `10`, and of age-sex groups the infants, males, females."""
-
-    def key(label: str) -> tuple[bool, bool, list[str]]:
-        parts = [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", label)]
-        return not label.startswith("under "), label.startswith("F "), parts
-
-    return sorted(set(labels), key=key)
 
 
 def by_band(values: pd.Series, infants: float = 1.0) -> pd.DataFrame:

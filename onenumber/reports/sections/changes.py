@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from census_core.errors import examples
-from onenumber.reports.history import RunHistory, RunRecord
-from onenumber.reports.pages.blocks import Block, SideBySide, Table, code, link
+from onenumber.reports.comparison import SAME_CAUSES, SETTING, RunComparison
+from onenumber.reports.history import RunHistory
+from onenumber.reports.pages.blocks import Block, Table, code, link
 from onenumber.reports.pages.formats import change, count, each, moment, percent_change, plural
 from onenumber.reports.sources import ReportSources
 
@@ -30,43 +30,27 @@ def blocks(sources: ReportSources, history: RunHistory) -> list[Block]:
         return []
     verdict = "The database is the same as then." if sources.audit and before.fingerprint == now.fingerprint else ""
     text = f"The last run that differed from this one was reported on {moment(before.reported)}. {verdict}"
-    found: list[Block] = [text.strip(), _causes(before, now)]
-    if before.authorities and now.authorities:
-        found.append(SideBySide([_figures(before, now), _authorities(sources, before, now)]))
+    comparison = RunComparison(before, now)
+    found: list[Block] = [text.strip(), _causes(comparison.causes)]
+    if comparison.has_populations:
+        figures = Table("The main figures", {"Figure": comparison.figures.index, **_compared(comparison.figures)})
+        found += [figures, _authorities(sources, comparison.movements)]
     return found
 
 
-def _causes(before: RunRecord, now: RunRecord) -> Block:
-    rows: list[tuple[str, str, str]] = []
-    files = {
-        "Changed": [name for name, digest in now.inputs.items() if before.inputs.get(name, digest) != digest],
-        "Added": [name for name in now.inputs if name not in before.inputs],
-        "Removed": [name for name in before.inputs if name not in now.inputs],
-    }
-    rows += [(f"Input files {how.lower()}", "", examples(names, 12)) for how, names in files.items() if names]
-    for name in sorted({*before.settings, *now.settings}):
-        old, new = (run.settings.get(name) for run in (before, now))
-        if old != new:
-            rows.append((code(name, "The setting {}"), code(old or "not set"), code(new or "not set")))
-    if before.decisions != now.decisions and before.decisions and now.decisions:
-        rows.append(("The matchers' decisions", "", "Some are new, changed or withdrawn"))
-    if before.version != now.version:
-        rows.append(("The version of onenumber", before.version, now.version))
-    if before.stages != now.stages:
-        rows.append(("The stages that have run", ", ".join(before.stages), ", ".join(now.stages)))
-    if not rows:
-        return "The inputs, the settings and the matchers' decisions are the same as then."
-    return Table("What is different", dict(zip(("What", "Before", "Now"), zip(*rows, strict=True), strict=True)))
+def _causes(causes: pd.DataFrame) -> Block:
+    rows = [
+        (code(what.removeprefix(SETTING), SETTING + "{}"), code(before), code(now))
+        if what.startswith(SETTING)
+        else (what, before, now)
+        for what, before, now in causes.to_numpy()
+    ]
+    columns = dict(zip(("What", "Before", "Now"), zip(*rows, strict=True), strict=False))
+    return Table("What is different", columns) if rows else SAME_CAUSES
 
 
-def _figures(before: RunRecord, now: RunRecord) -> Table:
-    table = pd.DataFrame({"before": before.figures, "now": now.figures}, index=list(now.figures))
-    return Table("The main figures", {"Figure": table.index, **_compared(table)})
-
-
-def _authorities(sources: ReportSources, before: RunRecord, now: RunRecord) -> Block:
-    table = pd.DataFrame({"before": before.authorities, "now": now.authorities}).fillna(0)
-    table = table[table["before"] != table["now"]]
+def _authorities(sources: ReportSources, movements: pd.DataFrame) -> Block:
+    table = movements[movements["change"] != 0]
     if table.empty:
         return "No authority's population has moved."
     shares = table["now"] / table["before"] - 1
@@ -75,14 +59,16 @@ def _authorities(sources: ReportSources, before: RunRecord, now: RunRecord) -> B
         "Authority": [link(name, sources.anchors[name]) if name in sources.anchors else name for name in shown.index],
         **_compared(shown),
         "Share": each(percent_change, shares[shown.index]),
+        **{f"By {step}": each(change, shown[step]) for step in shown.columns[3:] if shown[step].any()},
     }
     note = f"{plural(len(table), 'authority', 'authorities')} moved." if len(table) > len(shown) else ""
-    return Table("The authorities that moved most", columns, note)
+    return Table("The authorities that moved most, and the steps that moved them", columns, note)
 
 
 def _compared(table: pd.DataFrame) -> dict[str, list[str]]:
+    table = table.astype(float)
     return {
         "Before": each(count, table["before"]),
         "Now": each(count, table["now"]),
-        "Change": each(change, table["now"] - table["before"]),
+        "Change": each(change, table["change"]),
     }

@@ -5,11 +5,12 @@ from typing import Any
 import pandas as pd
 
 from census_core.margins import NATION, TOTAL
+from census_core.variables import in_order
 from onenumber.reports.pages.blocks import Block, Chart, Fold, Table
 from onenumber.reports.pages.charts import Scale, Series, line_chart
 from onenumber.reports.pages.drawing import AMBER, FULL_WIDTH, PURPLE
-from onenumber.reports.pages.formats import NOTHING, category, count, each, percent, ratio, words
-from onenumber.reports.pages.population import by_band, in_order
+from onenumber.reports.pages.formats import NOTHING, category, count, each, heading, percent, ratio, words
+from onenumber.reports.pages.population import by_band
 from onenumber.reports.sources import AUTHORITY, ReportSources
 
 _COMPONENTS = {
@@ -41,17 +42,15 @@ def blocks(sources: ReportSources) -> list[Block]:
             "be seen, and count as correct."
         )
     nation = persons[persons["level"].eq(NATION)]
-    groups = _pivoted(nation[nation["variable"].eq("age_sex")], "category")
-    breakdowns = {
-        "Authority": _pivoted(persons[persons["level"].eq(AUTHORITY) & persons["variable"].eq(TOTAL)], "area"),
-        "Hard-to-count class": _pivoted(nation[nation["variable"].eq("htc")], "category"),
-        "Age and sex": groups.rename(index=lambda group: category(group, "age_sex")),
-    }
+    breakdowns = {"Authority": (persons[persons["level"].eq(AUTHORITY) & persons["variable"].eq(TOTAL)], "area")}
+    for variable, rows in nation[nation["variable"].ne(TOTAL)].groupby("variable", sort=False):
+        labelled = rows.assign(category=rows["category"].map(lambda label, name=variable: category(label, name)))
+        breakdowns[heading(str(variable))] = labelled, "category"
     return [
         text,
         _national(sources, words(summary["search_area"])),
-        _by_age(groups),
-        Fold("The components by authority, class, and age and sex", [_breakdown(*it) for it in breakdowns.items()]),
+        _by_age(_pivoted(nation[nation["variable"].eq("age_sex")], "category")),
+        Fold("The components by authority and by group", [_breakdown(title, *it) for title, it in breakdowns.items()]),
     ]
 
 
@@ -100,8 +99,13 @@ def _by_age(groups: pd.DataFrame) -> Chart:
     return Chart("Omissions and errors by age", figure, note)
 
 
-def _breakdown(title: str, table: pd.DataFrame) -> Table:
-    columns: dict[str, Any] = {title: table.index}
-    columns |= {shown: each(count, table[name]) for name, (shown, _) in _COMPONENTS.items()}
-    columns["Share omitted"] = each(percent, map(ratio, table["omissions"], table["correct"] + table["omissions"]))
-    return Table("", columns, rest="estimation/components.parquet")
+def _breakdown(title: str, rows: pd.DataFrame, key: str) -> Table:
+    order = rows[key].unique()
+    counts, rates, errors = (
+        rows.pivot(index=key, columns="component", values=name).loc[order] for name in ("estimate", "rate", "rate_se")
+    )
+    columns: dict[str, Any] = {title: order}
+    columns |= {shown: each(count, counts[name]) for name, (shown, _) in _COMPONENTS.items()}
+    for name, shown in (("omissions", "Share omitted"), ("net error", "Net undercount rate")):
+        columns[shown] = each(lambda rate, error: f"{percent(rate)} ({percent(error)})", rates[name], errors[name])
+    return Table("", columns, "Standard errors are in brackets.", rest="estimation/components.parquet")

@@ -96,7 +96,8 @@ class SmallAreas:
         if not self.sources.has_own_controls:
             text += (
                 f" The survey is too small to measure a single {self._name}. These figures show where the missed "
-                "households and persons were placed. They have no interval, and are less sure than an authority's."
+                "households and persons were placed. They are less sure than an authority's, and a table of the "
+                "database gives their intervals."
             )
         return [text, *found, *self._most_imputed(areas, with_authority=True)]
 

@@ -7,12 +7,13 @@ import pytest
 import shapely
 
 from census_core.ages import age_sex_labels
+from census_core.variables import in_order
 from onenumber import Study
 from onenumber.reports.pages import formats
 from onenumber.reports.pages.blocks import Chart, Table
 from onenumber.reports.pages.charts import Scale, Series, bar_chart
 from onenumber.reports.pages.maps import BLUES, Shading, share_map
-from onenumber.reports.pages.population import area_chart, by_band, in_order
+from onenumber.reports.pages.population import area_chart, by_band
 from onenumber.reports.pages.sketch import age_profile
 
 

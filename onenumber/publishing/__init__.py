@@ -1,0 +1,1 @@
+"""What leaves the office: tables of the database, their protection, and records without identifiers."""
