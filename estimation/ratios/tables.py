@@ -12,7 +12,7 @@ FIT_COLUMNS = {"authorities": int, "model": TEXT, "parameters": int, "bic": floa
 
 _PENALTY = 1e6
 _RIDGE = 1e-9
-"""Gives a group with no sample the ratio 1, where the equations would have no single answer."""
+"""Settles equations with no single answer: for a group with no sample, or groups that each lie in one authority."""
 
 
 def compare_small_area_models(counts: pd.DataFrame) -> pd.DataFrame:
@@ -114,6 +114,7 @@ def additive_ratios(
     parameters = design.shape[1]
     products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
     information = (census.T @ products).reshape(-1, parameters, parameters)
+    information *= 1 + 10 * _RIDGE * np.eye(parameters)
 
     sizes = census.T @ np.column_stack([0 * groups, authorities])
     zero_mean = sizes[:, :, None] * quotient(sizes, sizes.sum(axis=1, keepdims=True), 0)[:, None, :]

@@ -8,9 +8,12 @@ The rates of omissions and of the net error are shares of the estimate, and the 
 A late return is correct, since its people were counted. Those behind an imputed return are omissions.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
+from census_core.derived import LEVELS
 from census_core.frames import TEXT
 from census_core.grouping import quotient, sums
 from census_core.margins import ALL, TOTAL, Margin
@@ -35,12 +38,23 @@ _USUAL = {"person": ("age_sex", "htc"), "household": ("htc",)}
 
 
 def component_domains(tables: StudyTables, settings: Settings) -> set[Domain]:
-    """What each authority must tally for the components."""
+    """What each authority must tally for the components. They need every replicate, even of a small area."""
     return {
-        domain_of(unit, columns, tables)
+        domain
         for unit, own in chosen_post_strata(tables, settings).items()
-        for columns in ([], *([name] for name in (*_USUAL[unit], *own)))
+        for by in map(_columns, _variables(unit, own))
+        for domain in (Domain(unit, tuple(by)), domain_of(unit, by, tables))
     }
+
+
+def _variables(unit: str, post_strata: Mapping[str, Variable]) -> list[Variable]:
+    """A post-stratum that is an authority or a larger area has its components already."""
+    usual = [Variable.parse(name) for name in (TOTAL, *_USUAL[unit])]
+    return list(dict.fromkeys([*usual, *(it for it in post_strata.values() if it.name not in LEVELS[1:])]))
+
+
+def _columns(variable: Variable) -> list[str]:
+    return [] if variable.name == TOTAL else [variable.name]
 
 
 def component_table(weigher: Weigher, areas: Areas, run: MethodRun, unit: str) -> pd.DataFrame:
@@ -48,20 +62,16 @@ def component_table(weigher: Weigher, areas: Areas, run: MethodRun, unit: str) -
 
     They are given in all, by age-sex group, by class and by each of the office's own post-strata.
     """
-    usual = {name: Variable.parse(name) for name in (TOTAL, *_USUAL[unit])}
-    variables = [
-        *usual.values(),
-        *(it for it in weigher.sources.wanted.post_strata[unit].values() if it not in usual.values()),
-    ]
+    variables = _variables(unit, weigher.sources.wanted.post_strata[unit])
     table = pd.concat([_by(variable, weigher, areas, run, unit) for variable in variables], ignore_index=True)
     return table.astype(dict.fromkeys(("level", "area", "variable", "category", "component"), TEXT))
 
 
 def _by(variable: Variable, weigher: Weigher, areas: Areas, run: MethodRun, unit: str) -> pd.DataFrame:
     """Arrays are (areas, categories, draws)."""
-    sources, by = weigher.sources, [] if variable.name == TOTAL else [variable.name]
+    sources, by = weigher.sources, _columns(variable)
     grid, overcount, design = sources.grids[unit], sources.overcount[unit], sources.survey.design
-    tallies = [part.tallies[domain_of(unit, by, sources.tables)] for part in run.authorities]
+    tallies = [part.tallies[Domain(unit, tuple(by))] for part in run.authorities]
     tallied = stacked([it.keys for it in tallies]).reindex(range(sum(len(it.count) for it in tallies)))
     tallied["local_authority"] = sources.authorities.repeat([len(it.count) for it in tallies])
     groups = sources.census.units[unit].groups

@@ -23,6 +23,7 @@ _STANDARD = {
     "person": ("age_sex", "relationship", "ethnicity", "activity", "marital_status", *_OF_HOME),
     "household": (*_OF_HOME, "size"),
 }
+_MOST_AREAS = 1000
 _ALWAYS = {"person": ("local_authority", "estimation_area"), "household": ("local_authority", "members")}
 
 
@@ -88,6 +89,11 @@ def chosen_post_strata(tables: StudyTables, settings: Settings) -> dict[str, dic
     for source in ("census", "ccs"):
         require_columns(list(chosen), tables, source, "person", asker)
     require_whole_areas(tables, chosen, asker)
+    for name in sorted(set(chosen) & set(tables.columns("geography"))):
+        if (count := tables.read("geography", columns=[name])[name].nunique()) > _MOST_AREAS:
+            raise InputError(
+                f"{asker} names {name}, whose {count:,} areas are too many for the survey\n  Name larger areas."
+            )
     of_homes = set.intersection(*(set(known_columns(tables, source, "household")) for source in ("census", "ccs")))
     return {"person": chosen, "household": {name: it for name, it in chosen.items() if name in of_homes}}
 

@@ -86,13 +86,15 @@ def test_naming_the_usual_post_strata_changes_no_estimate_of_persons():
 def test_post_strata_by_a_column_that_a_source_lacks_are_refused():
     with pytest.raises(InputError, match=r"estimation\.post_strata names the column wrad"):
         study().domain(post_strata=["wrad"])
+    with pytest.raises(InputError, match="too many for the survey"):
+        large().domain(post_strata=["postcode"])
 
 
 def test_the_components_are_given_by_each_post_stratum_with_rates_and_their_errors():
-    run = study().run(post_strata=["tenure", "age[0,30]"])
+    run = study().run(post_strata=["tenure", "age[0,30]", "output_area", "region"])
     nation = run.components.query("level == 'nation'").set_index(["variable", "component", "category"]).sort_index()
-    assert set(run.household_components["variable"]) == {"total", "htc", "tenure"}
-    for variable in ("tenure", "age[0,30]"):
+    assert set(run.household_components["variable"]) == {"total", "htc", "tenure", "output_area"}
+    for variable in ("tenure", "age[0,30]", "output_area"):
         sums = nation.loc[variable, "estimate"].groupby("component").sum()
         np.testing.assert_allclose(sums, nation.loc["total", "estimate"])
     rows, estimated = nation.loc["tenure"], study().domain(["tenure"]).drop("communal")
@@ -128,3 +130,9 @@ def test_the_default_model_and_a_column_of_noise_raise_no_alarm():
         name: inputs[name].assign(shoe=np.arange(len(inputs[name])) % 7) for name in ("census_persons", "ccs_persons")
     }
     assert used(large().with_inputs(**noisy).run(**PLAIN), OMITTED).empty
+
+
+def test_post_strata_that_lie_within_authorities_leave_nothing_for_their_fixed_effects():
+    options = {"post_strata": ["htc", "local_authority"], **PLAIN}
+    ratio, fixed = (large().domain(method=name, **options)["estimate"] for name in ("ratio", "local_fixed_effects"))
+    np.testing.assert_allclose(fixed, ratio, rtol=2e-3)
