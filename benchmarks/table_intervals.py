@@ -165,7 +165,6 @@ def main() -> None:
     parser.add_argument("table", choices=["database", "methods", "folders", "speed"])
     parser.add_argument("folders", nargs="*", type=Path)
     parser.add_argument("--studies", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--method", choices=list(ESTIMATORS), default="logistic")
     parser.add_argument("--only", nargs="+", choices=list(ESTIMATORS), default=list(ESTIMATORS))
     parser.add_argument("--sound", action="store_true", help="with no dependence, outside count or overcount")
@@ -173,12 +172,13 @@ def main() -> None:
     parser.add_argument("--protect", action="store_true")
     parser.add_argument("--workers", type=int, default=1)
     options = parser.parse_args()
+    if options.table == "speed":
+        print("\n".join(speed(options.folders[0])))
+        return
     changes = (SOUND if options.sound else {}) | {"dummy_forms": not options.no_dummy_forms}
-    seeds = range(options.first_seed, options.first_seed + options.studies)
+    seeds = range(options.studies)
     with local_runner(options.workers, progress=False) as runner:
-        if options.table == "speed":
-            parts, groupings = print("\n".join(speed(options.folders[0]))) or [], []
-        elif options.table == "database":
+        if options.table == "database":
             parts = runner.map("Studies", of_database, seeds, changes, options.method, options.protect)
             groupings = [["level", "table"], ["level"]]
         elif options.table == "methods":

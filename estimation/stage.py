@@ -42,7 +42,7 @@ from estimation.weighing.running import Weigher
 from estimation.weighing.storing import sketching_basis
 
 _WEIGHTS = "weights"
-_RESULT_COLUMNS = ("census_count", "estimate", "se", "lower", "upper", "published")
+_RESULT_COLUMNS = ("census_count", "estimate", "se", "lower", "upper")
 
 
 @dataclass(frozen=True)

@@ -55,8 +55,7 @@ def domain_table(
         keys = keys.assign(**{name: bands.categories(keys) for name, bands in banded.items()})
         tallies.append(replace(tally, keys=categories(keys, by)))
     table = cell_intervals(tallies, run.residuals[unit], sources.survey.design.scale, banded)
-    table = table[(table["census_count"] > 0) | (table["estimate"] > 0)].reset_index(drop=True)
-    return plain(table.drop(columns="published"))
+    return plain(table[(table["census_count"] > 0) | (table["estimate"] > 0)].reset_index(drop=True))
 
 
 def plain(table: pd.DataFrame) -> pd.DataFrame:

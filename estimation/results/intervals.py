@@ -21,11 +21,18 @@ from estimation.sampling.design import NORMAL_95
 from estimation.weighing.plans import DomainTotals
 from estimation.weighing.residuals import ModelResiduals
 
-UNTESTED_EFFECT = 0.25
+_UNTESTED_EFFECT = 0.25
 """The standard deviation of the relative effect, on the number missed, of a column that the survey cannot test."""
 
-_MOST_EXPLAINED = 0.8
 _SLOPE_VARIANCE = 0.5
+"""Of the prior for the share of a count's gap from its estimate that is real."""
+
+_MOST_EXPLAINED = 0.8
+"""That share is measured with error, so it never explains more than this part of the luck."""
+
+_LEAST_OPEN = 0.25
+"""A cell that the model has fitted more closely than this says nothing of the model's error."""
+
 _FEWEST_MISSED = 1e-9
 
 
@@ -47,7 +54,7 @@ def cell_intervals(
     scale: float,
     banded: Mapping[str, Variable],
 ) -> pd.DataFrame:
-    """A row for each combination of the tallies' keys, with census_count, estimate, se, lower, upper and published.
+    """A row for each combination of the tallies' keys, with census_count, estimate, se, lower and upper.
 
     There is a tally for each authority. `scale` turns the squared deviations of their replicates into variances, and
     `banded` says how the keys that are in bands were made. The interval always holds the published number.
@@ -78,7 +85,7 @@ def cell_intervals(
 
     # The cells of one group differ only by columns that the survey cannot test.
     share = quotient(own, tested.missed[group], 1 / np.bincount(group)[group])
-    untested = UNTESTED_EFFECT**2 * own**2 + direct.overdispersion[group] * sums(cell, chance)
+    untested = _UNTESTED_EFFECT**2 * own**2 + direct.overdispersion[group] * sums(cell, chance)
     shift, error = share * shift[group] + slope * (number - estimate), share**2 * error[group] + (1 - share) * untested
     below, above = _reaches((own + shift).clip(min=own / 2), error)
     reach, centre = NORMAL_95 * np.sqrt(sampling), estimate + shift
@@ -94,7 +101,6 @@ def cell_intervals(
         se=np.sqrt(sampling + error + (centre - number) ** 2),
         lower=np.minimum(centre - below, number - reach).clip(0),
         upper=np.maximum(centre + above, number + reach),
-        published=number,
     )
 
 
@@ -125,7 +131,7 @@ def _model_errors(cells: _Cells, direct: DirectEstimates) -> tuple[float, np.nda
     direct = replace(direct, effect=direct.effect - slope * gap, noise=noise - explained * luck)
     luck = luck * (1 - explained)
 
-    is_open = is_seen & (open_share > 0.25)
+    is_open = is_seen & (open_share > _LEAST_OPEN)
     between = posterior_mean_variance(
         direct.effect[is_open] / np.sqrt(open_share[is_open]), quotient(1, direct.noise[is_open], 0)
     )

@@ -40,6 +40,13 @@ class Database:
         listed = read_json(self.folder / "summary.json")["withheld_columns"]
         return {"address", *listed["person"], *listed["household"]}
 
+    @cached_property
+    def bookkeeping(self) -> set[str]:
+        """The columns that describe the database's making. The population has no true count by them."""
+        given = {name for unit in UNITS for name in self.tables.input_columns(f"census_{unit}s")}
+        flags = {name for name in self.columns("person") if name.endswith(("_filled", "_updated"))}
+        return {"origin", "added_persons", *(flags - given)}
+
     def read(self, unit: str, authority: str, columns: list[str]) -> pd.DataFrame:
         """Those of these `columns` that an authority's records have. The counted come first, in the census's order."""
         wanted = [name for name in self.columns(unit) if name in columns]

@@ -23,8 +23,6 @@ from onenumber.publishing.cell_keys import Protection
 from onenumber.publishing.database import IDS, UNITS, Database
 
 _RESULTS = ("count", "lower", "upper")
-_OF_THE_IMPUTATION = ("origin", "added_persons", "_filled", "_updated")
-"""The endings of the columns that describe the database's making. The population has no true count by them."""
 
 
 @dataclass(frozen=True)
@@ -121,7 +119,7 @@ def _residuals(
         reason = "the database was made without a survey"
     elif not weights_file(estimation, unit, tables, tables.authorities[0]).exists():
         reason = "the estimates have no replicates, or an earlier release made them"
-    elif made := [name for name in columns if name.endswith(_OF_THE_IMPUTATION)]:
+    elif made := [name for name in columns if name in database.bookkeeping]:
         reason = f"{made[0]} describes the imputation, and not the population"
     else:
         residuals = ModelResiduals.read(estimation, tables, unit)

@@ -31,7 +31,7 @@ def _with_further_columns(persons):
     return persons.assign(
         passport=(rows * 7919 + 310_000_000).astype(str),
         carer=carer.mask(carer == persons["person_id"], ""),
-        hobby=(rows % 3).map({0: "chess", 1: "golf", 2: "=1+1"}),
+        hobby_origin=(rows % 3).map({0: "chess", 1: "golf", 2: "=1+1"}),
     )
 
 

@@ -23,7 +23,7 @@ def add_setting(study, old, new):
     ("unit", "by"),
     [
         ("person", ["output_area", "tenure", "ethnicity"]),
-        ("person", ["urban", "age", "hobby"]),
+        ("person", ["urban", "age", "hobby_origin"]),
         ("person", ["ward", "size"]),
         ("household", ["estimation_area", "size", "accommodation_type"]),
     ],
@@ -74,7 +74,7 @@ def test_the_intervals_of_small_cells_hold_the_truth_and_are_not_far_wider_than_
 
 
 def test_a_column_that_the_survey_lacks_gets_a_wider_interval_than_its_share_of_the_total(study):
-    whole, parts = study.table(), study.table("hobby")
+    whole, parts = study.table(), study.table("hobby_origin")
     assert (parts["upper"] - parts["lower"]).sum() > 1.3 * (whole["upper"] - whole["lower"]).item()
 
 
@@ -108,10 +108,25 @@ def test_a_table_that_cannot_be_made_is_refused_with_the_cause(by, unit, words, 
 
 
 def test_the_command_writes_the_same_table_with_two_workers_and_keeps_text_as_text(study, tmp_path):
-    call = [sys.executable, "-m", "onenumber", "table", study.folder, "--by", "ward", "--by", "hobby", "--workers", "2"]
+    call = [
+        sys.executable,
+        "-m",
+        "onenumber",
+        "table",
+        study.folder,
+        "--by",
+        "ward",
+        "--by",
+        "hobby_origin",
+        "--workers",
+        "2",
+    ]
     subprocess.run([*call, "--out", tmp_path / "table.csv"], check=True, capture_output=True)
-    written, table = pd.read_csv(tmp_path / "table.csv"), study.table(["ward", "hobby"], out=tmp_path / "table.xlsx")
-    assert set(written["hobby"]) == {"chess", "golf", "'=1+1"}
+    written, table = (
+        pd.read_csv(tmp_path / "table.csv"),
+        study.table(["ward", "hobby_origin"], out=tmp_path / "table.xlsx"),
+    )
+    assert set(written["hobby_origin"]) == {"chess", "golf", "'=1+1"}
     assert written.iloc[:, 2:].to_numpy().tolist() == table.iloc[:, 2:].to_numpy().tolist()
     assert pd.read_excel(tmp_path / "table.xlsx", engine="openpyxl")["count"].tolist() == table["count"].tolist()
 
