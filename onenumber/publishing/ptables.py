@@ -72,12 +72,15 @@ def read_ptable(path: Path, settings: Settings) -> PerturbationTable:
             f"  Give the columns {', '.join(_ONS_COLUMNS)}, or the columns {', '.join(_PTABLE_COLUMNS)}."
         )
     rows = table[columns].set_axis(["count", "end", "value"], axis="columns").astype(float)
-    if (
-        rows.isna().any(axis=None)
-        or (rows[["count", "value"]] % 1 != 0).any(axis=None)
-        or not (rows["count"] > 0).any()
-    ):
-        raise InputError(f"{path.name}: some counts or values of noise are missing or not whole\n  Correct them.")
+    for name, given in zip(rows, columns, strict=True):
+        is_wrong = rows[name].isna() if name == "end" else rows[name] % 1 != 0
+        if is_wrong.any():
+            raise InputError(
+                f"{path.name}: {given} is blank or not {'a' if name == 'end' else 'a whole'} number in the rows "
+                f"{examples(np.flatnonzero(is_wrong) + 1)} below the header\n  Write plain numbers, such as -1."
+            )
+    if not (rows["count"] > 0).any():
+        raise InputError(f"{path.name}: it has no row for a count above zero\n  Give the whole perturbation table.")
     rows, keys, cycle = rows[rows["count"] > 0].drop_duplicates().sort_values(["count", "end"]), KEY_RANGE, 1
     if columns is _ONS_COLUMNS:
         keys, cycle = int(rows["end"].max()) + 1, _ONS_CYCLE if rows["count"].max() == _ONS_LAST_COUNT else 1

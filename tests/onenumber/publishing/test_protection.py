@@ -47,7 +47,7 @@ def test_a_table_in_the_form_of_rs_ptable_is_looked_up_by_its_intervals(tmp_path
         (lambda it: it.drop(index=700), r"lack the noise of some cell keys \(3\)"),
         (lambda it: it.assign(pvalue=it["pvalue"] - 1), "would become negative"),
         (lambda it: it.assign(pvalue=0), "protect nothing"),
-        (lambda it: it.assign(pvalue=0.5), "not whole"),
+        (lambda it: it.assign(pvalue=0.5), "pvalue is blank or not a whole number in the rows 1, 2"),
         (lambda it: it.drop(columns="ckey"), "not a perturbation table"),
     ],
 )
