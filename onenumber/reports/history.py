@@ -133,7 +133,7 @@ def _steps(sources: ReportSources) -> dict[str, dict[str, int]]:
 
 def _fingerprint(sources: ReportSources) -> str:
     """That of the audited database, which an auditor signs. Before there is one, a hash of the results so far."""
-    if sources.has("imputation") and sources.audit is not None:
+    if sources.has("imputation") and sources.audit is not None and "fingerprint" in sources.audit:
         return str(sources.audit["fingerprint"])
     results = sources.manifest.get("results", {})
     return hash_value({file: digest for file, digest in results.items() if file.split("/")[0] in _STAGES})

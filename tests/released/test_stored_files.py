@@ -161,6 +161,22 @@ def test_export_writes_the_results_as_they_stand(stored):
     assert database(study) == before
 
 
+def test_the_database_as_it_stands_can_be_counted_exported_without_identifiers_and_compared(stored, rerun):
+    study, persons = (
+        Study(stored / "study", workers=1),
+        pd.read_parquet(stored / "study/results/imputation/persons.parquet"),
+    )
+    counted = study.table(["tenure", "sex"])
+    assert counted["count"].sum() == len(persons) and counted["lower"].isna().all()
+    exported = table(study.export(without_identifiers=True)[1])
+    assert len(exported) == len(persons) and "last_name" not in exported
+    before = {path: path.read_bytes() for path in study.folder.rglob("*") if path.is_file()}
+    comparison = study.compare(rerun)
+    assert all(path.read_bytes() == content for path, content in before.items())
+    assert "The version of onenumber" in set(comparison.causes["what"])
+    assert comparison.movements["before"].sum() == len(persons) and "undercount" in str(comparison)
+
+
 def test_export_refuses_results_that_no_longer_follow_from_the_decisions(stored):
     (stored / "study/review.sqlite").unlink()
     with pytest.raises(InputError, match="clerical decisions"):

@@ -62,7 +62,7 @@ def _authorities(sources: ReportSources, movements: pd.DataFrame) -> Block:
         **{f"By {step}": each(change, shown[step]) for step in shown.columns[3:] if shown[step].any()},
     }
     note = f"{plural(len(table), 'authority', 'authorities')} moved." if len(table) > len(shown) else ""
-    return Table("The authorities that moved most, and the steps that moved them", columns, note)
+    return Table("The authorities that moved most", columns, note)
 
 
 def _compared(table: pd.DataFrame) -> dict[str, list[str]]:
