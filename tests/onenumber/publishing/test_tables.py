@@ -32,8 +32,7 @@ def test_a_table_is_the_plain_count_with_each_count_inside_its_interval(unit, by
     table = study.table(by, unit=unit)
     plain = database[unit].astype(dict.fromkeys(by, str)).groupby(by, dropna=False).size()
     assert list(table) == [*by, "count", "lower", "upper"]
-    ours = table.astype(dict.fromkeys(by, object)).fillna(dict.fromkeys(by, "None")).astype(dict.fromkeys(by, str))
-    assert sorted(ours["count"]) == sorted(plain) and table["count"].sum() == len(database[unit])
+    assert sorted(table["count"]) == sorted(plain) and table["count"].sum() == len(database[unit])
     complete = table.dropna(subset=by).astype(dict.fromkeys(by, str)).set_index(by)["count"]
     assert complete.to_dict().items() <= plain.to_dict().items()
     assert ((table["lower"] >= 0) & (table["lower"] <= table["count"]) & (table["count"] <= table["upper"])).all()
