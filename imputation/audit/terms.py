@@ -80,9 +80,8 @@ def read_terms(tables: StudyTables, folder: Path, settings: Settings) -> tuple[T
     schemas = {unit: _schema(tables, unit, filled, structure, version) for unit in UNITS}
     withheld, not_asked = {}, {}
     for unit, names in ((unit, set(schemas[unit].names)) for unit in UNITS):
-        withheld[unit] = sorted(
-            {*_IDENTIFYING, *rules.identifying_columns, *structure.of(Identifying, unit), *declared[unit]} & names
-        )
+        hidden = {*_IDENTIFYING, *rules.identifying_columns, *structure.of(Identifying, unit), *declared[unit]}
+        withheld[unit] = sorted(hidden & names - set(tables.own_areas))
         not_asked[unit] = {
             name: it for name, it in (tables.not_asked[unit] | rules.not_asked).items() if it and name in names
         }

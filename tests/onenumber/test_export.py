@@ -95,3 +95,18 @@ def test_the_parts_of_a_joined_id_are_left_out_of_an_export_without_identifiers(
         study.export(out=tmp_path / str(it), tables=["households"], without_identifiers=it) for it in (False, True)
     )
     assert "door" in pd.read_csv(whole) and {"block", "door"}.isdisjoint(pd.read_csv(safe))
+
+
+def test_a_column_of_the_geography_that_is_declared_to_identify_is_left_out_of_such_an_export(study):
+    path = study.folder / "geography.csv"
+    geography = pd.read_csv(path, dtype=str)
+    geography.assign(estate=geography["postcode"] + " estate", ward="W").to_csv(path, index=False)
+    with (study.folder / "study.toml").open("a", encoding="utf-8") as file:
+        file.write('\n[imputation]\nidentifying_columns = ["estate"]\n')
+    totals = pd.read_csv(study.folder / "totals.csv")
+    totals.assign(total=totals["total"] + (totals["unit"] == "person") + 1).to_csv(
+        study.folder / "totals.csv", index=False
+    )
+    assert study.impute(study.folder / "totals.csv")["imputed_households"].sum() > 0 and study.audit().passed
+    for exported in map(pd.read_csv, study.export(without_identifiers=True)):
+        assert "ward" in exported and "estate" not in exported
