@@ -14,11 +14,12 @@ from census_core.permissions import restrict
 from census_core.settings import Settings
 from census_core.spreadsheets import write_csv, write_xlsx
 from census_core.tasks import Progress
+from estimation.sources.variables import UNITS
 from onenumber.pipeline.hashes import files_under
 from onenumber.pipeline.results import EXPORT_FOLDER
 from onenumber.pipeline.stages import ESTIMATION, IMPUTATION, LINKAGE, Stage
 from onenumber.pipeline.steps import Pipeline
-from onenumber.publishing.database import UNITS, Database
+from onenumber.publishing.database import Database
 from onenumber.publishing.deidentifying import without_identifiers
 
 FORMATS = ("csv", "xlsx")

@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 
 from census_core.frames import positions, read_json, read_parquet
 from census_core.tables import StudyTables
+from estimation.sources.variables import UNITS
 
-UNITS = ("person", "household")
 IDS = ("person_id", "household_id", "donor_id", "dummy_id", "duplicate_of")
 
 

@@ -10,7 +10,8 @@ from census_core.reading.headers import header_key
 from census_core.seeds import permanent_keys
 from census_core.settings import Settings
 from census_core.structure.identifying import are_coordinates
-from onenumber.publishing.database import UNITS, Database
+from estimation.sources.variables import UNITS
+from onenumber.publishing.database import Database
 
 
 def without_identifiers(database: Database, unit: str, settings: Settings) -> Iterator[pd.DataFrame]:

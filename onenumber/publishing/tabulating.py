@@ -15,12 +15,12 @@ from census_core.variables import SIZE_COLUMNS, Variable, in_order
 from estimation.grouping import distinct, stacked
 from estimation.results.domains import domain_of, plain
 from estimation.results.intervals import cell_intervals
-from estimation.sources.variables import categories
+from estimation.sources.variables import UNITS, categories
 from estimation.weighing.plans import DomainTotals
 from estimation.weighing.residuals import ModelResiduals
 from estimation.weighing.storing import StoredWeights, weights_file
 from onenumber.publishing.cell_keys import Protection
-from onenumber.publishing.database import IDS, UNITS, Database
+from onenumber.publishing.database import IDS, Database
 
 _RESULTS = ("count", "lower", "upper")
 
@@ -134,6 +134,7 @@ def _residuals(
 
 def _count_authority(authority: str, request: _TableRequest) -> _AuthorityCells:
     unit, columns = request.unit, request.columns
+    # `origin` is always read, so that a table by no column still has its records.
     needed = [*columns, "origin", *[f"{unit}_id"] * bool(request.protection)]
     needed += ["members", "added_persons"] * (not set(columns).isdisjoint(SIZE_COLUMNS))
     needed += ["communal"] * request.database.tables.has("communal_counts")
