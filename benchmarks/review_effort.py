@@ -91,7 +91,7 @@ def with_todays_screens(study: Path, truth: Truth, refit_after: int | None, scra
             )
             rows["after the refit"] = errors(copy, truth)
             browser.connection.close()
-        worked += work_until(lambda _: state(study).advice.can_stop, work)
+        worked += work_until(lambda _: not state(study).advice.cases, work)
         rows |= {"to the verdict": effort(worked), "verdict": state(study).advice}
         at_verdict = total(study)
         browser.connection.close()
@@ -133,7 +133,7 @@ def with_released_screens(study: Path, truth: Truth, checkout: Path) -> dict[str
     """Work release 0.1's queue until as little doubt is left."""
     with serving(study, command=[sys.executable, "-c", _SERVE_RELEASED, str(checkout), str(study)]) as served:
         browser: Browser = signed_in_team(served, 1)[0]
-        worked = work_until(lambda _: state(study).advice.can_stop, lambda: work_by_yes_or_no(browser, truth))
+        worked = work_until(lambda _: not state(study).advice.cases, lambda: work_by_yes_or_no(browser, truth))
     looking = len(LOOKING) * sum(case.keys.count(LOOKING[-1]) for case in worked)
     return {"release 0.1, to the same verdict": f"{effort(worked)}, of which {looking:,} open and leave the lists"}
 

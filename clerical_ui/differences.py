@@ -11,8 +11,8 @@ from linkage.review.decisions.verdicts import Row
 
 LEAST_LIKENESS = 0.4
 """Texts less alike than this are marked whole, since their common letters are chance."""
-NEARLY = 0.7
-"""Names as alike as this count as agreeing in a list."""
+SHORTEST_WITH_A_SLIP = 4
+"""Names this long agree in a list despite one slip. Shorter ones, such as Jan and Jon, are different names."""
 
 _OWN_PLACE = {
     *("person_id", "household_id", "first_name", "middle_name", "last_name", "sex", "age", "full_name"),
@@ -62,7 +62,8 @@ def likenesses(row: Row, sought: Row) -> dict[str, FieldAgreement]:
     theirs, found = _main_fields(sought), {}
     for name, text in _main_fields(row).items():
         one, other = text.casefold(), theirs[name].casefold()
-        nearly = name in ("given", "last") and _alike(one, other, NEARLY)
+        is_slip = OSA.distance(one, other) == 1 and max(len(one), len(other)) >= SHORTEST_WITH_A_SLIP
+        nearly = name in ("given", "last") and (is_slip or _share_a_word(one, other))
         found[name] = FieldAgreement(text, bool(text) and (one == other or nearly))
     return found
 
@@ -73,7 +74,8 @@ def by_letter(text: str, other: str) -> list[LetterRun]:
     if not one or not another or one == another:
         return _whole(text, other)
     marks = [True] * len(text)
-    if _alike(one, another, LEAST_LIKENESS) or one.startswith(another) or another.startswith(one):
+    is_alike = OSA.normalized_similarity(one, another) >= LEAST_LIKENESS or _share_a_word(one, another)
+    if is_alike or one.startswith(another) or another.startswith(one):
         letters, others = ([letter.casefold() for letter in side] for side in (text, other))
         # Both sides must mark from one alignment, or swapped letters would be marked on neither or on both.
         first = letters <= others
@@ -92,8 +94,8 @@ def by_word(text: str, other: str) -> list[LetterRun]:
     return runs[1:]
 
 
-def _alike(text: str, other: str, least: float) -> bool:
-    return OSA.normalized_similarity(text, other) >= least or not set(text.split()).isdisjoint(other.split())
+def _share_a_word(text: str, other: str) -> bool:
+    return not set(text.split()).isdisjoint(other.split())
 
 
 def _by_position(text: str, other: str) -> list[LetterRun]:

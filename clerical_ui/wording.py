@@ -1,6 +1,7 @@
 """How numbers and the queue's terms are written on a page."""
 
 import json
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -12,10 +13,11 @@ _KINDS = {
     "resolve": "Doubtful links",
     "search": "Searches",
     "duplicate": "Duplicates",
-    "check": "Checks of automatic links",
+    "check": "Households with links to check",
     "imported": "Imported",
 }
 _DECISIONS = {"first": "Decided", "second": "Decided", "settlement": "Settled", "import": "Imported", "test": "Decided"}
+_SCORES = {"true": "The model's score is now shown", "false": "The model's score is now hidden"}
 _STEPS = {"refer": "Referred", "skip": "Skipped", "account": "Account", "options": "Options"}
 
 
@@ -47,11 +49,24 @@ def step(event: Event) -> str:
     return _STEPS[event.action]
 
 
+def change(event: Event) -> str:
+    """What the application itself logged, with the options named and written as their page has them."""
+    if event.action != "options":
+        return event.comment
+    text = re.sub(r"second_share changed from (\S+) to ([^;]+)", _share_changed, event.comment)
+    return re.sub(r"show_scores changed from \w+ to (\w+)", lambda found: _SCORES[found[1]], text)
+
+
+def _share_changed(found: re.Match[str]) -> str:
+    return "Cases matched twice changed from {:g}% to {:g}%".format(*(100 * float(share) for share in found.groups()))
+
+
 FILTERS: dict[str, Callable[..., Any]] = {
     "number": number,
     "percent": percent,
     "counted": counted,
     "step": step,
+    "change": change,
     "duration": duration,
     "length_of": length_of,
     "lower_first": lambda text: text[:1].lower() + text[1:],

@@ -4,7 +4,7 @@ from flask import Response, abort, render_template, request
 from flask.typing import ResponseReturnValue
 
 from census_core.spreadsheets import csv_bytes
-from clerical_ui.access import AUDITING, guarded, page_start, service
+from clerical_ui.access import AUDITING, SUPERVISING, guarded, has_role, page_start, service
 from linkage.review import exchange, oversight
 from linkage.review.records.donors import Donors
 
@@ -28,7 +28,8 @@ def decision_log() -> ResponseReturnValue:
 @pages.get("/<any(decisions, log):name>.csv")
 def export(name: str) -> ResponseReturnValue:
     """The decisions in force, or the whole log."""
-    content = csv_bytes(_EXPORTS[name](service().store.path, service().data.files))
+    table = _EXPORTS[name](service().store.path, service().data.files)
+    content = csv_bytes(table if has_role(SUPERVISING) else exchange.without_notes(table))
     return Response(content, mimetype="text/csv", headers={"Content-Disposition": f"attachment; filename={name}.csv"})
 
 
@@ -36,6 +37,7 @@ def export(name: str) -> ResponseReturnValue:
 def donors() -> ResponseReturnValue:
     """How often donors were used, and the trail of any one record."""
     imputed, record_id = Donors(service().results / "imputation"), request.args.get("record_id", "").strip()
+    record_id = imputed.as_stored(record_id) if imputed.exist and record_id else record_id
     trails = imputed.trails(record_id) if imputed.exist and record_id else []
     return render_template(
         "donors.html",

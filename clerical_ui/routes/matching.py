@@ -24,7 +24,7 @@ from linkage.review.work.view import CaseView
 
 ANSWER = "answer:"
 ANSWERS = {"yes": True, "no": False, "unsure": None}
-MOST_ADDED = 100
+MOST_ADDED = 1000
 LONGEST_QUERY = 200
 NO_REASON = "No reason was sent."
 """Logged for a program that settles a disagreement with a form that has no field for the reason."""
@@ -90,6 +90,13 @@ def keep(key: str) -> ResponseReturnValue:
     return "", 204
 
 
+@pages.post("/cases/<key>/discard")
+def discard(key: str) -> ResponseReturnValue:
+    """Forget the unsaved changes, and show the case as it stands."""
+    _reviewer().discard(key)
+    return see("matching.case", key=key)
+
+
 @pages.post("/cases/<key>/compare")
 def compare(key: str) -> ResponseReturnValue:
     """Show the case with the pair in `add` side by side, and matched if `same` is sent. Other answers are kept."""
@@ -97,7 +104,7 @@ def compare(key: str) -> ResponseReturnValue:
     newest = _pair(request.form["add"]) if "add" in request.form else None
     draft = draft.choosing(newest, "same" in request.form) if newest else draft
     view = reviewer.view(key, draft)
-    reviewer.keep(key, view.version, draft)
+    reviewer.keep(key, view.version, view.draft)
     return _show(view, newest)
 
 
@@ -155,7 +162,10 @@ def undo(number: int) -> ResponseReturnValue:
 @pages.get("/history")
 def history() -> ResponseReturnValue:
     """The user's own steps."""
-    return render_template("history.html", page=oversight.log_page(service(), who=g.account.name, before=page_start()))
+    page, records = oversight.log_page(service(), who=g.account.name, before=page_start()), service().data.records
+    named = {record for event in page.events for pair in (*event.answers, *event.withdrawn) for record in pair.records}
+    rows = {record: records.legible(row) for record in named if (row := records.row(record))}
+    return render_template("history.html", page=page, rows=rows)
 
 
 def _reviewer() -> Reviewer:
@@ -163,11 +173,9 @@ def _reviewer() -> Reviewer:
 
 
 def _show(view: CaseView, newest: RecordPair | None = None) -> str:
-    beside = {line.pair for line in view.layout.lines if line.right}
     return render_template(
         "case.html",
         view=view,
-        added=[pair for pair in view.draft.added if pair in beside],
         newest=newest,
         explain=service().data.explain if service().options.show_scores else None,
         waiting=service().queue().waiting(),

@@ -10,10 +10,11 @@ from werkzeug.utils import secure_filename
 from census_core.errors import InputError, counted
 from clerical_ui.access import SUPERVISING, guarded, see, service
 from linkage.review import exchange, oversight
-from linkage.review.accounts import ROLES
+from linkage.review.accounts import ROLES, Account
 from linkage.review.refusal import Refusal
 
 pages = guarded("supervising", SUPERVISING)
+pages.add_app_template_global(exchange.LEFT_OUT, "left_out")  # type: ignore[arg-type]
 
 
 @pages.get("/progress")
@@ -41,8 +42,9 @@ def referrals() -> ResponseReturnValue:
 
 @pages.get("/accounts")
 def accounts() -> str:
-    """The team."""
-    return render_template("accounts.html", accounts=service().accounts.all(), roles=ROLES)
+    """The team. After a refusal, the rows show what was entered."""
+    edited = {account.name: account for account in _edited_accounts()}
+    return render_template("accounts.html", accounts=service().accounts.all(), edited=edited, roles=ROLES)
 
 
 @pages.post("/accounts")
@@ -61,17 +63,29 @@ def add_account() -> ResponseReturnValue:
 
 @pages.post("/accounts/change")
 def change_account() -> ResponseReturnValue:
-    """Set an account's role and whether it is active, and its password if one is given."""
-    name = request.form["account"]
+    """Set the role of each account that was edited, whether it is active, and its password if one is given."""
+    edited = _edited_accounts()
     try:
-        if request.form.get("password"):
-            service().accounts.set_password(name, request.form["password"], g.account.name)
-        service().accounts.change(name, request.form["role"], "active" in request.form, g.account.name)
+        service().accounts.change_all(edited, g.account.name)
     except Refusal as refusal:
-        flash(str(refusal), "problem")
+        flash(f"Nothing was changed. {refusal}", "problem")
         return accounts(), 422
-    flash(f"The account of {name} is saved.")
-    return see("signing_in.home" if name == g.account.name else "supervising.accounts")
+    names = [account.name for account in edited]
+    flash(f"Saved the changes to {', '.join(names)}." if names else "No account was changed.")
+    return see("signing_in.home" if g.account.name in names else "supervising.accounts")
+
+
+def _edited_accounts() -> dict[Account, str]:
+    """Each account of the form with its new password. A row's fields end in its number, or in nothing if it is alone.
+
+    A row that is as the page showed it is left out, so that it cannot undo another supervisor's change.
+    """
+    form, edited = request.form, {}
+    for row in (name.removeprefix("account") for name in form if name.startswith("account")):
+        account = Account(form[f"account{row}"], form[f"role{row}"], f"active{row}" in form)
+        if form.get(f"password{row}") or form.get(f"shown{row}") != f"{account.role} {account.active}":
+            edited[account] = form.get(f"password{row}", "")
+    return edited
 
 
 @pages.get("/options")

@@ -2,7 +2,7 @@
 
 import * as draft from "./draft.js";
 import * as finder from "./finder.js";
-import { holdKeys, shortcuts } from "./keys.js";
+import { holdKeys, nextDigit, shortcuts } from "./keys.js";
 
 const form = document.getElementById("case");
 const save = document.getElementById("save");
@@ -24,6 +24,8 @@ function openLines() {
   );
 }
 
+const first = () => openLines()[0] ?? form.querySelector(".asked") ?? form.querySelector(".line");
+
 function refresh() {
   const matched = all(".line").filter((line) => answerOf(line) === "yes");
   for (const line of all(".asked:not([data-beside])")) {
@@ -33,6 +35,11 @@ function refresh() {
   const count = openLines().length;
   remaining.textContent = count ? `${count} to answer` : "Ready to save";
   remaining.classList.remove("urgent");
+}
+
+function say(text) {
+  remaining.textContent = text;
+  remaining.classList.add("urgent");
 }
 
 function select(line, focus = true) {
@@ -52,21 +59,22 @@ function advance() {
 }
 
 /** Have the server lay the case out again, perhaps with another pair side by side. Keys pressed meanwhile wait. */
-function layOut(fields = {}, then = () => {}) {
+function layOut(change = {}, then = () => {}) {
   const before = current;
-  holdKeys(async () => {
-    if (!(await draft.replaceLists(fields))) return;
+  return holdKeys(async () => {
+    if (!(await draft.replaceLists(change))) return;
     refresh();
-    select(form.querySelector("[data-newest]") ?? all(".line").find((line) => isSameLine(line, before)));
+    select(form.querySelector("[data-newest]") ?? all(".line").find((line) => before && isSameLine(line, before)) ?? first());
     then();
   });
 }
 
-function answered(line) {
-  if (has(line, "brought") && answerOf(line) === "no") return layOut();
+/** Follow a change of answers. "No match" puts away a record that was brought in, and its row is then asked again. */
+function answered(then = () => {}) {
+  if (all("[data-brought]").some((line) => answerOf(line) === "no")) return layOut();
   refresh();
   draft.keep();
-  return true;
+  then();
 }
 
 function answer(value) {
@@ -76,7 +84,7 @@ function answer(value) {
   const input = current.querySelector(`input[value=${value}]`);
   if (!input) return;
   input.checked = true;
-  if (answered(current)) advance();
+  answered(advance);
 }
 
 /** Answer all the rows that are left. A search, a disagreement and a match that breaks a link each need their own key. */
@@ -86,9 +94,10 @@ function answerAll(value) {
     const input = line.querySelector(`input[value=${has(line, "beside") ? value : "no"}]`);
     if (input && !needsOwnKey) input.checked = true;
   }
-  refresh();
-  draft.keep();
-  advance();
+  answered(() => {
+    advance();
+    if (openLines().length) say(has(current, "search") ? "A search needs its own key" : "This row needs its own key");
+  });
 }
 
 const choices = () =>
@@ -99,7 +108,18 @@ const choices = () =>
 function choose(button, same) {
   if (!button || button.dataset.of !== current?.dataset.subject) return;
   const add = JSON.stringify([current.dataset.subject, current.dataset.record, button.dataset.choose]);
-  layOut(same ? { add, same: "yes" } : { add }, () => same && !has(current, "takes") && advance());
+  return layOut(same ? { add, same: "yes" } : { add }, () => same && !has(current, "takes") && advance());
+}
+
+/** Match the record whose number starts with this digit. If a longer number does too, wait a moment for its next. */
+function typeNumber(typed) {
+  holdKeys(async () => {
+    const isStart = ({ dataset }) => dataset.number.startsWith(typed) && dataset.number !== typed;
+    for (let digit; choices().some(isStart) && digit !== ""; typed += digit) digit = await nextDigit();
+    const button = choices().find(({ dataset }) => dataset.number === typed);
+    if (button) await choose(button, true);
+    else say(`No record has the number ${typed}`);
+  });
 }
 
 /** Lay the next record beside this one, passing over those that are matched on other rows. */
@@ -131,21 +151,16 @@ function escape() {
 
 function clearCurrent() {
   current?.querySelectorAll("input").forEach((input) => (input.checked = false));
-  refresh();
-  draft.keep();
+  answered();
 }
 
-const digits = [1, 2, 3, 4, 5, 6, 7, 8, 9].map((number) => [
-  [`${number}`],
-  () => choose(choices().find((button) => button.dataset.number === `${number}`), true),
-]);
 for (const [keys, action] of [
   [["m"], () => answer("yes")],
   [["n"], () => answer("no")],
   [["t"], () => answer("unsure")],
   [["y"], () => answerAll("yes")],
   [["x"], () => answerAll("no")],
-  ...digits,
+  ...[..."123456789"].map((digit) => [[digit], () => typeNumber(digit)]),
   [["j", "arrowdown"], () => move(1)],
   [["k", "arrowup"], () => move(-1)],
   [["arrowright"], () => cycle(1)],
@@ -172,18 +187,22 @@ finder.panel.addEventListener("click", (event) => {
 // A number is clicked for the current row, so pressing it must not move the focus to the row that it stands in.
 form.addEventListener("mousedown", (event) => event.target.matches("[data-choose]") && event.preventDefault());
 form.addEventListener("click", (event) => event.target.matches("[data-choose]") && choose(event.target, true));
-form.addEventListener("change", (event) => answered(event.target.closest(".line")));
+form.addEventListener("change", () => answered());
 form.addEventListener("focusin", (event) => {
   const line = event.target.closest(".line");
   if (line && line !== current) select(line, false);
 });
 form.addEventListener("submit", (event) => {
-  const [first] = openLines();
-  if (!first) return;
-  event.preventDefault();
-  remaining.classList.add("urgent");
-  select(first);
+  const [unanswered] = openLines();
+  if (unanswered || draft.isCutOff()) event.preventDefault();
+  if (unanswered) {
+    remaining.classList.add("urgent");
+    select(unanswered);
+  } else if (draft.isCutOff()) draft.keep().then(() => draft.isCutOff() || save.click());
 });
 
-refresh();
-select(form.querySelector("[data-newest]") ?? openLines()[0] ?? form.querySelector(".asked") ?? form.querySelector(".line"));
+if (draft.recover()) layOut();
+else {
+  refresh();
+  select(form.querySelector("[data-newest]") ?? first());
+}

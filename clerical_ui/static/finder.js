@@ -1,11 +1,12 @@
 // The panel in which a person is looked for among the right-hand records.
 
-import { post } from "./draft.js";
-import { holdKeys, pause } from "./keys.js";
+import { fields, post } from "./draft.js";
+import { dropKeys, holdKeys } from "./keys.js";
 
 const form = document.getElementById("case");
 export const panel = document.getElementById("finder");
 let person = null;
+let hasForm = false;
 let request = null;
 let filling = Promise.resolve();
 
@@ -13,15 +14,17 @@ async function fill(id, way, query = []) {
   request?.abort();
   request = new AbortController();
   person = id;
+  hasForm = way === "search";
   panel.hidden = false;
   panel.setAttribute("aria-busy", "true");
   try {
-    const response = await post(form.dataset.find, [...query, ["person", id], ["way", way]], { signal: request.signal });
+    const response = await post(form.dataset.find, fields([...query, ["person", id], ["way", way]]), { signal: request.signal });
     if (!response?.ok) throw new Error("refused");
     panel.innerHTML = await response.text();
   } catch (error) {
     if (error.name === "AbortError") return;
     person = null;
+    dropKeys();
     panel.innerHTML = `<p class="notice problem" role="alert">The search did not work. The case may have gone back to
       the queue. Load the page again to see.</p>`;
   }
@@ -29,17 +32,15 @@ async function fill(id, way, query = []) {
 }
 
 /** Show one of a person's lists, or the search form, and move the focus into it. */
-export async function open(id, way) {
-  if (way === "search") {
-    pause(true);
-    await (filling = fill(id, way));
-    pause(false);
-    panel.querySelector("input")?.focus();
-    panel.querySelector("input")?.select();
-    return;
-  }
-  if (id !== person || (way === "candidates" && panel.querySelector(".query"))) filling = fill(id, way);
-  holdKeys(() => filling.then(() => enter(way)));
+export function open(id, way) {
+  const isShown = id === person && (way === "neighbours" || hasForm === (way === "search"));
+  if (!isShown) filling = fill(id, way);
+  holdKeys(async () => {
+    await filling;
+    if (way !== "search") enter(way);
+    else panel.querySelector("input")?.focus();
+    if (way === "search" && !isShown) panel.querySelector("input")?.select();
+  });
 }
 
 /** Move the focus to the first record of a list. */
@@ -62,7 +63,6 @@ export function follow(id, needed) {
 
 export function close() {
   request?.abort();
-  pause(false);
   panel.hidden = true;
   person = null;
 }

@@ -2,23 +2,20 @@
 
 export const shortcuts = new Map();
 
+const DIGIT_MILLISECONDS = 800;
+const LEAVE_A_FIELD = ["Escape", "ArrowDown"];
 const isTyping = (element) => element.matches("input:not([type=radio]), select, textarea");
 let leaving = false;
-let paused = false;
 let holds = 0;
+let onHeld = () => {};
 const held = [];
-
-/** While the focus is on its way to a text field, letters typed early must not act as shortcuts. */
-export function pause(on) {
-  paused = on;
-}
 
 /** Ignore keys and forms from now on, so that a second press cannot repeat a step on its way to the server. */
 export function leave() {
   leaving = true;
 }
 
-/** Keys pressed while `work` waits for the server act when it is done, in order, so a quick matcher loses none. */
+/** Keys pressed while `work` waits act when it is done, in order, so a quick matcher loses none. */
 export async function holdKeys(work) {
   holds += 1;
   try {
@@ -26,7 +23,33 @@ export async function holdKeys(work) {
   } finally {
     holds -= 1;
   }
-  while (held.length && !holds && !leaving) actionOf(held.shift())?.();
+  while (held.length && !holds && !leaving) replay(held.shift());
+}
+
+/** Forget the keys that wait, because the screen that they were meant for has not come. */
+export function dropKeys() {
+  held.length = 0;
+}
+
+/** While keys are held, take the next one if it is a digit and comes soon. */
+export async function nextDigit() {
+  if (!held.length) {
+    await new Promise((resolve) => {
+      onHeld = resolve;
+      setTimeout(resolve, DIGIT_MILLISECONDS);
+    });
+  }
+  return /^\d$/.test(held[0]) ? held.shift() : "";
+}
+
+/** Do what a key would have done, had the focus been where it is now. */
+function replay(key) {
+  const field = document.activeElement;
+  if (!isTyping(field) || LEAVE_A_FIELD.includes(key)) actionOf(key.toLowerCase())?.();
+  else if (key === "Enter") field.form.requestSubmit();
+  else if (key === "Tab") field.form.elements[[...field.form.elements].indexOf(field) + 1]?.select?.();
+  else if (key === "Backspace") document.execCommand("delete");
+  else if (key.length === 1) document.execCommand("insertText", false, key);
 }
 
 function actionOf(key) {
@@ -35,17 +58,15 @@ function actionOf(key) {
 }
 
 document.addEventListener("keydown", (event) => {
-  if (leaving || paused || event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]")) return;
-  if (!holds && isTyping(event.target) && !["Escape", "ArrowDown"].includes(event.key)) return;
-  if (!holds && event.key === "Enter" && event.target.matches("a, button") && !event.repeat) return;
+  if (leaving || event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]")) return;
   const key = event.key.toLowerCase();
-  const action = actionOf(key);
-  if (!action) return;
+  const action = holds ? () => onHeld(held.push(event.key)) : actionOf(key);
+  if (!action || /^(F\d+|Shift)$/.test(event.key)) return;
+  if (!holds && isTyping(event.target) && !LEAVE_A_FIELD.includes(event.key)) return;
+  if (!holds && event.key === "Enter" && event.target.matches("a, button") && !event.repeat) return;
   event.preventDefault();
   // A key held down may move, but must never answer or save.
-  if (event.repeat && !["arrowdown", "arrowup", "j", "k"].includes(key)) return;
-  if (holds) held.push(key);
-  else action();
+  if (!event.repeat || ["arrowdown", "arrowup", "j", "k"].includes(key)) action();
 });
 
 window.addEventListener("submit", (event) => {

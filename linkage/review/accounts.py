@@ -5,7 +5,7 @@ import math
 import secrets
 import time
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -90,27 +90,24 @@ class Accounts:
 
     def change(self, name: str, role: str, active: bool, by: str = "") -> None:
         """Set an account's role, and switch it on or off."""
-        _require_role(role)
+        self.change_all({Account(name, role, active): ""}, by)
+
+    def change_all(self, passwords: Mapping[Account, str], by: str = "") -> None:
+        """Make the accounts as given, each with its new password unless that is empty. A refusal changes none."""
+        hashes = {account: password and _password_hash(password) for account, password in passwords.items()}
         with self._store.writing() as connection:
-            before = connection.execute("SELECT role, active FROM accounts WHERE name = ?", (name,)).fetchone()
-            _update(connection, name, "role = ?, active = ?", role, active)
-            changes = [f"role changed from {before['role']} to {role}"] * (before["role"] != role)
-            changes += [f"switched {'on' if active else 'off'}"] * (before["active"] != active)
-            if changes:
-                log.note_change(connection, by or name, log.ACCOUNT, f"{name}: {' and '.join(changes)}")
+            for account, password_hash in hashes.items():
+                if password_hash:
+                    _set_password(connection, account.name, password_hash, by)
+                _set_role(connection, account, by)
             if not connection.execute("SELECT 1 FROM accounts WHERE active AND role = ?", (SUPERVISOR,)).fetchone():
                 raise Refusal("That would leave no supervisor. Make another one first.")
-            if not active:
-                connection.execute("DELETE FROM sessions WHERE who = ?", (name,))
 
     def set_password(self, name: str, password: str, by: str = "") -> None:
         """Replace a password, and end the account's sessions."""
         password_hash = _password_hash(password)
         with self._store.writing() as connection:
-            _update(connection, name, "password_hash = ?", password_hash)
-            log.note_change(connection, by or name, log.ACCOUNT, f"{name}: new password")
-            connection.execute("DELETE FROM sessions WHERE who = ?", (name,))
-            connection.execute("DELETE FROM failures WHERE folded = ?", (_folded(name),))
+            _set_password(connection, name, password_hash, by)
 
     def authenticate(self, name: str, password: str) -> Account:
         """The account, if the password is right. An unknown name takes as long, and is answered the same."""
@@ -188,6 +185,26 @@ def _insert(connection: Connection, name: str, role: str, password_hash: str, by
     connection.execute("INSERT INTO accounts VALUES (?, ?, ?, ?, TRUE)", (name, _folded(name), role, password_hash))
     log.note_change(connection, by or name, log.ACCOUNT, f"{name}: made, as {role}")
     return Account(name, role)
+
+
+def _set_role(connection: Connection, account: Account, by: str) -> None:
+    name, role, active = account.name, account.role, account.active
+    _require_role(role)
+    before = connection.execute("SELECT role, active FROM accounts WHERE name = ?", (name,)).fetchone()
+    _update(connection, name, "role = ?, active = ?", role, active)
+    changes = [f"role changed from {before['role']} to {role}"] * (before["role"] != role)
+    changes += [f"switched {'on' if active else 'off'}"] * (before["active"] != active)
+    if changes:
+        log.note_change(connection, by or name, log.ACCOUNT, f"{name}: {' and '.join(changes)}")
+    if not active:
+        connection.execute("DELETE FROM sessions WHERE who = ?", (name,))
+
+
+def _set_password(connection: Connection, name: str, password_hash: str, by: str) -> None:
+    _update(connection, name, "password_hash = ?", password_hash)
+    log.note_change(connection, by or name, log.ACCOUNT, f"{name}: new password")
+    connection.execute("DELETE FROM sessions WHERE who = ?", (name,))
+    connection.execute("DELETE FROM failures WHERE folded = ?", (_folded(name),))
 
 
 def _update(connection: Connection, name: str, assignments: str, *values: object) -> None:

@@ -38,21 +38,31 @@ _ID_COLUMNS = {
 _VERDICT_COLUMNS = ["subject", "ccs_id", "census_id", "duplicate_id", "verdict"]
 _COLUMNS = ["decision", *_VERDICT_COLUMNS, "decided_by", "decided_at", "comment", "records_digest"]
 _EVENT_COLUMNS = ["at", "who", "action", "turn", "case_key", "replaces", "replaced_by", "decided_by", "decided_at"]
-_SAME = {"match": True, "not a match": False, "not in the census": False}
 _NOT_FOUND = "not found"
 """What "not in the census" is called for plain files."""
+_ABSENT, _UNSURE = ("not in the census", _NOT_FOUND), "cannot tell"
+_SAME = {"match": True, **dict.fromkeys(("no match", "not a match", *_ABSENT), False)}
 _MOST_FAULTS = 20
+
+LEFT_OUT = (
+    'An export holds only the verdicts in force. It leaves out "cannot tell", second opinions, disagreements, '
+    "referrals, the results of hidden links, accounts and options."
+)
 
 
 @dataclass(frozen=True)
 class Imported:
-    """How many verdicts of a file were added, and how many were in force already."""
+    """How many verdicts of a file were added, how many were in force already, and how many rows could not tell."""
 
     added: int
     known: int
+    unsure: int = 0
 
     def __str__(self) -> str:
-        return f"Imported {counted(self.added, 'verdict')}; {self.known:,} were in force already."
+        unsure = f' Passed over {counted(self.unsure, "row")} of "{_UNSURE}", which changes nothing.' * bool(
+            self.unsure
+        )
+        return f"Imported {counted(self.added, 'verdict')}; {self.known:,} were in force already.{unsure}"
 
 
 def decisions_table(review_path: Path, files: MatchedFiles | None = None) -> pd.DataFrame:
@@ -78,13 +88,23 @@ def log_table(review_path: Path, files: MatchedFiles | None = None) -> pd.DataFr
     return _in_terms_of(files, table.astype(numbers | dict.fromkeys(_VERDICT_COLUMNS, TEXT)))
 
 
+def without_notes(table: pd.DataFrame) -> pd.DataFrame:
+    """An export for auditors, who see no free text, since a name may have been typed into it."""
+    actions = table["action"] if "action" in table else pd.Series(log.DECIDE, table.index)
+    return table.assign(comment=table["comment"].mask(actions.isin(log.WITH_NOTES), ""))
+
+
 def import_decisions(service: ReviewService, path: Path, who: str) -> Imported:
     """Add a file's verdicts: all of them, or none if any row is wrong or contradicts another verdict."""
     optional = [name for name in _COLUMNS if name != "verdict"] + ["left_id", "right_id"]
     table = read_table(path, ["verdict"], optional, row_column="row")
     if "in_force" in table:
         raise InputError(f"{path}: this is the whole log, with what was undone\n  Import the export of the decisions.")
-    rows = [_from_terms_of(service.data.files, row) for row in to_arrow(table).to_pylist()]
+    read = [_from_terms_of(service.data.files, row) for row in to_arrow(table).to_pylist()]
+    rows = [row for row in read if _words(row["verdict"]) != _UNSURE]
+    needed = {name for row in rows for name in _needed_columns(row, service.data.files)}
+    if absent := sorted(needed - set(table)):
+        raise InputError(f"{path}: it has no column {' or '.join(absent)}\n  Add it, or correct its heading.")
     faults, added = [], []
     with service.changing() as (connection, queue):
         for row in rows:
@@ -100,7 +120,7 @@ def import_decisions(service: ReviewService, path: Path, who: str) -> Imported:
                 f"{''.join(faults[:_MOST_FAULTS])}\n  Correct or remove those rows."
             )
         queue.follow(added)
-    return Imported(len(added), len(rows) - len(added))
+    return Imported(len(added), len(rows) - len(added), len(read) - len(rows))
 
 
 def _cells(verdict: Verdict) -> dict[str, Any]:
@@ -111,7 +131,7 @@ def _cells(verdict: Verdict) -> dict[str, Any]:
 
 def _log_cells(event: log.Event) -> list[dict[str, Any]]:
     given = [_cells(v) | ({"in_force": False} if v.pair in event.withdrawn else {}) for v in event.verdicts]
-    unsure = {"verdict": "cannot tell", "in_force": False}
+    unsure = {"verdict": _UNSURE, "in_force": False}
     return [*given, *(_cells(Verdict(pair, False)) | unsure for pair in event.unsure)]
 
 
@@ -127,8 +147,17 @@ def _from_terms_of(files: MatchedFiles | None, row: dict[str, Any]) -> dict[str,
     if files is None:
         return row
     ids = dict(zip(_ID_COLUMNS[files.subject], (row.get("left_id"), row.get("right_id")), strict=True))
-    verdict = "not in the census" if row["verdict"] == _NOT_FOUND else row["verdict"]
-    return row | ids | {"subject": files.subject, "verdict": verdict}
+    return row | ids | {"subject": files.subject}
+
+
+def _words(cell: str | None) -> str:
+    return " ".join((cell or "").lower().replace("_", " ").split())
+
+
+def _needed_columns(row: Mapping[str, Any], files: MatchedFiles | None) -> tuple[str, ...]:
+    """The columns that hold the records of a row's verdict."""
+    names = ("left_id", "right_id") if files else _ID_COLUMNS.get(_words(row.get("subject")) or PERSON, ())
+    return names[:1] if _words(row["verdict"]) in _ABSENT else names
 
 
 def _as_typed(cell: str | None) -> str:
@@ -150,8 +179,8 @@ def _import_row(
         raise Refusal(f"{table} has no id {absent.id}. Has a spreadsheet dropped its leading zeros?")
     current = CurrentLinks(connection, service.data.automatic)
     if against := current.against(verdict):
-        other = against[0]
-        raise Refusal(f"({verdict}) contradicts ({other.verdict}), decided by {other.decided_by}")
+        others = " and ".join(f"({other.verdict}), decided by {other.decided_by}" for other in against)
+        raise Refusal(f"({verdict}) contradicts {others}")
     if any(ruling.verdict == verdict for ruling in current.rulings_on(verdict.pair.records[0])):
         return []
     case = ReviewCase(
@@ -174,17 +203,16 @@ def _import_row(
 
 
 def _verdict(row: Mapping[str, str], files: MatchedFiles | None) -> Verdict:
-    subject, wording = (" ".join(row[name].lower().replace("_", " ").split()) for name in ("subject", "verdict"))
-    subject = subject or PERSON
+    subject, wording = _words(row["subject"]) or PERSON, _words(row["verdict"])
     for name, value, known in (("subject", subject, _ID_COLUMNS), ("verdict", wording, _SAME)):
         if value not in known:
             raise Refusal(f"the {name} must be one of: {', '.join(known)}")
     columns = _ID_COLUMNS[subject]
     left, right = (row[name] for name in columns)
-    names = ("left_id", "right_id") if files else columns
-    if wording == "not in the census":
+    names = _needed_columns(row, files)
+    if wording in _ABSENT:
         if subject != PERSON or not left or right != NOBODY:
-            raise Refusal(f'"{_NOT_FOUND if files else wording}" is said of a person, with only a {names[0]}')
+            raise Refusal(f'"{wording}" is said of a person, with only a {names[0]}')
     elif not left or not right or (left == right and "duplicate_id" in columns):
         raise Refusal(f"a verdict on a {subject} needs two records, in {' and '.join(names)}")
     return Verdict(RecordPair.of(subject, left, right), _SAME[wording])

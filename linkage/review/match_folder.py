@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from census_core.errors import InputError, require_known_format
+from census_core.errors import InputError, examples, require_known_format
 from census_core.frames import CLUTTER, TEXT, among, read_json, to_arrow, write_json, write_parquet
 from census_core.permissions import restrict
 from census_core.reading import PersonFile
@@ -27,7 +27,7 @@ from census_core.tables import SavedTables
 from linkage.matching import Match
 from linkage.review.decisions import log
 from linkage.review.decisions.applying import PAIR_FILES, id_columns, overridden, ruled_pairs
-from linkage.review.decisions.clusters import decided_clusters, with_groups_decided
+from linkage.review.decisions.clusters import contradictions, decided_clusters
 from linkage.review.decisions.location import review_file
 from linkage.review.decisions.store import snapshot
 from linkage.review.decisions.verdicts import CENSUS_DUPLICATE, PERSON, TABLES, Record, Row, Verdict, records_digest
@@ -109,8 +109,11 @@ def review_match(folder: Path, match: Match, files: Mapping[str, PersonFile]) ->
     columns = dict(zip(("left_id", "right_id"), id_columns(matched.subject), strict=True))
     pairs = overridden(match.pairs.rename(columns=columns), verdicts)
     pairs = pairs.rename(columns={ours: theirs for theirs, ours in columns.items()})
-    if verdicts and matched.subject == CENSUS_DUPLICATE:
-        pairs = with_groups_decided(pairs, _ruled(pairs, verdicts))
+    if verdicts and matched.subject == CENSUS_DUPLICATE and (parting := contradictions(verdicts)):
+        notes.append(
+            f"Some verdicts contradict the matches that join the same records: {examples(parting)}. The records were "
+            "kept apart, so not all those matches were applied. A supervisor should withdraw the wrong verdicts."
+        )
     kept: dict[str, Any] = {field.name: getattr(match, field.name) for field in fields(match)}
     kept.update(pairs=pairs, notes=(*match.notes, *notes), verdicts=verdicts)
     return ReviewedMatch(**kept)

@@ -128,7 +128,7 @@ def stopping_advice(connection: Connection, automatic: AutomaticResult, evidence
     """Whether the open cases can still move the estimate, and if so how much work is left."""
     waiting = connection.execute(
         """SELECT kind, doubt, variance, reach FROM cases
-           WHERE state IN ('open', 'referred', 'disputed') AND kind != 'test' ORDER BY priority DESC, key"""
+           WHERE state = 'open' AND kind != 'test' ORDER BY priority DESC, key"""
     )
     cases = pd.DataFrame(map(tuple, waiting), columns=["kind", "doubt", "variance", "reach"])
     rate = FindRate.learnt(automatic, evidence.trusted, evidence.pooled)
@@ -137,8 +137,9 @@ def stopping_advice(connection: Connection, automatic: AutomaticResult, evidence
     error = estimated or (rough_standard_error(automatic.persons, automatic.counted) if automatic.is_study else None)
     needed = stopping.cases_needed(moves, error, estimated is None) if error else int((cases["kind"] != "check").sum())
     hours = needed * _seconds_a_case(connection) / 3600
-    doubted = len(evidence.rulings) - len(evidence.trusted)
-    return StoppingAdvice(float(moves[0]), error, estimated is None, needed, hours, doubted)
+    doubted, total = len(evidence.rulings) - len(evidence.trusted), total_tally(connection)
+    waits = total.second, total.referred + total.disputed
+    return StoppingAdvice(float(moves[0]), error, estimated is None, needed, hours, doubted, *waits)
 
 
 def _estimated_standard_error(results: Path) -> float | None:

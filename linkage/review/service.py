@@ -95,8 +95,7 @@ class ReviewService:
         self._advising = threading.Lock()
         self._advice: StoppingAdvice | None = None
         self._advice_until = 0.0
-        self._stamp = self._link_stamp()
-        if self._stamp is None:
+        if self._link_stamp() is None:
             command = f"match ... --review {folder}" if MatchedFiles.read(folder) else f"link {folder}"
             raise InputError(
                 f"{folder}: it has not been linked, so there is nothing to review\n  Run `onenumber {command}`."
@@ -107,16 +106,17 @@ class ReviewService:
         self.accounts = Accounts(self.store, settings.review.session_minutes, clock)
         with self.store.writing() as connection:
             options.log_changes(connection, settings.review, "the settings file")
+        self._stamp = self._sources_stamp()
         self._load()
 
     def follow_link(self) -> None:
-        """Take up a new link if there is one. While its files are being replaced, the last one goes on serving."""
-        if self._link_stamp() in (None, self._stamp):
+        """Take up a new link or a restored backup. While a link's files are being replaced, the last one serves."""
+        if self._sources_stamp() in (None, self._stamp):
             return
         with self._loading:
-            stamp = self._link_stamp()
+            stamp = self._sources_stamp()
             if stamp not in (None, self._stamp):
-                self._progress.note("There is a new link: bringing the cases up to date")
+                self._progress.note("There is a new link, or a restored backup: bringing the cases up to date")
                 self._load()
                 self._stamp = stamp
 
@@ -177,6 +177,11 @@ class ReviewService:
         with self.store.writing() as connection:
             Queue(connection, data.automatic, self.options.second_share).fill(cases)
             self.data = data
+
+    def _sources_stamp(self) -> tuple[int, ...] | None:
+        """The link's stamp, and a number that SQLite raises when a backup is restored."""
+        link = self._link_stamp()
+        return link and (*link, *self.store.connection.execute("PRAGMA schema_version").fetchone())
 
     def _link_stamp(self) -> tuple[int, ...] | None:
         """What changes with each link. Tables that are prepared but not yet linked do not count."""

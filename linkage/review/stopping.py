@@ -61,6 +61,7 @@ class StoppingAdvice:
     `move` is the most that the open cases can move the total, with 95% confidence. `cases` is how many more must be
     decided, and `hours` the matcher's time for them. `is_rough` marks a standard error worked out before any estimate.
     `doubted` counts the persons whose search was by a matcher who is not relied on, and so count as not searched for.
+    `second` and `supervisor` count the cases that wait for those, whose answers may yet overturn the first.
     Plain files have no standard error, and every doubtful case is to be decided.
     """
 
@@ -70,11 +71,13 @@ class StoppingAdvice:
     cases: int
     hours: float
     doubted: int = 0
+    second: int = 0
+    supervisor: int = 0
 
     @property
     def can_stop(self) -> bool:
         """Whether more review would hardly change the result."""
-        return not self.cases and not self.doubted
+        return not (self.cases or self.doubted or self.second or self.supervisor)
 
     def __str__(self) -> str:
         more = f"{counted(self.cases, 'more case')}, or {duration(self.hours)} of a matcher's time"
@@ -83,13 +86,18 @@ class StoppingAdvice:
                 f"Do not stop: {self.doubted:,} of the persons called absent were looked for by a matcher who does "
                 "not find the hidden links. Put those searches back in the queue."
             )
+        waits = {"a second matcher": self.second, "a supervisor": self.supervisor}
+        waiting = " and ".join(f"{counted(n, 'case waits', 'cases wait')} for {who}" for who, n in waits.items() if n)
+        if waiting and not self.cases:
+            return f"Do not stop yet: {waiting}."
+        besides = f" Besides, {waiting}." if waiting else ""
         if self.standard_error is None:
-            return f"Go on for {more}." if self.cases else "You can stop: every doubtful case is decided."
+            return f"Go on for {more}.{besides}" if self.cases else "You can stop: every doubtful case is decided."
         error = f"a {'rough ' * self.is_rough}standard error of {self.standard_error:,.0f}"
         move = f"at most {counted(math.ceil(self.move), 'person')}, against {error}"
         if self.can_stop:
             return f"You can stop: the open cases can move the total by {move}."
-        return f"Go on for about {more}. The open cases can still move the total by {move}."
+        return f"Go on for about {more}. The open cases can still move the total by {move}.{besides}"
 
 
 def possible_moves(cases: pd.DataFrame, rate: FindRate, effect: float) -> np.ndarray:

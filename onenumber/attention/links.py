@@ -52,16 +52,16 @@ def of_the_model(results: StudyResults) -> Iterator[Finding]:
 
 
 def of_review(results: StudyResults) -> Iterator[Finding]:
-    """Cases that wait, decisions that no longer apply, and what the matchers' checks say of the links."""
+    """Work that is left, decisions that no longer apply, and what the matchers' checks say of the links."""
     review, total = results.review, results.review.total
-    if waiting := total.cases - total.done:
+    if not review.advice.can_stop:
         persons = total.open_doubt
         matters = results.has("estimation") and persons > results.margin / 2
         yield Finding(
             "check" if matters else "note",
             "review_open",
             "Clerical review is not finished",
-            f"{counted(waiting, 'case waits', 'cases wait')}. Until then each doubtful pair counts by its probability.",
+            f"{review.advice} Meanwhile each doubtful pair counts by its probability.",
             "Run `onenumber review`, which offers the cases that matter most first.",
             persons,
             topic="linkage",

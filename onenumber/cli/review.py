@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from census_core.errors import counted
 from onenumber.cli.options import StudyFolder
 from onenumber.study import Study
 
@@ -39,17 +40,45 @@ def review(
         Path | None,
         typer.Option("--import", metavar="FILE", help="Do not serve: add this file's decisions, all or none."),
     ] = None,
+    backup: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Do not serve: copy all of review, with its accounts, to this new file."),
+    ] = None,
+    restore: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Do not serve: put this backup in the place of review.sqlite."),
+    ] = None,
 ) -> None:
     """Start the application in which matchers settle doubtful links and search for unlinked persons.
 
     DIR is a linked study, or a folder that `match --review` made. Decisions go into DIR/review.sqlite as they are
     made, and from there into the next estimate, run or match.
     """
-    if import_from or export_to or log_to:
+    if import_from or export_to or log_to or backup or restore:
+        _copy(folder, backup, restore)
         _exchange(folder, import_from, export_to, log_to)
     else:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         Study(folder, progress=True).review(host, port, browser=browser, new_supervisor=new_supervisor)
+
+
+def _copy(folder: Path, backup: Path | None, restore: Path | None) -> None:
+    from census_core.permissions import restrict, unrestricted
+    from linkage.review.decisions import backups
+    from linkage.review.decisions.location import review_file
+    from onenumber.pipeline.reviewing import review_settings
+
+    settings = review_settings(folder)
+    if backup:
+        events = backups.back_up(review_file(folder, settings), backup, settings.file_mode)
+        if not restrict(backup, settings.file_mode):
+            typer.echo(unrestricted(backup), err=True)
+        typer.echo(f"Backed up all of review, with {counted(events, 'step')} in its log, to {backup}")
+    if restore:
+        events, replaced = backups.restore(restore, folder, settings)
+        typer.echo(f"Restored {restore}, with {counted(events, 'step')} in its log")
+        if replaced:
+            typer.echo(f"What it replaced is kept in {replaced}")
 
 
 def _exchange(folder: Path, import_from: Path | None, export_to: Path | None, log_to: Path | None) -> None:
@@ -72,6 +101,8 @@ def _exchange(folder: Path, import_from: Path | None, export_to: Path | None, lo
             if not restrict(path, settings.file_mode):
                 typer.echo(unrestricted(path), err=True)
             typer.echo(f"Wrote {len(table):,} rows to {path}")
+    if export_to:
+        typer.echo(f"{exchange.LEFT_OUT} To keep everything, use --backup FILE.", err=True)
 
 
 def _user() -> str:

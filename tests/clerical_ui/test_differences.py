@@ -60,3 +60,16 @@ def test_in_a_list_a_name_agrees_despite_a_slip_and_blanks_never_agree():
     assert [
         name for name, cell in likenesses(*({"dob_year": None} | side for side in (row, sought))).items() if cell.agrees
     ] == ["last"]
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "agrees"),
+    [
+        ("Parkinson", "Atkinson", False),
+        ("Atkinosn", "Atkinson", True),
+        ("Jon", "Jan", False),
+        ("Ruiz Diaz", "Diaz", True),
+    ],
+)
+def test_names_agree_in_a_list_only_if_one_slip_apart_or_with_a_word_in_common(one, other, agrees):
+    assert likenesses(*({"dob_year": None, "last_name": name} for name in (one, other)))["last"].agrees == agrees

@@ -13,9 +13,9 @@ from census_core.frames import write_parquet
 from clerical_ui.app import create_app
 from linkage.review import oversight
 from linkage.review.exchange import decisions_table
+from tests.clerical_ui.clients import PASSWORD, User
 from tests.linkage.review import made_up
 
-PASSWORD = "a long password"
 DOUBTFUL = 'answer:["person", "s4", "=c4"]'
 BOTH = {DOUBTFUL: "yes", 'answer:["household", "sh2", "ch2"]': "yes"}
 ROLES_BY_PAGES = {
@@ -23,31 +23,6 @@ ROLES_BY_PAGES = {
     "supervising": {"supervisor"},
     "auditing": {"auditor", "supervisor"},
 }
-
-
-class User:
-    """A browser's cookie and form token."""
-
-    def __init__(self, app, role=None):
-        self.client = app.test_client()
-        self._read_token("/login")
-        if role:
-            app.extensions["service"].accounts.add(role, role, PASSWORD)
-            self.post("/login", name=role, password=PASSWORD)
-            self._read_token("/password")
-
-    def _read_token(self, path):
-        self.token = re.search(r'name="csrf_token" value="([^"]*)"', self.get(path).text)[1]
-
-    def get(self, path):
-        return self.client.get(path)
-
-    def post(self, path, fields=None, **more):
-        return self.client.post(path, data={"csrf_token": self.token, **(fields or {}), **more})
-
-    def take_case(self):
-        page = self.get("/work").text
-        return re.search(r'action="(/cases/\w+)"', page)[1], re.search(r'name="version" value="(\w+)"', page)[1]
 
 
 @pytest.fixture
@@ -303,3 +278,49 @@ def test_the_doubt_is_set_beside_the_standard_error_of_the_latest_estimate(app, 
     estimates = {"unit": ["household", "person"], "level": "nation", "variable": "total", "se": [5.0, 1234.0]}
     write_parquet(pd.DataFrame(estimates), study / "results" / "estimation" / "estimates.parquet")
     assert "a standard error of 1,234" in User(app, "supervisor").get("/progress").text
+
+
+def test_a_refused_change_to_an_account_leaves_its_password_and_its_session(app, service):
+    supervisor = User(app, "supervisor")
+    fields = {"account": "supervisor", "role": "matcher", "active": "on", "password": "another password"}
+    assert supervisor.post("/accounts/change", fields).status_code == 422
+    assert service.accounts.authenticate("supervisor", PASSWORD).role == "supervisor"
+    assert "new password" not in supervisor.get("/log.csv").text
+
+
+def test_an_auditor_sees_no_free_text_on_any_page_or_in_any_export(app, service):
+    ann, auditor, supervisor = made_up.reviewer(service, "ann"), User(app, "auditor"), User(app, "supervisor")
+    view = made_up.reach(ann, made_up.person("s5"))
+    made_up.decide(ann, view, {made_up.person("s5"): False}, comment="Okafor has left")
+    ann.undo(made_up.decide(ann, ann.view(view.case.key), {made_up.person("s5"): None}, comment="Okafor again"))
+    ann.refer(ann.next_view(skipped=True).case.key, "Is this Okafor?")
+    supervisor.post("/import", file=(io.BytesIO(b"ccs_id,verdict,comment\ns6,not in the census,Okafor\n"), "mine.csv"))
+    for path in ("/log", "/log.csv", "/decisions.csv"):
+        assert ("Okafor" in supervisor.get(path).text, "Okafor" in auditor.get(path).text) == (True, False)
+    assert all("made, as auditor" in auditor.get(path).text for path in ("/log", "/log.csv"))
+
+
+def test_the_filter_by_record_finds_a_referral_and_any_id_may_be_typed_in_another_case(app, service, study):
+    supervisor = User(app, "supervisor")
+    path, _ = supervisor.take_case()
+    assert "Elizabeth" in supervisor.post(f"{path}/find", person="s4", way="search", record_id="C9").text
+    supervisor.post(f"{path}/refer", comment="Two houses?")
+    found = [id for id in ("s4", "S4", "=C4", "s5") if "Two houses?" in supervisor.get(f"/log?record_id={id}").text]
+    assert found == ["s4", "S4", "=C4"]
+    made_up.write_imputation(study)
+    assert "Person i2: the donor and its 2 copies" in supervisor.get("/donors?record_id=I2").text
+
+
+def test_history_names_both_records_of_a_verdict_and_the_log_names_neither(app, service):
+    supervisor, far = User(app, "supervisor"), made_up.person("s5", "c9")
+    same_user = made_up.reviewer(service, "supervisor")
+    made_up.answer(same_user, made_up.reach(same_user, made_up.person("s5")), far, added=[far])
+    for name in ("Liz Okafor", "Elizabeth Okafur"):
+        assert (name in supervisor.get("/history").text, name in supervisor.get("/log").text) == (True, False)
+
+
+def test_progress_gives_one_count_of_the_links_left_to_check(open_review):
+    page = User(create_app(open_review(link_checks=5, precision_target=0.6)), "supervisor").get("/progress").text
+    in_table = re.findall(r'Links: .*?data-label="Left">(\d+)', page, re.DOTALL)
+    assert re.findall(r"(\d+) links (?:are )?left to check", page) == ["2", "2"]
+    assert sum(map(int, in_table)) == 2

@@ -10,6 +10,7 @@ import pandas as pd
 from census_core.frames import TEXT, among, read_parquet, to_arrow
 from census_core.tables import StudyTables
 from linkage.review.decisions import log
+from linkage.review.decisions.clusters import with_groups_decided
 from linkage.review.decisions.store import snapshot
 from linkage.review.decisions.verdicts import (
     CENSUS_DUPLICATE,
@@ -93,7 +94,10 @@ def id_columns(subject: str) -> list[str]:
 
 
 def overridden(pairs: pd.DataFrame, verdicts: Sequence[Verdict]) -> pd.DataFrame:
-    """A table of pairs after verdicts on its subject. Pairs that the model never proposed are added."""
+    """A table of pairs after verdicts on its subject. Pairs that the model never proposed are added.
+
+    A verdict on duplicates also settles the other pairs between the same two persons.
+    """
     if not verdicts:
         return pairs
     subject = verdicts[0].pair.subject
@@ -110,7 +114,8 @@ def overridden(pairs: pd.DataFrame, verdicts: Sequence[Verdict]) -> pd.DataFrame
     result["stage"] = result.get("stage", pd.Series(None, index=result.index)).astype(TEXT).mask(decided, CLERICAL)
     result["status"] = result["status"].astype(TEXT).mask(decided, "rejected").mask(linked, "linked")
     result["probability"] = np.where(decided, linked, result["probability"]).astype(float)
-    return result.sort_values([left, right], ignore_index=True)
+    result = result.sort_values([left, right], ignore_index=True)
+    return result if subject in ONE_TO_ONE else with_groups_decided(result, _listed(result, ruled, subject))
 
 
 def ruled_pairs(pairs: pd.DataFrame, verdicts: Sequence[Verdict]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Decisions on plain files, carried from pairs to whole persons.
+"""Decisions on duplicates and on plain files, carried from pairs to whole persons.
 
 Within one file a person may have many records. Those that are linked already form a group, and a matcher is asked
 about two groups once, not about every pair across them.
@@ -13,6 +13,7 @@ import pandas as pd
 from census_core.frames import among, positions
 from census_core.grouping import group_totals
 from linkage.pairs import components
+from linkage.review.decisions.verdicts import Verdict
 
 Ends = np.ndarray
 """(2, pairs) row numbers of the records that some pairs join."""
@@ -39,7 +40,7 @@ def group_questions(pairs: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_groups_decided(pairs: pd.DataFrame, ruled: np.ndarray) -> pd.DataFrame:
-    """One file's pairs, after the `ruled` ones have settled the others between the same groups of records."""
+    """One source's pairs, after the `ruled` ones have settled the others between the same groups of records."""
     ends, records = _ends(pairs)
     linked, doubtful = ((pairs["status"] == status).to_numpy(dtype=bool) for status in ("linked", "review"))
     order = np.lexsort((-pairs["probability"].to_numpy(), ~ruled))
@@ -55,6 +56,13 @@ def with_groups_decided(pairs: pd.DataFrame, ruled: np.ndarray) -> pd.DataFrame:
         status=pairs["status"].mask(settled & apart, "rejected").mask(settled & together, "linked"),
         probability=np.where(settled, together, pairs["probability"]).astype(float),
     )
+
+
+def contradictions(verdicts: Sequence[Verdict]) -> list[Verdict]:
+    """The verdicts that part two duplicates whom a chain of matches joins. Only an earlier release could save them."""
+    ends, records = _ends(pd.DataFrame([verdict.pair[1:] for verdict in verdicts], columns=["left_id", "right_id"]))
+    one, other = _joined(ends[:, [verdict.same for verdict in verdicts]], records)[ends]
+    return [verdict for verdict, is_one in zip(verdicts, one == other, strict=True) if is_one and not verdict.same]
 
 
 def decided_clusters(clusters: pd.DataFrame, pairs: pd.DataFrame, ruled: np.ndarray) -> pd.DataFrame:

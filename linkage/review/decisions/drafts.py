@@ -1,4 +1,7 @@
-"""Answers that have not been saved yet. They outlast a reload, a session and an undo, and decide nothing."""
+"""All that one user has done to a case and not yet saved, as one value. The page and the verdicts follow from it.
+
+The case's form carries it whole, and a copy is kept so that it outlasts a reload, a session and an undo.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -6,12 +9,15 @@ from dataclasses import dataclass, field
 
 from linkage.review.decisions.log import Event
 from linkage.review.decisions.store import Connection
-from linkage.review.decisions.verdicts import NOBODY, RecordPair
+from linkage.review.decisions.verdicts import NOBODY, ONE_TO_ONE, RecordPair
 
 
 @dataclass(frozen=True)
 class Draft:
-    """The `answers` so far, where None is "cannot tell"; the pairs that the matcher has `added`, in order; a note."""
+    """The `answers` so far, where None is "cannot tell"; each pair that the matcher has `added`, in order; a note.
+
+    An added pair with nobody puts away the records that were added to its line before it.
+    """
 
     answers: Mapping[RecordPair, bool | None] = field(default_factory=dict)
     added: Sequence[RecordPair] = ()
@@ -23,15 +29,34 @@ class Draft:
         return cls(event.answers, (), event.comment)
 
     @property
-    def pairs(self) -> list[RecordPair]:
-        """Every pair of two records that it names."""
-        return [pair for pair in dict.fromkeys([*self.answers, *self.added]) if pair.right != NOBODY]
+    def in_view(self) -> list[RecordPair]:
+        """The added pairs that have not been put away."""
+        put_away = {pair.line: at for at, pair in enumerate(self.added) if pair.right == NOBODY}
+        return [pair for at, pair in enumerate(self.added) if at > put_away.get(pair.line, -1)]
+
+    @property
+    def chosen(self) -> list[RecordPair]:
+        """The added pairs that are side by side now, because no later one has taken either record."""
+        chosen: list[RecordPair] = []
+        for pair in self.added:
+            chosen = [*(other for other in chosen if other != pair and not other.rivals(pair)), pair]
+        return [pair for pair in chosen if pair.right != NOBODY]
 
     def choosing(self, pair: RecordPair, same: bool | None = None) -> "Draft":
-        """The draft with a pair laid side by side, and matched if `same`. Its records lose their other answers."""
-        answers = {other: value for other, value in self.answers.items() if other != pair and not other.rivals(pair)}
-        added = [other for other in self.added if other != pair and not other.rivals(pair)]
-        return Draft(answers | ({pair: True} if same else {}), [*added, pair], self.comment)
+        """With a pair side by side, and matched if `same`. Its line loses its answer, and so does a rival match."""
+        answers = {
+            other: said
+            for other, said in self.answers.items()
+            if other.line != pair.line and not (said and other.rivals(pair))
+        }
+        return Draft(answers | ({pair: True} if same else {}), [*self.added, pair], self.comment)
+
+    def putting_away(self, pair: RecordPair) -> "Draft":
+        """With a pair's line as it was before any record was added to it."""
+        answers = {other: said for other, said in self.answers.items() if other != pair}
+        if pair.subject in ONE_TO_ONE:
+            return Draft(answers, [*self.added, pair._replace(right=NOBODY)], self.comment)
+        return Draft(answers, [other for other in self.added if other != pair], self.comment)
 
 
 def read_draft(connection: Connection, who: str, case_key: str) -> Draft | None:

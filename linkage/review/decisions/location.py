@@ -23,7 +23,7 @@ NETWORK_FILE_SYSTEMS = re.compile(
 _DRIVE_REMOTE = 4
 
 
-def review_file(folder: Path, settings: Settings) -> Path:
+def review_file(folder: Path, settings: Settings, *, restoring: bool = False) -> Path:
     """The study's review.sqlite, which need not exist yet. It is an error if the decisions seem to be elsewhere."""
     usual, signpost = folder / REVIEW_FILE, folder / SIGNPOST_FILE
     path = folder / Path(settings.review.database or REVIEW_FILE).expanduser()
@@ -35,20 +35,20 @@ def review_file(folder: Path, settings: Settings) -> Path:
             "  Stop the review application and move this file there, with review.sqlite-wal if there is one. "
             "Or remove the setting."
         )
-    if signpost.exists() and not path.exists():
+    if signpost.exists() and not path.exists() and not restoring:
         kept = read_json(signpost)
         raise InputError(
             f"{path}: there is no such file, but the clerical decisions were kept in {kept['path']} "
             f"on the machine {kept['machine']}\n"
-            "  Run the command on that machine, or set review.database to the file or a copy of it. "
+            "  Run the command on that machine, set review.database to the file or a copy, or restore a backup. "
             f"To start again with no decisions, delete {signpost}."
         )
     return path
 
 
-def writable_review_file(folder: Path, settings: Settings) -> Path:
+def writable_review_file(folder: Path, settings: Settings, *, restoring: bool = False) -> Path:
     """`review_file`, for making decisions. A network share is refused, and a place outside the study is signposted."""
-    path = review_file(folder, settings)
+    path = review_file(folder, settings, restoring=restoring)
     if on_network_share(path):
         raise InputError(
             f"{path}: it is on a network share, where SQLite can lose decisions\n"

@@ -11,6 +11,8 @@ from linkage.review.decisions.store import Connection
 from linkage.review.decisions.verdicts import Record, RecordPair, Verdict
 
 DECIDE, REFER, SKIP, UNDO, WITHDRAW = "decide", "refer", "skip", "undo", "withdraw"
+WITH_NOTES = (DECIDE, REFER)
+"""The steps whose comment a user has typed. The application writes all the others."""
 ACCOUNT, OPTIONS = "account", "options"
 """Changes to an account and to the options. Their turn is `ADMINISTRATION`, and their comment says what changed."""
 
@@ -56,6 +58,11 @@ class Event:
     def in_force(self) -> bool:
         """Whether its verdicts, but for those withdrawn, override the automatic result."""
         return self.is_live and self.action == DECIDE and self.turn not in (SECOND, TEST)
+
+    @property
+    def note(self) -> str:
+        """The free text that came with it."""
+        return self.comment if self.action in WITH_NOTES else ""
 
     @property
     def author(self) -> str:
@@ -185,10 +192,13 @@ def test_answers(connection: Connection) -> list[tuple[Event, set[str]]]:
 def latest_events(
     connection: Connection, *, who: str = "", record_id: str = "", before: int | None = None, most: int = -1
 ) -> list[Event]:
-    """A page of the log, newest first: everyone's or one user's, on all records or on one."""
+    """A page of the log, newest first: everyone's or one user's, on all records or on one and its cases."""
     filters = {
         "events.who = ?": who,
-        "events.id IN (SELECT event FROM answered WHERE ? IN (left_id, right_id))": record_id,
+        """events.id IN (SELECT event FROM (
+               SELECT event, left_id, right_id FROM answered
+               UNION ALL SELECT id, record_id, '' FROM events JOIN case_records USING (case_key)
+           ) WHERE ? COLLATE NOCASE IN (left_id, right_id))""": record_id,
         "events.id < ?": before,
     }
     given = {condition: value for condition, value in filters.items() if value}

@@ -47,6 +47,11 @@ class RecordPair(NamedTuple):
         sides = zip(TABLES[self.subject], (self.left, self.right), strict=True)
         return [Record(table, record_id) for table, record_id in sides if record_id != NOBODY]
 
+    @property
+    def line(self) -> tuple[str, ...]:
+        """The line of a case that asks about it: that of its left record, or for a duplicate its own."""
+        return self[:2] if self.subject in ONE_TO_ONE else self
+
     def rivals(self, other: "RecordPair") -> bool:
         """Whether the two compete for a record that can have only one partner."""
         competing = self.subject == other.subject and self.subject in ONE_TO_ONE and self != other

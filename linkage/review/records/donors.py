@@ -97,6 +97,14 @@ class Donors:
             for unit, rows in table.groupby("unit")
         ]
 
+    def as_stored(self, typed: str) -> str:
+        """The id that was typed, or else the one that differs from it only in case."""
+        found = []
+        for unit, file in _UNITS.items():
+            is_alike = pc.utf8_lower(pc.field(f"{unit}_id")) == typed.lower()
+            found += ds.dataset(self._folder / file).to_table([f"{unit}_id"], is_alike)[0].to_pylist()
+        return typed if typed in found else min(found, default=typed)
+
     def trails(self, record_id: str) -> list[Trail]:
         """The trail of the person with this id, and of the household, whether imputed or counted."""
         trails = []
@@ -133,10 +141,20 @@ class Donors:
             return "The host is an establishment that lacked residents. The donor lives there, or in a like one."
         if why["matched_on"] is None:
             return "The controls needed a host of this kind, and none that matches was found. It passes the edit rules."
-        heads = f" and in its head's {why['matched_on']}" if why["matched_on"] else ""
-        drawn = f"It was drawn from {why['candidates']:,.0f} such"
-        odds = f", by odds learnt from counted households: {why['odds']:.2g}, where 1 is usual" if why["odds"] else ""
-        return f"The host matches the rest of the donor's household in having a partner or not{heads}. {drawn}{odds}."
+        heads = f", and their heads have the same {why['matched_on'].replace('_', ' ')}" if why["matched_on"] else ""
+        text = (
+            "This person was added to a counted household, the host, which is like the donor's own household. "
+            f"Either both have a partner of the head or neither has{heads}. "
+        )
+        if why["candidates"] == 1:
+            return text + "It was the only such household that could take this person."
+        text += f"It was drawn at random from {why['candidates']:,.0f} such households"
+        if not why["odds"]:
+            return f"{text}."
+        return (
+            f"{text}, favouring those that are most like the real households of such persons. "
+            f"By that measure it is {why['odds']:.2g} times as likely a home as the usual one."
+        )
 
     @cached_property
     def _hidden(self) -> set[str]:

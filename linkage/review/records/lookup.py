@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from census_core.frames import to_arrow
 
@@ -50,6 +51,11 @@ class KeyedRows:
             if start < len(hashes) and hashes[start] == wanted:
                 found += self.rows(part, hidden[f"row {key}"][start : hashes.searchsorted(wanted, side="right")])
         return [row for row in found if row[key] == value]
+
+    def find_in_any_case(self, key: str, value: str) -> list[dict[str, Any]]:
+        """The same, but if there are none, those that differ only in case. That reads the whole column."""
+        alike = (rows.filter(pc.equal(pc.utf8_lower(rows[key]), value.lower())) for rows in self._rows)
+        return self.find(key, value) or [row for rows in alike for row in rows.to_pylist()]
 
     def rows(self, part: int, places: np.ndarray) -> list[dict[str, Any]]:
         """The rows at these places of one part."""

@@ -95,7 +95,7 @@ class PersonSearch:
         )
 
     def persons(self, query: Query, near_postcode: str = "") -> list[Row]:
-        """The census persons most like the query, best first. An id is looked up exactly, whatever else is typed."""
+        """The census persons most like the query, best first. An id is looked up, whatever else is typed."""
         if query.record_id.strip():
             return self._by_id(query.record_id.strip())
         given = sum(bool(field.strip()) for field in astuple(query))
@@ -113,8 +113,8 @@ class PersonSearch:
 
     def _by_id(self, record_id: str) -> list[Row]:
         """The person with this id, or the members of the household with it."""
-        census = self._records.tables["census_persons"]
-        return list(census.find("person_id", record_id) or census.find("household_id", record_id)[:MOST])
+        find = self._records.tables["census_persons"].find_in_any_case
+        return list(find("person_id", record_id) or find("household_id", record_id)[:MOST])
 
     def _scorer(self, query: Query, near_postcode: str) -> Callable[[_Codes], np.ndarray]:
         first, last = map(self._name_likeness, (query.first_name, query.last_name))

@@ -1,12 +1,13 @@
 """From the answers on a screen to the verdicts that go into the log."""
 
 from collections.abc import Mapping
+from itertools import combinations
 from typing import NamedTuple
 
+from census_core.errors import counted
+from linkage.review.decisions.drafts import Draft
 from linkage.review.decisions.verdicts import NOBODY, RecordPair, Verdict
 from linkage.review.refusal import Refusal
-from linkage.review.work.cases import ReviewCase
-from linkage.review.work.current_links import CurrentLinks
 from linkage.review.work.layout import Layout
 
 
@@ -17,40 +18,37 @@ class Decision(NamedTuple):
     unsure: list[RecordPair]
 
 
-def decision_from(
-    answers: Mapping[RecordPair, bool | None], case: ReviewCase, layout: Layout, links: CurrentLinks
-) -> Decision:
-    """What the answers add to how things stand.
+def decision_from(layout: Layout, earlier: Mapping[RecordPair, bool | None]) -> Decision:
+    """What the answers on the screen add to how things stand.
 
-    "No match" and "cannot tell" on a line hold for all its record's open pairs. What goes without saying is left out,
-    so that two matchers who agree give the same verdicts.
+    A line's answer holds for all its questions. What goes without saying is left out, so that two matchers who agree
+    give the same verdicts. What the `earlier` decision said of a pair that the screen no longer asks about is kept.
     """
-    known = layout.asked | layout.context.keys()
-    if any(pair not in known or (same and pair.right == NOBODY) for pair, same in answers.items()):
+    answers = layout.draft.answers
+    final = [pair for pair, same in answers.items() if same or (same is False and pair.right == NOBODY)]
+
+    def is_ruled_out(pair: RecordPair) -> bool:
+        return any(map(pair.rivals, final))
+
+    waiting = [line for line in layout.lines if line.pair not in answers and not all(map(is_ruled_out, line.questions))]
+    if waiting:
+        raise Refusal(f"{counted(len(waiting), 'question has', 'questions have')} no answer yet.")
+    on_screen = {pair for line in layout.lines for pair in (line.pair, *line.questions)}
+    said: dict[RecordPair, bool | None] = {p: same for p, same in earlier.items() if not same and p not in on_screen}
+    for line in (line for line in layout.lines if line.pair in answers):
+        same = answers[line.pair]
+        if line.asked or same != line.linked or same == earlier.get(line.pair):
+            said |= dict.fromkeys((line.pair, *line.questions), same)
+    said = {pair: same for pair, same in said.items() if not is_ruled_out(pair)}
+    verdicts = [Verdict(pair, same) for pair, same in said.items() if same is not None]
+    return Decision(verdicts, [pair for pair, same in said.items() if same is None])
+
+
+def require_all_shown(given: Draft, layout: Layout) -> None:
+    """Refuse answers that no screen could show, since saving would drop them."""
+    if layout.strays:
         raise Refusal("An answer is about records that are not in this case. Look at the case again.")
-    final = [Verdict(pair, same) for pair, same in answers.items() if same is not None and Verdict(pair, same).is_final]
-    for verdict in final:
-        if rival := next((other for other in final if other.contradicts(verdict)), None):
-            raise Refusal(f"A record can have only one partner, so these cannot both hold: {verdict}; {rival}.")
-    ruled_out = {pair for pair in known if any(verdict.pair.rivals(pair) for verdict in final)}
-    whole, unanswered = dict(answers), 0
-    for line in layout.lines:
-        said = [answers[pair] for pair in line.questions if pair in answers]
-        left_open = [pair for pair in line.questions if pair not in answers and pair not in ruled_out]
-        if None in said or (said and not line.is_search):
-            whole |= dict.fromkeys(left_open, None if None in said else False)
-        else:
-            unanswered += bool(left_open)
-    if unanswered:
-        raise Refusal(f"{unanswered} {'question has' if unanswered == 1 else 'questions have'} no answer yet.")
-
-    def says_something(verdict: Verdict) -> bool:
-        if verdict.pair in layout.asked:
-            return verdict.is_final or verdict.pair in case.pairs or links.proposal(verdict.pair) is not None
-        return verdict.same != layout.context[verdict.pair]
-
-    whole = {pair: same for pair, same in whole.items() if pair not in ruled_out}
-    return Decision(
-        list(filter(says_something, (Verdict(pair, same) for pair, same in whole.items() if same is not None))),
-        [pair for pair, same in whole.items() if same is None and pair in layout.asked],
-    )
+    stated = [Verdict(pair, same) for pair, same in given.answers.items() if same is not None]
+    for one, other in combinations(stated, 2):
+        if one.contradicts(other):
+            raise Refusal(f"A record can have only one partner, so these cannot both hold: {one}; {other}.")

@@ -1,6 +1,7 @@
 """How pairs and records stand now: the decisions in force first, and the automatic result where there are none."""
 
-from collections.abc import Collection
+import copy
+from collections.abc import Collection, Iterable
 
 from linkage.review.decisions import log
 from linkage.review.decisions.store import Connection
@@ -28,6 +29,7 @@ class CurrentLinks:
         self._without_case = without_case
         self._before = before
         self._hidden = hidden
+        self._ignored: Collection[log.Ruling] = ()
         self._rulings: dict[Record, list[log.Ruling]] = {}
 
     def proposals_on(self, record: Record) -> list[ScoredPair]:
@@ -44,14 +46,56 @@ class CurrentLinks:
             self._rulings[record] = [
                 ruling
                 for ruling in log.rulings_on(self._connection, record)
-                if ruling.case_key != self._without_case and (self._before is None or ruling.event < self._before)
+                if ruling.case_key != self._without_case
+                and (self._before is None or ruling.event < self._before)
+                and ruling not in self._ignored
             ]
         return self._rulings[record]
 
     def against(self, verdict: Verdict) -> list[log.Ruling]:
-        """The verdicts in force that this one would contradict."""
-        near = (ruling for record in verdict.pair.records for ruling in self.rulings_on(record))
-        return list(dict.fromkeys(ruling for ruling in near if ruling.verdict.contradicts(verdict)))
+        """The verdicts in force that this one would contradict. Among duplicates, a chain of matches is a match."""
+        pair = verdict.pair
+        if pair.subject in ONE_TO_ONE:
+            near = (ruling for record in pair.records for ruling in self.rulings_on(record))
+            return list(dict.fromkeys(ruling for ruling in near if ruling.verdict.contradicts(verdict)))
+        one, other = map(self.chains_from, pair.records)
+        if not verdict.same:
+            return one.get(pair.records[1], [])
+        return [
+            ruling
+            for record in one
+            for ruling in self.rulings_on(record)
+            if not ruling.verdict.same and any(end in other for end in ruling.verdict.pair.records if end != record)
+        ]
+
+    def chains_from(self, record: Record) -> dict[Record, list[log.Ruling]]:
+        """Each record that verdicts on duplicates make one person with this one, and the matches that lead to it."""
+        chains: dict[Record, list[log.Ruling]] = {record: []}
+        reached = [record]
+        for known in reached:
+            for ruling in self.rulings_on(known):
+                if ruling.verdict.same and ruling.verdict.pair.subject not in ONE_TO_ONE:
+                    further = [end for end in ruling.verdict.pair.records if end not in chains]
+                    chains |= {end: [*chains[known], ruling] for end in further}
+                    reached += further
+        return chains
+
+    def contradicted(
+        self, verdicts: Iterable[Verdict], ignoring: Collection[log.Ruling] = ()
+    ) -> dict[Verdict, list[log.Ruling]]:
+        """Those that could not stand if the verdicts were given in turn, each with what stands in its way.
+
+        An earlier one of the same verdicts stands there as a ruling of event 0.
+        """
+        trial, found = copy.copy(self), {}
+        trial._ignored, trial._rulings = ignoring, {}
+        for verdict in verdicts:
+            if against := trial.against(verdict):
+                found[verdict] = against
+            else:
+                for record in verdict.pair.records:
+                    trial.rulings_on(record).append(log.Ruling(verdict, 0, "", "", "", "", ""))
+        return found
 
     def ruling(self, pair: RecordPair) -> log.Ruling | None:
         """The verdict in force that settles the pair, by naming it or by linking one of its records elsewhere."""
@@ -59,8 +103,8 @@ class CurrentLinks:
 
     def status(self, pair: RecordPair) -> str:
         """`linked`, `review` or `rejected`."""
-        if ruling := self.ruling(pair):
-            return LINKED if ruling.verdict == (pair, True) else REJECTED
+        if self.ruling(pair):
+            return LINKED if self.against(Verdict(pair, False)) else REJECTED
         proposal = self.proposal(pair)
         return proposal.status if proposal else REJECTED
 

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import chain, zip_longest
 
 from linkage.review.decisions.verdicts import CENSUS_DUPLICATE, HOUSEHOLD, PERSON, Record, RecordPair, Row
 from linkage.review.records.index import abridged
 from linkage.review.records.search import Query
 from linkage.review.refusal import Refusal
 from linkage.review.service import ReviewData
-from linkage.review.work.automatic import ScoredPair
+from linkage.review.work.automatic import LEAST_RIVAL, ScoredPair
 from linkage.review.work.view import CaseView
 
 
@@ -49,10 +48,10 @@ class PersonFinder:
         self._candidates = {candidate.pair: candidate for candidate in found}
 
     def candidates(self) -> list[Hit]:
-        """The model's best and those of a search on the person's own details, in turns. Blocking hides some from it."""
+        """The model's plausible records, then a search on the person's own details, then the model's other records."""
         proposed = self._hits(self._data.records.row(pair.records[1]) for pair in self._candidates)
-        in_turns = filter(None, chain(*zip_longest(proposed, self.search(self.first_query()))))
-        return list({hit.pair: hit for hit in in_turns}.values())
+        plausible = [hit for hit in proposed if self._candidates[hit.pair].probability >= LEAST_RIVAL]
+        return list({hit.pair: hit for hit in [*plausible, *self.search(self.first_query()), *proposed]}.values())
 
     def search(self, query: Query) -> list[Hit]:
         """The best answers to a query, from the whole census."""

@@ -1,20 +1,23 @@
 """What one case puts before a matcher: two lists that show each record once, in their likeliest pairing."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from linkage.review.decisions import log
 from linkage.review.decisions.drafts import Draft
-from linkage.review.decisions.verdicts import HOUSEHOLD, NOBODY, ONE_TO_ONE, PERSON, Record, RecordPair, Row
-from linkage.review.records.index import RecordIndex, abridged
+from linkage.review.decisions.verdicts import HOUSEHOLD, NOBODY, ONE_TO_ONE, PERSON, TABLES, Record, RecordPair, Row
+from linkage.review.records.index import MOST_MEMBERS
 from linkage.review.work.automatic import LINKED, REVIEW, ScoredPair
-from linkage.review.work.cases import ReviewCase
-from linkage.review.work.current_links import CurrentLinks
 from linkage.review.work.pairing import likeliest_pairing
+from linkage.review.work.state import CaseState
 
 DIGIT_KEYS = 9
 MOST_BESIDE = 4
 """How many copies, and how many housemates, are shown beside each record of a duplicate."""
+
+Pairing = dict[Record, RecordPair]
+"""The pair in which each left-hand record is laid out."""
 
 
 @dataclass(frozen=True)
@@ -37,14 +40,16 @@ class ShownRecord:
 class Line:
     """A record of the left-hand list, and the record laid beside it, if any. An answer on the line is about `pair`.
 
-    `questions` are all the record's open pairs. A line with none is there as context: a link made, or a pair decided
-    elsewhere. `loser` is the record that would lose its link if this pair were matched.
+    `questions` are the pairs that its answer settles. A line with none is there as context: a link made, or a pair
+    decided elsewhere. A pair is `brought` if only the matcher's choice put it there, so that "no match" puts it away.
+    `loser` is the record that would lose its link if this pair were matched.
     """
 
     pair: RecordPair
     left: ShownRecord
     right: ShownRecord | None
     questions: tuple[RecordPair, ...]
+    brought: bool
     linked: bool
     ruling: log.Ruling | None
     proposal: ScoredPair | None
@@ -80,7 +85,8 @@ class Layout:
     """A case's screen.
 
     A duplicate has `connecting` records, which are linked to its left or its right record, and `housemates` likewise.
-    `asked` are the open pairs, and `context` says of each other pair that may be answered whether it is a link.
+    `draft` is the state that the screen shows: at most one answer for each line, under the line's own pair. `strays`
+    are the pairs that were answered but have no place in the case.
     """
 
     households: PairedLists
@@ -88,8 +94,8 @@ class Layout:
     duplicates: Sequence[Line]
     connecting: tuple[list[ShownRecord], list[ShownRecord]]
     housemates: tuple[list[ShownRecord], list[ShownRecord]]
-    asked: frozenset[RecordPair]
-    context: dict[RecordPair, bool]
+    draft: Draft
+    strays: Sequence[RecordPair]
 
     @property
     def lines(self) -> list[Line]:
@@ -97,105 +103,99 @@ class Layout:
         return [*self.duplicates, *self.persons.lines, *self.households.lines]
 
 
-def lay_out(
-    case: ReviewCase, draft: Draft, opinions: Sequence[log.Event], links: CurrentLinks, records: RecordIndex
-) -> Layout:
-    """The screen of a case, as the matcher's `draft` has changed it, with the pairs that any `opinions` name."""
-    return _Builder(case, draft, opinions, links, records).layout()
+def lay_out(state: CaseState) -> Layout:
+    """The screen of a case in this state."""
+    return _Builder(state).layout()
 
 
 class _Builder:
-    def __init__(
-        self, case: ReviewCase, draft: Draft, opinions: Sequence[log.Event], links: CurrentLinks, records: RecordIndex
-    ) -> None:
-        self._draft, self._links, self._records = draft, links, records
-        self._own = self._existing(case.pairs)
-        self._suggested = self._existing(v.pair for event in opinions for v in event.remaining if v.same)
-        named = self._existing(pair for event in opinions for pair in event.answers)
-        lefts = [pair.records[0] for pair in [*self._own, *named] if pair.subject in ONE_TO_ONE]
-        self._left_homes = list(dict.fromkeys(map(records.home, lefts)))
-        members = (member for home in self._left_homes for member in self._members(home, lefts))
-        self._left_persons = list(dict.fromkeys([*members, *(left for left in lefts if left not in self._left_homes)]))
-        brought = [*named, *filter(self._belongs, self._existing(draft.pairs))]
-        self._brought = [pair for pair in dict.fromkeys(brought) if pair not in self._own and pair.right != NOBODY]
-        self._asked = frozenset(
-            [
-                *filter(links.is_open, self._own),
-                *(p for p in self._brought if links.is_open(p) and not self._is_link(p)),
-            ]
-        )
+    def __init__(self, state: CaseState) -> None:
+        self._state, self._links, self._records = state, state.links, state.records
+        self._chosen = state.draft.chosen
 
     def layout(self) -> Layout:
-        persons = list(dict.fromkeys([*self._left_persons, *(p.records[0] for p in self._pairs(PERSON))]))
-        of_persons = self._pairing(PERSON, persons)
-        implied = [RecordPair(HOUSEHOLD, *(self._records.home(r).id for r in p.records)) for p in of_persons.values()]
-        implied.sort(key=implied.copy().count, reverse=True)
-        of_homes = self._pairing(HOUSEHOLD, self._left_homes, implied)
-        main = [pair.records[1] for pair in of_homes.values()]
-        further = [self._records.home(pair.records[1]) for pair in of_persons.values() if pair in self._asked]
-        full = list(dict.fromkeys([*main, *further]))
-        named = [pair.records[1] for pair in [*self._pairs(PERSON), *of_persons.values()] if pair.right != NOBODY]
-        members = {home: self._members(home, [*persons, *named]) for home in full}
-        rights = [
-            *(one for home in main for one in members[home]),
-            *named,
-            *(r for each in members.values() for r in each),
-        ]
-        more = sum(len(self._records.members(home)) - len(shown) for home, shown in members.items())
-        rival_homes = [pair.records[1] for pair in self._pairs(HOUSEHOLD)]
+        state = self._state
+        brought = (pair.records[0] for pair in _of(self._chosen, PERSON))
+        start = self._pairing(Draft(), {})
+        pairing = self._pairing(state.draft, start)
+        rights = self._rights(start, pairing)
+        households = self._lists(HOUSEHOLD, state.homes, pairing, rights)
+        persons = self._lists(PERSON, list(dict.fromkeys([*state.persons, *brought])), pairing, rights)
         duplicates = self._duplicate_lines()
-        households = self._lists(HOUSEHOLD, self._left_homes, of_homes, [*rival_homes, *full], ())
-        lists = replace(self._lists(PERSON, persons, of_persons, rights, main[:1]), more=more)
-        shown = [line.pair for line in [*households.lines, *lists.lines] if line.right or line.linked]
-        context = {p: self._is_link(p) for p in [*self._own, *self._brought, *shown, *implied] if p not in self._asked}
         connecting, housemates = self._beside(duplicates)
-        return Layout(households, lists, duplicates, connecting, housemates, self._asked, context)
+        answers = state.answers_on(line.pair for line in [*duplicates, *persons.lines, *households.lines])
+        shown = replace(state.draft, answers=answers)
+        return Layout(households, persons, duplicates, connecting, housemates, shown, state.strays)
 
-    def _pairing(
-        self, subject: str, lefts: Sequence[Record], implied: Sequence[RecordPair] = ()
-    ) -> dict[Record, RecordPair]:
-        """The matcher's own choices come first, then the links that stand, then the model's likeliest pairing."""
-        answers, pairs = self._draft.answers, [pair for pair in self._pairs(subject) if pair.right != NOBODY]
-        links = [link for link in self._existing(map(self._links.link, lefts)) if link not in self._asked]
-        chances = {pair: self._chance(pair) for pair in pairs if pair in self._asked}
-        answered = sorted((pair for pair in chances if pair in answers), key=chances.__getitem__, reverse=True)
-        chosen = [pair for pair in [*self._draft.added[::-1], *self._suggested] if pair in pairs]
-        matched = [pair for pair in pairs if answers.get(pair)]
-        pairing = likeliest_pairing([*matched, *chosen, *answered, *links], chances, implied)
-        return {pair.records[0]: pair for pair in pairing if pair.records[0] in lefts}
+    def _pairing(self, draft: Draft, start: Pairing) -> Pairing:
+        """The matcher's own choices come first, then the links that stand, then the model's likeliest pairing.
 
-    def _lists(
-        self,
-        subject: str,
-        lefts: Sequence[Record],
-        pairing: dict[Record, RecordPair],
-        rights: Iterable[Record],
-        heading: Collection[Record],
-    ) -> PairedLists:
-        listed = list(dict.fromkeys([*rights, *(pair.records[1] for pair in pairing.values())]))
-        if len(listed) > DIGIT_KEYS:
-            in_question = {record for pair in self._asked for record in pair.records}
-            listed.sort(key=lambda record: (record not in in_question, self._partner(record) is not None))
-        shown = {record: self._shown(record, heading, number) for number, record in enumerate(listed, 1)}
+        A line whose record at the `start` a choice has taken gets the record that the choice set free. A household
+        with no partner gets that of most of its members.
+        """
+        state = self._state
+        links = state.existing(map(self._links.link, [*state.persons, *state.homes]))
+        matched = [pair for pair, same in draft.answers.items() if same]
+        first = [*matched, *draft.chosen[::-1], *(link for link in links if not state.asked_with(link))]
+        pairing: list[RecordPair] = []
+        for subject in (PERSON, HOUSEHOLD):
+            homes = Counter(RecordPair(HOUSEHOLD, *(self._records.home(r).id for r in p.records)) for p in pairing)
+            implied = [pair for pair, _ in homes.most_common() if pair.records[0] in state.homes]
+            before = _of(start.values(), subject) if draft.chosen else []
+            swaps = [pair._replace(right=other.right) for pair in filter(state.asked_with, before) for other in before]
+            chances = {pair: self._chance(pair) for pair in _of(state.asked, subject)}
+            pairing += likeliest_pairing(_of(first, subject), chances, [*implied, *swaps])
+        return {pair.records[0]: pair for pair in pairing}
+
+    def _rights(self, start: Pairing, pairing: Pairing) -> dict[Record, int]:
+        """The right-hand persons and households with their numbers, which nothing that the matcher does can change.
+
+        The case's own records are numbered first, and then all that were ever brought in, though some are put away.
+        """
+        state = self._state
+        proposed = _right_records(state.own)
+
+        def with_households(pairs: Iterable[RecordPair]) -> list[Record]:
+            homes = ((right, self._records.home(right)) for right in _right_records(pairs))
+            beside = [*state.persons, *proposed]
+            return [record for right, home in homes for record in (home, *state.members(home, beside), right)]
+
+        listed = [
+            *with_households(_of(start.values(), HOUSEHOLD)),
+            *_right_records([*state.own, *state.named, *start.values()]),
+            *with_households(pair for pair in start.values() if pair in state.asked),
+        ]
+        if len({record for record in listed if record.table == "census_persons"}) > DIGIT_KEYS:
+            listed.sort(key=lambda record: (record not in proposed, self._partner(record) is not None))
+        in_view = {*listed, *with_households(state.draft.in_view), *_right_records(pairing.values())}
+        ever = dict.fromkeys([*listed, *map(self._records.home, listed), *with_households(state.draft.added)])
+        tables = [[record for record in ever if record.table == TABLES[subject][1]] for subject in ONE_TO_ONE]
+        return {record: number for table in tables for number, record in enumerate(table, 1) if record in in_view}
+
+    def _lists(self, subject: str, lefts: Sequence[Record], pairing: Pairing, rights: dict[Record, int]) -> PairedLists:
+        heading = _right_records(_of(pairing.values(), HOUSEHOLD))[:1] if subject == PERSON else []
+        table = TABLES[subject][1]
+        shown = {right: self._shown(right, heading, rights[right]) for right in rights if right.table == table}
+        homes = Counter(map(self._records.home, shown))
+        more = sum(len(self._records.members(home)) - count for home, count in homes.items() if count >= MOST_MEMBERS)
         lines = []
         for left in lefts:
-            beside = pairing.get(left)
-            own = [pair for pair in self._own if pair.records[0] == left and pair in self._asked]
-            questions = [*([beside] if beside in self._asked else []), *sorted(own, key=self._chance, reverse=True)]
-            pair = (
-                beside or next(iter(questions), None) or self._links.link(left) or RecordPair(subject, left.id, NOBODY)
-            )
+            beside, nobody = pairing.get(left), RecordPair(subject, left.id, NOBODY)
+            own = sorted(self._state.asked_with(nobody), key=self._chance, reverse=True)
+            pair = beside or next(iter(own), None) or self._links.link(left) or nobody
             right = shown.pop(beside.records[1]) if beside else None
-            lines.append(self._line(pair, self._shown(left, self._left_homes[:1]), right, questions))
-        return PairedLists(lines, list(shown.values()))
+            lines.append(self._line(pair, self._shown(left, self._state.homes[:1]), right, own))
+        return PairedLists(lines, list(shown.values()), more)
 
     def _duplicate_lines(self) -> list[Line]:
         """A line for each pair. A record in several pairs is on the left of each."""
-        pairs = [pair for pair in [*self._own, *self._brought] if pair.subject not in ONE_TO_ONE]
+        state = self._state
+        links = filter(state.is_link, [*state.named, *state.draft.answers])
+        pairs = [pair for pair in dict.fromkeys([*state.own, *self._chosen, *links]) if pair.subject not in ONE_TO_ONE]
         named = [record for pair in pairs for record in pair.records]
         ends = {pair: sorted(pair.records, key=named.count, reverse=True) for pair in pairs}
         return [
-            self._line(pair, self._shown(ends[pair][0]), self._shown(ends[pair][1]), [pair] * (pair in self._asked))
+            self._line(pair, self._shown(ends[pair][0]), self._shown(ends[pair][1]), state.asked_with(pair))
             for pair in sorted(pairs, key=lambda pair: named.index(ends[pair][0]))
         ]
 
@@ -209,7 +209,7 @@ class _Builder:
             return [*across, *self._links.copies(record)]
 
         def housemates(record: Record) -> list[Record]:
-            return self._members(self._records.home(record), [record])
+            return self._state.members(self._records.home(record), [record])
 
         def unseen(others: Iterable[Record]) -> list[ShownRecord]:
             new = [other for other in dict.fromkeys(others) if other not in seen and self._records.row(other)]
@@ -222,16 +222,17 @@ class _Builder:
         ]
         return [(left, right) for left, right in found]
 
-    def _line(
-        self, pair: RecordPair, left: ShownRecord, right: ShownRecord | None, questions: Sequence[RecordPair]
-    ) -> Line:
+    def _line(self, pair: RecordPair, left: ShownRecord, right: ShownRecord | None, own: Sequence[RecordPair]) -> Line:
+        brought = pair in self._chosen and self._state.is_brought(pair)
+        questions = tuple(dict.fromkeys([pair, *own])) if own or brought else ()
         taken = right.partner if right and pair.subject in ONE_TO_ONE and right.partner != left.record else None
         return Line(
             pair,
             left,
             right,
-            tuple(dict.fromkeys(questions)),
-            pair not in self._asked and self._is_link(pair),
+            questions,
+            brought,
+            not questions and self._state.is_link(pair),
             self._links.ruling(pair),
             self._links.proposal(pair),
             self._shown(taken) if taken and self._records.row(taken) else None,
@@ -243,32 +244,16 @@ class _Builder:
         return ShownRecord(record, row, of_home, home in heading, number, self._partner(record))
 
     def _partner(self, record: Record) -> Record | None:
-        return None if self._links.link(record) in self._asked else self._links.partner(record)
-
-    def _pairs(self, subject: str) -> list[RecordPair]:
-        """The case's pairs, and those brought in that the matcher has not turned down."""
-        kept = [pair for pair in self._brought if self._draft.answers.get(pair) is not False]
-        return [pair for pair in [*self._own, *kept] if pair.subject == subject]
-
-    def _members(self, home: Record, beside: Iterable[Record]) -> list[Record]:
-        rows = abridged(self._records.members(home), map(self._records.required, beside))
-        return [Record(home.table.replace("households", "persons"), row["person_id"]) for row in rows]
-
-    def _belongs(self, pair: RecordPair) -> bool:
-        """Whether a matcher may bring a pair into this case."""
-        in_case = {record for own in self._own for record in own.records}
-        if pair.subject in ONE_TO_ONE:
-            return pair.records[0] in {*self._left_homes, *self._left_persons, *in_case}
-        is_pair = len(set(pair.records)) == 2 and pair == RecordPair.of(*pair)
-        is_asked = any(own.subject == pair.subject for own in self._own)
-        return is_pair and is_asked and not in_case.isdisjoint(pair.records)
+        return None if self._links.link(record) in self._state.asked else self._links.partner(record)
 
     def _chance(self, pair: RecordPair) -> float:
         proposal = self._links.proposal(pair)
         return proposal.probability if proposal else 0.0
 
-    def _is_link(self, pair: RecordPair) -> bool:
-        return self._links.status(pair) == LINKED
 
-    def _existing(self, pairs: Iterable[RecordPair | None]) -> list[RecordPair]:
-        return [pair for pair in pairs if pair and all(map(self._records.row, pair.records))]
+def _of(pairs: Iterable[RecordPair], subject: str) -> list[RecordPair]:
+    return [pair for pair in pairs if pair.subject == subject and pair.right != NOBODY]
+
+
+def _right_records(pairs: Iterable[RecordPair]) -> list[Record]:
+    return [record for pair in pairs if pair.subject in ONE_TO_ONE for record in pair.records[1:]]

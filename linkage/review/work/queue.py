@@ -176,12 +176,12 @@ class Queue:
 
     def follow(self, verdicts: Iterable[Verdict]) -> None:
         """Bring up to date every case that verdicts, given or withdrawn, bear on. Whoever they unlink gets a search."""
-        named = {record for verdict in verdicts for record in verdict.pair.records}
+        current = self.current_links()
+        named = {same for verdict in verdicts for one in verdict.pair.records for same in current.chains_from(one)}
         rivals = {proposal.pair for record in named for proposal in self._automatic.proposals_on(record)}
         touched = named.union(*(pair.records for pair in rivals))
         ids = json.dumps([record.id for record in touched])
         self.restate_where("key IN (SELECT case_key FROM case_records JOIN json_each(?) ON value = record_id)", ids)
-        current = self.current_links()
         for record in touched:
             if record.table == "ccs_persons" and current.is_open(RecordPair(PERSON, record.id, NOBODY)):
                 self._ensure_search(record.id)
@@ -197,6 +197,15 @@ class Queue:
         """Work out again the state of one case."""
         self.restate_where("key = ?", key)
 
+    def unanswered(self, case: ReviewCase, decision: log.Event) -> list[RecordPair]:
+        """The questions of a decided case that a withdrawal, or an undo elsewhere, has opened again.
+
+        A person who was searched for with others is left out, since they get a search of their own.
+        """
+        current = self.current_links()
+        asked = (pair for pair in case.pairs if pair.right != NOBODY or len(case.pairs) == 1)
+        return [pair for pair in asked if pair not in decision.unsure and current.is_open(pair)]
+
     def close(self, key: str) -> None:
         """Take out a case that cannot be worked on, because its records have left the study."""
         self._set_state(key, DONE if self.history(key).decision else NEEDLESS)
@@ -210,7 +219,7 @@ class Queue:
         case, history = entry.case, self.history(entry.case.key)
         if case.kind == TEST:
             return self._test_state(entry, history)
-        if history.decision and entry.current and self._has_lost_an_answer(case, history.decision):
+        if history.decision and entry.current and self.unanswered(case, history.decision):
             return REFERRED
         if history.is_settled:
             return DONE
@@ -230,11 +239,6 @@ class Queue:
             return REFERRED
         is_ruled = any(map(self.current_links().ruling, entry.case.pairs))
         return RESERVE if entry.current and not is_ruled else NEEDLESS
-
-    def _has_lost_an_answer(self, case: ReviewCase, decision: log.Event) -> bool:
-        """Whether a withdrawn verdict has left one of the case's pairs open. A person gets a new search."""
-        lost = [pair for pair in decision.withdrawn if pair in case.pairs and pair.right != NOBODY]
-        return any(map(self.current_links().is_open, lost))
 
     def _has_questions(self, case: ReviewCase, before: int | None = None) -> bool:
         return any(map(CurrentLinks(self._connection, self._automatic, case.key, before).is_open, case.pairs))

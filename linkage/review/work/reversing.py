@@ -57,8 +57,9 @@ class Reversal:
         counts = event.turn not in (log.SECOND, log.TEST)
         if counts and self._queue.history(event.case_key).decision:
             return
-        kept = [verdict for verdict in event.remaining if not (counts and self._is_contradicted(verdict))]
-        lost = "; ".join(str(verdict) for verdict in event.remaining if verdict not in kept)
+        contradicted = self._queue.current_links().contradicted(event.remaining if counts else ())
+        kept = [verdict for verdict in event.remaining if verdict not in contradicted]
+        lost = "; ".join(map(str, contradicted))
         if lost and not kept:
             return
         digests = log.digests_of(self._connection, event.id)
@@ -81,10 +82,7 @@ class Reversal:
         return [event, *self._lineage(original)] if original else [event]
 
     def _can_return(self, withdrawal: log.Event) -> bool:
-        return not any(map(self._is_contradicted, withdrawal.verdicts))
-
-    def _is_contradicted(self, verdict: Verdict) -> bool:
-        return bool(self._queue.current_links().against(verdict))
+        return not self._queue.current_links().contradicted(withdrawal.verdicts)
 
     def _follow(self, event: log.Event) -> None:
         self._queue.restate(event.case_key)

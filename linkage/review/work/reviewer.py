@@ -9,12 +9,13 @@ from linkage.review.decisions.drafts import Draft, discard_draft, read_draft, wr
 from linkage.review.decisions.verdicts import Record, RecordPair, Verdict, digest
 from linkage.review.refusal import Refusal
 from linkage.review.service import ReviewService
-from linkage.review.work.answering import decision_from
+from linkage.review.work.answering import decision_from, require_all_shown
 from linkage.review.work.cases import SEARCH, TEST, ReviewCase
 from linkage.review.work.current_links import CurrentLinks
 from linkage.review.work.layout import lay_out
 from linkage.review.work.queue import DISPUTED, DONE, OPEN, REFERRED, RESERVE, SECOND, Entry, History, Queue
 from linkage.review.work.reversing import Reversal
+from linkage.review.work.state import CaseState
 from linkage.review.work.view import CaseView
 
 LONGEST_COMMENT = 2000
@@ -58,11 +59,15 @@ class Reviewer:
         opinions = [event for event in opinions if event.is_live and turn == log.SETTLEMENT]
         seen = [(links.is_open(pair), data.digest(pair)) for pair in entry.case.pairs]
         version = digest([turn, earlier and (earlier.id, earlier.withdrawn), [event.id for event in opinions], seen])
-        disputed = turn == log.SETTLEMENT and entry.state == DISPUTED
-        draft = draft or read_draft(connection, self._who, key)
-        draft = draft or (Draft.of(earlier) if earlier and not disputed else Draft())
-        layout = lay_out(entry.case, draft, opinions or ([earlier] if earlier else []), links, data.records)
-        return CaseView(entry.case, entry.state, turn, earlier, layout, draft, version, opinions, links)
+        draft, start = draft or read_draft(connection, self._who, key), Draft.of(earlier) if earlier else Draft()
+        if turn == log.SETTLEMENT and entry.state == DISPUTED:
+            start = Draft(
+                added=[verdict.pair for event in opinions[::-1] for verdict in event.remaining if verdict.same]
+            )
+        named = [pair for event in opinions or filter(None, [earlier]) for pair in event.answers]
+        named += queue.unanswered(entry.case, earlier) if earlier and earlier.in_force else []
+        layout = lay_out(CaseState(entry.case, draft or start, named, links, data.records))
+        return CaseView(entry.case, entry.state, turn, earlier, layout, draft is not None, version, opinions, links)
 
     def keep(self, key: str, version: str = "", draft: Draft | None = None) -> None:
         """Renew the lease on a case, if the user holds it, and keep their answers to this version of it."""
@@ -72,6 +77,11 @@ class Reviewer:
             if draft and (holds or self.view(key, Draft()).version == version):
                 write_draft(connection, self._who, key, draft)
 
+    def discard(self, key: str) -> None:
+        """Forget the user's unsaved changes to a case."""
+        with self._service.changing() as (connection, _):
+            discard_draft(connection, self._who, key)
+
     def decide(self, key: str, version: str, draft: Draft) -> Saved:
         """Record the answers to a case."""
         if len(draft.comment) > LONGEST_COMMENT:
@@ -80,7 +90,8 @@ class Reviewer:
             view = self.view(key, draft)
             if version != view.version:
                 raise Refusal(_stale(view, self._who))
-            verdicts, unsure = decision_from(draft.answers, view.case, view.layout, view.links)
+            require_all_shown(draft, view.layout)
+            verdicts, unsure = decision_from(view.layout, self._standing_answers(view))
             if view.needs_reason and not draft.comment.strip():
                 raise Refusal("Give your reason for settling the disagreement this way.")
             self._service.data.require_known_subjects(verdicts)
@@ -108,10 +119,11 @@ class Reviewer:
         return Saved(number, view.turn)
 
     def refer(self, key: str, comment: str) -> None:
-        """Pass a case to the supervisors."""
+        """Pass a case to the supervisors, with the reason and any note that the user has written on it."""
         if not 0 < len(comment.strip()) <= LONGEST_COMMENT:
             raise Refusal(f"Say why you are referring the case, in up to {LONGEST_COMMENT:,} characters.")
-        self._hand_back(key, log.REFER, comment.strip())
+        note = self.view(key).draft.comment.strip()[:LONGEST_COMMENT]
+        self._hand_back(key, log.REFER, comment.strip() if note in comment else f"{comment.strip()} (Note: {note})")
 
     def skip(self, key: str) -> None:
         """Leave a case to others."""
@@ -184,6 +196,12 @@ class Reviewer:
         persons = {pair.records[0] for pair in case.pairs if case.kind == TEST and records.row(pair.records[0])}
         return persons | {home for home in map(records.home, persons) if len(records.members(home)) == len(persons)}
 
+    def _standing_answers(self, view: CaseView) -> dict[RecordPair, bool | None]:
+        """The answers that a correction may keep: not those on a record that is gone, or was only brought in."""
+        answers = view.earlier.answers if view.earlier else {}
+        kept = (pair for pair, same in answers.items() if same is not None or pair in view.case.pairs)
+        return {pair: answers[pair] for pair in kept if self._service.data.digest(pair)}
+
     def _opinions(self, key: str, queue: Queue) -> list[log.Event]:
         return [event for event in queue.history(key).live(log.DECIDE) if event.author == self._who]
 
@@ -234,14 +252,16 @@ _NOT_YOURS = {
 
 def _overruled(verdicts: Sequence[Verdict], view: CaseView) -> dict[int, list[Verdict]]:
     """The verdicts of other decisions that these contradict. Only a supervisor's settlement may do so."""
-    against = list(dict.fromkeys(ruling for verdict in verdicts for ruling in view.links.against(verdict)))
-    if against and (view.turn != log.SETTLEMENT or view.case.kind == TEST):
-        ruling = against[0]
-        raise Refusal(
-            f"That contradicts decision {ruling.event} by {ruling.decided_by} ({ruling.verdict}). "
-            "If you think that one is wrong, refer this case."
-        )
-    return {ruling.event: [each.verdict for each in against if each.event == ruling.event] for ruling in against}
+    may_overrule = view.turn == log.SETTLEMENT and view.case.kind != TEST
+    against = ((ruling, verdict) for verdict in verdicts for ruling in view.links.against(verdict))
+    lost = {ruling: None for ruling, verdict in against if may_overrule and ruling.verdict.contradicts(verdict)}
+    for verdict, rulings in view.links.contradicted(verdicts, lost).items():
+        others = [f"decision {each.event} by {each.decided_by} ({each.verdict})" for each in rulings if each.event]
+        if not others:
+            raise Refusal(f"These cannot all hold: {'; '.join(str(each.verdict) for each in rulings)}; {verdict}.")
+        remedy = "withdraw it in the log" if may_overrule else "refer this case"
+        raise Refusal(f"That contradicts {' and '.join(others)}. If you think that is wrong, {remedy}.")
+    return {ruling.event: [each.verdict for each in lost if each.event == ruling.event] for ruling in lost}
 
 
 def _stale(view: CaseView, who: str) -> str:

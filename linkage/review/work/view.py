@@ -27,7 +27,7 @@ class CaseView:
     """A case as one user may work on it now.
 
     `earlier` is the decision that saving would replace. `version` changes with anything that makes the screen stale.
-    `opinions` are shown only to a supervisor who settles the case.
+    `is_draft` marks a screen that has unsaved changes. `opinions` are shown only to a supervisor who settles the case.
     """
 
     case: ReviewCase
@@ -35,10 +35,15 @@ class CaseView:
     turn: str
     earlier: log.Event | None
     layout: Layout
-    draft: Draft
+    is_draft: bool
     version: str
     opinions: list[log.Event]
     links: CurrentLinks
+
+    @property
+    def draft(self) -> Draft:
+        """The state that the screen shows."""
+        return self.layout.draft
 
     @property
     def is_leased(self) -> bool:
@@ -63,11 +68,7 @@ class CaseView:
 
 def _opinion(event: log.Event, line: Line) -> Opinion:
     one_to_one = line.pair.subject in ONE_TO_ONE
-    said = {
-        pair: same
-        for pair, same in event.answers.items()
-        if pair == line.pair or (one_to_one and pair[:2] == line.pair[:2])
-    }
+    said = {pair: same for pair, same in event.answers.items() if pair.line == line.pair.line}
     if matched := next((pair for pair, same in said.items() if same), None):
         return Opinion(event.decided_by, MATCH, matched.right if one_to_one else "")
     if None in said.values():

@@ -126,6 +126,16 @@ def matching():
     }
 
 
+def add_family(frames, pairs, children, records, doubtful):
+    """Give sh1 the further children k1, k2 and so on, and ch1 the records r1, r2, with doubtful pairs by number."""
+    for table, letter, home, count in (("ccs_persons", "k", "sh1", children), ("census_persons", "r", "ch1", records)):
+        rows = [(f"{letter}{n}", home, "Kim", "Novak", f"{1999 + n}-02-03", "F", "child") for n in range(1, count + 1)]
+        frames[table] = pd.concat([frames[table], pd.DataFrame(rows, columns=PERSON_COLUMNS)])
+    rows = [(f"k{left}", f"r{right}", "probabilistic", 1.0, chance, "review") for left, right, chance in doubtful]
+    pairs["person_pairs"] = pd.concat([pairs["person_pairs"], pd.DataFrame(rows, columns=PAIR_COLUMNS)])
+    return frames, pairs
+
+
 def settings(**review):
     """No second opinions, checks or hidden links, unless they are asked for."""
     quiet = {"second_share": 0, "link_checks": 0, "non_link_checks": 0, "hidden_link_share": 0}

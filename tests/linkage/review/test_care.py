@@ -1,5 +1,7 @@
 """Searches for hidden links, and the verdict on when to stop."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from linkage.review import decisions_fingerprint, oversight
 from linkage.review.quality import Stratum, unseen_errors
 from linkage.review.stopping import FindRate, possible_moves
 from linkage.review.work.finding import PersonFinder
+from onenumber.attention.links import of_review
 from tests.linkage.review import made_up
 from tests.linkage.review.made_up import answer, asked, decide, person, reviewer
 
@@ -126,3 +129,30 @@ def test_the_bound_holds_nineteen_times_in_twenty():
     bounds = possible_moves(cases, rate, effect)
     assert 0.95 <= np.mean(abs(moves) <= bounds[0]) <= 0.99
     assert (bounds[-1], (np.diff(bounds) <= 0).all()) == (0, True)
+
+
+def test_the_verdict_is_not_to_stop_while_a_second_matcher_or_a_supervisor_is_awaited(open_review):
+    service = open_review(second_share=1)
+    ann, sue = reviewer(service, "ann"), reviewer(service, "sue", "supervisor")
+    referred = ann.next_view().case.key
+    ann.refer(referred, "Unsure")
+    work(service, "ann", searches=True)
+    advice = oversight.state(service).advice
+    assert (advice.can_stop, advice.cases, advice.second, advice.supervisor) == (False, 0, UNLINKED - 1, 1)
+    assert f"{UNLINKED - 1} cases wait for a second matcher and 1 case waits for a supervisor" in str(advice)
+    work(service, "bob", searches=True)
+    assert not oversight.state(service).advice.can_stop
+    answer(sue, sue.view(referred))
+    assert oversight.state(service).advice.can_stop
+
+
+def test_the_report_calls_review_unfinished_exactly_while_the_verdict_is_to_go_on(study, service):
+    estimates = {"unit": ["person"], "level": "nation", "variable": "total", "se": 5.0}
+    write_parquet(pd.DataFrame(estimates), study / "results" / "estimation" / "estimates.parquet")
+    ann, seen = reviewer(service, "ann"), set()
+    while view := ann.next_view():
+        state = oversight.state(service)
+        results = SimpleNamespace(review=state, has=lambda _: True, margin=10, table=lambda _: [])
+        seen.add((state.advice.can_stop, "review_open" in {finding.code for finding in of_review(results)}))
+        answer(ann, view)
+    assert seen == {(False, True), (True, False)}

@@ -2,6 +2,7 @@
 
 from random import Random
 
+import pandas as pd
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -341,6 +342,25 @@ def test_a_decision_whose_records_changed_is_flagged_until_a_supervisor_confirms
     assert links(study) == {("s2", "c2")}
     answer(sue, sue.view(view.case.key), TWIN)
     assert (len(decided(study).flagged), oversight.flagged(service), links(study)) == (0, [], {("s2", "c2")})
+
+
+def test_a_question_that_an_undo_elsewhere_opens_again_goes_to_a_supervisor(service):
+    ann, sue, taken = reviewer(service, "ann"), reviewer(service, "sue", "supervisor"), person("s5", "c3")
+    search = answer(ann, reach(ann, person("s5")), taken, added=[taken])
+    view = reach(ann, TWIN)
+    answer(ann, view)
+    ann.undo(search)
+    assert [referral.entry.case.key for referral in oversight.referrals(service)] == [view.case.key]
+    answer(sue, sue.view(view.case.key), OTHER_TWIN)
+    assert oversight.referrals(service) == []
+
+
+def test_in_a_study_two_matches_among_duplicates_settle_the_third_pair(study, open_review):
+    ring = pd.DataFrame([("007", "c6"), ("007", "c8"), ("c6", "c8")], columns=["left_id", "right_id"])
+    made_up.write_study(study, pairs={"duplicates": ring.assign(probability=0.3, status="review")})
+    ann, pairs = reviewer(open_review(), "ann"), [RecordPair(CENSUS_DUPLICATE, *ids) for ids in ring.to_numpy()]
+    decide(ann, reach(ann, pairs[0]), dict(zip(pairs, (True, True, None), strict=True)))
+    assert decided(study).duplicates["probability"].tolist() == [1, 1, 1]
 
 
 STEPS = st.tuples(

@@ -1,5 +1,7 @@
 """Decisions to and from CSV."""
 
+from itertools import permutations
+
 import pytest
 
 from census_core.errors import InputError
@@ -61,4 +63,27 @@ def test_the_log_keeps_what_was_undone_and_cannot_be_imported_by_mistake(service
     assert table[["action", "in_force"]].to_numpy().tolist() == [["decide", False], ["undo", False]]
     write_csv(table, file)
     with pytest.raises(InputError, match="whole log"):
+        import_decisions(service, file, "sue")
+
+
+def test_the_words_on_the_buttons_can_be_imported(service, tmp_path):
+    file = tmp_path / "mine.csv"
+    file.write_text("ccs_id,census_id,verdict\ns4,=c4,No match\ns5,,Not found\ns2,c2,Cannot tell\ns3,c3,Match\n")
+    assert import_decisions(service, file, "sue") == Imported(3, 0, 1)
+    assert decisions_table(service.store.path)["verdict"].tolist() == ["not a match", "not in the census", "match"]
+
+
+def test_a_missing_column_is_one_fault_and_not_one_for_each_row(service, tmp_path):
+    file = tmp_path / "mine.csv"
+    file.write_text("ccs_id,partner,verdict\ns2,c2,match\ns3,c3,match\n")
+    with pytest.raises(InputError, match=r"mine\.csv: it has no column census_id") as refusal:
+        import_decisions(service, file, "sue")
+    assert "row" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("order", list(permutations(["007,c6,match", "007,c8,match", "c6,c8,no match"])))
+def test_a_ring_of_duplicates_that_cannot_hold_is_refused_in_any_order(service, tmp_path, order):
+    file = tmp_path / "mine.csv"
+    file.write_text("subject,census_id,duplicate_id,verdict\n" + "".join(f"census duplicate,{row}\n" for row in order))
+    with pytest.raises(InputError, match=r"row 4: .* contradicts"):
         import_decisions(service, file, "sue")

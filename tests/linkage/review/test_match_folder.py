@@ -11,8 +11,9 @@ from typer.testing import CliRunner
 
 from census_core.errors import InputError
 from linkage.review import oversight
+from linkage.review.decisions import log
 from linkage.review.decisions.clusters import regrouped
-from linkage.review.decisions.verdicts import CENSUS_DUPLICATE, RecordPair
+from linkage.review.decisions.verdicts import CENSUS_DUPLICATE, RecordPair, Verdict
 from onenumber.cli import app
 from tests.linkage.review.made_up import answer, asked, decide, person, reach, reviewer
 from tests.linkage.review.plain_files import MEMBERS, ONE, PATIENTS, TWO
@@ -106,6 +107,16 @@ def test_with_row_numbers_for_ids_a_file_that_was_sorted_is_refused(plain):
     Path("members.csv").write_text("".join([heading, *rows[::-1]]))
     with pytest.raises(InputError, match="Ids that are row numbers change"):
         plain.match(TWO)
+
+
+def test_verdicts_of_an_earlier_release_that_contradict_one_another_are_not_quietly_called_applied(plain):
+    plain.match(ONE)
+    imported(["a3,b3,match", "a3,b6,match"])
+    assert "contradict" not in plain.match(ONE).stderr
+    with plain.review() as service, service.store.writing() as connection:
+        parting = Verdict(copies("b3", "b6"), False)
+        log.append(connection, "ann", log.DECIDE, log.FIRST, "", {parting: service.data.digest(parting.pair)})
+    assert "b3 and b6: not a match" in plain.match(ONE).stderr
 
 
 def test_a_folder_that_holds_other_things_is_left_alone(plain):

@@ -120,6 +120,13 @@ def test_a_record_that_the_model_never_proposed_is_among_the_most_alike(service)
     assert [hit.pair.right for hit in PersonFinder(service.data, view, "s5").candidates()] == ["c6", "c9"]
 
 
+def test_a_neighbour_whom_the_model_finds_implausible_comes_after_the_records_that_are_alike(study, open_review):
+    made_up.write_study(study, pairs={"candidates": made_up.matching()["candidates"].assign(probability=1e-6)})
+    service = open_review()
+    view = reach(reviewer(service, "ann"), person("s5"))
+    assert [hit.pair.right for hit in PersonFinder(service.data, view, "s5").candidates()] == ["c9", "c6"]
+
+
 def test_a_duplicate_can_be_searched_from_and_a_further_copy_brought_in(service):
     ann, further = reviewer(service, "ann"), RecordPair(CENSUS_DUPLICATE, "007", "c6")
     view = reach(ann, RecordPair(CENSUS_DUPLICATE, "007", "c8"))
