@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -283,10 +284,10 @@ def _listed(places: pd.Series) -> str:
 
 def _rates(authorities: pd.DataFrame, output_areas: pd.DataFrame) -> list[Block]:
     scale = Scale("Share of persons who are imputed", shares=True, reference=0)
-    rates = Series("Authority", authorities["rate"])
-    by_authority = area_chart(authorities["local_authority"].tolist(), rates, authorities["outlier"], scale, "Outlier")
+    names, rates = authorities["local_authority"].tolist(), Series("Authority", authorities["rate"])
+    by_authority = partial(area_chart, names, rates, authorities["outlier"], scale, "Outlier")
     classes = "Class " + output_areas["htc"].fillna("unknown")
-    spread = spread_chart(output_areas["rate"], classes, output_areas["outlier"], scale, "Outlier")
+    spread = partial(spread_chart, output_areas["rate"], classes, output_areas["outlier"], scale, "Outlier")
     outliers = output_areas[output_areas["outlier"]]
     blocks: list[Block] = [
         "An outlier is an area with an unusual share of imputed persons. It is not a breach: a block of flats that the "

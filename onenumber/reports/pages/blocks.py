@@ -1,6 +1,6 @@
 """The parts of a page. A plain string is a paragraph. All text is escaped unless it is `Markup`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -8,7 +8,7 @@ import pandas as pd
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
-from onenumber.reports.pages.drawing import inline_svg
+from onenumber.reports.pages.drawing import FULL_WIDTH, HALF_WIDTH, inline_svg
 from onenumber.reports.pages.formats import NOTHING, Numbers, count
 
 Tone = Literal["good", "note", "warning", "serious"]
@@ -45,11 +45,12 @@ class Table:
 class Chart:
     """A chart under its title, with a note on how to read it.
 
+    A picture that is to span the page is a function of its width. It is drawn twice, and a phone shows the narrow one.
     The browser builds a `deferred` one only when its fold is opened, so that a page can hold hundreds of maps.
     """
 
     title: str
-    picture: Figure | Markup
+    picture: Figure | Markup | Callable[[float], Figure]
     note: str = ""
     deferred: bool = False
 
@@ -58,7 +59,8 @@ class Chart:
         """The picture as it goes into the page."""
         if isinstance(self.picture, Markup):
             return self.picture
-        return inline_svg(self.picture, f"{self.title}. {self.note}".strip())
+        figures = [self.picture] if isinstance(self.picture, Figure) else map(self.picture, (FULL_WIDTH, HALF_WIDTH))
+        return Markup().join(inline_svg(figure, f"{self.title}. {self.note}".strip()) for figure in figures)
 
 
 @dataclass(frozen=True)

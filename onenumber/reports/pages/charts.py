@@ -140,7 +140,7 @@ def bars(
 
 def write_beside(axes: Axes, value: float, row: float, text: str) -> None:
     """Put a figure just to the right of a point."""
-    axes.annotate(text, (value, row), (4, 0), textcoords="offset points", va="center", color=INK, fontsize=9)
+    axes.annotate(text, (value, row), (4, 0), textcoords="offset points", va="center", color=INK)
 
 
 def name_rows(axes: Axes, labels: Sequence[str]) -> None:
@@ -182,7 +182,7 @@ def _name_columns(axes: Axes, across: Sequence[Any], title: str, width: float) -
     """Label as many columns as there is room for."""
     labels = [_shortened(value) for value in across]
     widest_pair = max((len(left + right) for left, right in pairwise(labels)), default=0)
-    needed = len(labels) * (widest_pair / 2 + 1) * 0.074
+    needed = len(labels) * (widest_pair / 2 + 1) * 0.078
     step = max(1, int(np.ceil(needed / (width - 0.8))))
     axes.set_xticks(range(0, len(labels), step), labels[::step])
     axes.set_xlim(-0.6, len(labels) - 0.4)

@@ -18,13 +18,13 @@ BLUE, AMBER, TEAL, PURPLE, RED, GREY = "#2c6296", "#dd8514", "#14857c", "#8455b0
 PALETTE = (BLUE, AMBER, TEAL, PURPLE, RED, GREY)
 
 FULL_WIDTH, HALF_WIDTH = 10.4, 5.05
-"""In inches: the width of a page's column, and of one of two charts side by side."""
+"""In inches: the width of a page's column, and of one of two charts side by side or one on a phone."""
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "onenumber",
     "text.parse_math": False,
-    "font.size": 9.5,
+    "font.size": 10,
     "text.color": INK,
     "axes.labelcolor": MUTED,
     "axes.edgecolor": GREY,

@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter
 
 from census_core.variables import in_order
 from onenumber.reports.pages.charts import Scale, Series, bars, dot_chart, finished, name_rows
-from onenumber.reports.pages.drawing import AMBER, BLUE, FULL_WIDTH, HALF_WIDTH, INK, RED, new_chart, styled
+from onenumber.reports.pages.drawing import AMBER, BLUE, HALF_WIDTH, INK, RED, new_chart, styled
 from onenumber.reports.pages.formats import SEXES
 
 _MOST_NAMED_ROWS = 36
@@ -55,7 +55,9 @@ def pyramid(first: tuple[str, pd.Series], second: tuple[str, pd.Series], scale: 
 
 
 @styled()
-def area_chart(names: Sequence[str], series: Series, marked: Sequence[bool], scale: Scale, mark: str) -> Figure:
+def area_chart(
+    names: Sequence[str], series: Series, marked: Sequence[bool], scale: Scale, mark: str, width: float
+) -> Figure:
     """A value for each area, lowest first, with some marked. Of many areas only a few marked ones are named."""
     values = np.asarray(series.values, dtype=float)
     order = np.argsort(values, kind="stable")
@@ -63,13 +65,13 @@ def area_chart(names: Sequence[str], series: Series, marked: Sequence[bool], sca
     lower, upper = (values if end is None else np.asarray(end, float)[order] for end in (series.lower, series.upper))
     places = np.arange(len(values))
     if len(values) <= _MOST_NAMED_ROWS:
-        figure = dot_chart(labels, [Series(series.name, values, lower, upper)], scale, FULL_WIDTH)
+        figure = dot_chart(labels, [Series(series.name, values, lower, upper)], scale, width)
         axes = figure.axes[0]
         if chosen.any():
             axes.plot(values[chosen], places[chosen], "D", color=RED, markersize=6, label=mark)
             figure.legend(loc="outside upper right", ncols=2)
         return figure
-    figure, axes = new_chart(3.6, FULL_WIDTH)
+    figure, axes = new_chart(3.6, width)
     axes.vlines(places, lower, upper, color=BLUE, alpha=0.3, linewidth=1)
     axes.plot(places[~chosen], values[~chosen], "o", color=BLUE, markersize=2.5, label=series.name)
     if chosen.any():
@@ -86,10 +88,12 @@ def area_chart(names: Sequence[str], series: Series, marked: Sequence[bool], sca
 
 
 @styled()
-def spread_chart(values: pd.Series, groups: pd.Series, marked: pd.Series, scale: Scale, mark: str) -> Figure:
+def spread_chart(
+    values: pd.Series, groups: pd.Series, marked: pd.Series, scale: Scale, mark: str, width: float
+) -> Figure:
     """For each group, the middle half and the range of its unmarked values, and each marked value as a point."""
     labels = in_order(groups.dropna())
-    figure, axes = new_chart(1.2 + 0.36 * len(labels), FULL_WIDTH)
+    figure, axes = new_chart(1.2 + 0.36 * len(labels), width)
     rows = np.arange(len(labels))
     quartiles = values.groupby(groups).quantile([0.25, 0.5, 0.75]).unstack().reindex(labels).to_numpy().T
     ends = values[~marked].groupby(groups).agg(["min", "max"]).reindex(labels)

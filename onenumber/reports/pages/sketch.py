@@ -1,6 +1,9 @@
-"""The chart in each authority's section. It is a few SVG paths, since matplotlib is too slow for hundreds."""
+"""The chart in each authority's section. It is a few SVG paths, since matplotlib is too slow for hundreds.
 
-from itertools import pairwise
+The paths stretch to the width of the page, while the text keeps its size.
+"""
+
+from itertools import cycle, pairwise
 
 import numpy as np
 import pandas as pd
@@ -10,9 +13,9 @@ from matplotlib.ticker import MaxNLocator
 from onenumber.reports.pages.drawing import AMBER, BLUE, INK, RED, RULE
 from onenumber.reports.pages.formats import count
 
-_LEFT, _RIGHT, _TOP, _FLOOR, _HEIGHT = 56, 996, 24, 200, 222
+_WIDTH, _TOP, _FLOOR, _HEIGHT = 1000, 24, 200, 222
 _RANGE_COLOUR = "#c5e3df"
-_MOST_LABELS = 20
+_MOST_LABELS, _MOST_ON_A_PHONE = 40, 13
 
 
 def age_profile(cells: pd.DataFrame, description: str) -> tuple[Markup, str]:
@@ -26,8 +29,8 @@ def age_profile(cells: pd.DataFrame, description: str) -> tuple[Markup, str]:
     )
     # A gap is left between the sexes.
     panels = np.cumsum([label[0] != last[0] for last, label in pairwise([labels[0], *labels])])
-    step = (_RIGHT - _LEFT) / (len(labels) + panels.max())
-    places = _LEFT + step * (np.arange(len(labels)) + panels + 0.5)
+    step = _WIDTH / (len(labels) + panels.max())
+    places = step * (np.arange(len(labels)) + panels + 0.5)
 
     def level(value: float) -> int:
         return round(_FLOOR - (_FLOOR - _TOP) * max(value, 0) / ticks[-1])
@@ -39,20 +42,21 @@ def age_profile(cells: pd.DataFrame, description: str) -> tuple[Markup, str]:
 
     outside = np.abs(values.get("outside", missing)) >= 1
     parts = [
-        f'<path d="{"".join(f"M{_LEFT} {level(tick)}H{_RIGHT}" for tick in ticks)}" stroke="{RULE}"/>',
-        *(f'<text x="{_LEFT - 6}" y="{level(tick) + 4}" text-anchor="end">{count(tick)}</text>' for tick in ticks),
+        *(f'<text x="-6" y="{level(tick) + 4}" text-anchor="end">{count(tick)}</text>' for tick in ticks),
+        _labels(labels, 100 * places / _WIDTH),
+        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" preserveAspectRatio="none">',
+        f'<path d="{"".join(f"M0 {level(tick)}H{_WIDTH}" for tick in ticks)}" stroke="{RULE}"/>',
         uprights(low, np.where(outside, np.nan, high), _RANGE_COLOUR, 0.92 * step),
         uprights(low, np.where(outside, high, np.nan), f"{RED}66", 0.92 * step),
         uprights(np.zeros(len(cells)), values["counted"], BLUE, 0.5 * step),
         uprights(values["counted"], values["adjusted"], AMBER, 0.5 * step),
         uprights(lower, upper, INK, 1.5),
-        _labels(labels, places),
+        "</svg>",
     ]
-    box = f'viewBox="0 0 1000 {_HEIGHT}"'
     picture = Markup(
-        f'<svg class="chart sketch" role="img" aria-label="{escape(description)}" {box}>{"".join(parts)}</svg>'
+        f'<svg class="sketch" role="img" aria-label="{escape(description)}" height="{_HEIGHT}">{"".join(parts)}</svg>'
     )
-    note = "Blue: counted. Amber: added."
+    note = "Each band is labelled with its first age. Blue: counted. Amber: added."
     note += " Black line: 95% interval." if np.isfinite(lower).any() else ""
     note += (
         " Pale band: what other sources make plausible, in red if the interval misses it."
@@ -63,15 +67,16 @@ def age_profile(cells: pd.DataFrame, description: str) -> tuple[Markup, str]:
 
 
 def _labels(labels: list[str], places: np.ndarray) -> str:
-    """The first age of each band below its bar, and the sex above its panel."""
+    """The first age of each band below its bar, and the sex above its panel. `places` are percentages."""
     ages = ["0" if label.startswith("under ") else label[2:].split("-")[0] for label in labels]
-    every = 1 + len(labels) // (2 * _MOST_LABELS)
+    every = 1 + len(labels) // _MOST_LABELS
+    looks = cycle(["", *[' class="spare"'] * (len(labels[::every]) // _MOST_ON_A_PHONE)])
     texts = [
-        f'<text x="{x:.0f}" y="{_HEIGHT - 6}">{escape(age)}</text>'
+        f'<text x="{x:.1f}%" y="{_HEIGHT - 6}"{next(looks)}>{escape(age)}</text>'
         for x, age in zip(places[::every], ages[::every], strict=True)
     ]
     for sex, name in (("F ", "Females"), ("M ", "Males")):
         own = places[[label.startswith(sex) for label in labels]]
         if len(own):
-            texts.append(f'<text x="{own.mean():.0f}" y="13" font-weight="600">{name}, by first age of the band</text>')
+            texts.append(f'<text x="{own.mean():.0f}%" y="13" font-weight="600">{name}</text>')
     return f'<g text-anchor="middle">{"".join(texts)}</g>'

@@ -1,5 +1,6 @@
 """The components of coverage: the correct and the erroneous records, and the omissions."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -8,7 +9,7 @@ from census_core.margins import NATION, TOTAL
 from census_core.variables import in_order
 from onenumber.reports.pages.blocks import Block, Chart, Fold, Table
 from onenumber.reports.pages.charts import Scale, Series, line_chart
-from onenumber.reports.pages.drawing import AMBER, FULL_WIDTH, PURPLE
+from onenumber.reports.pages.drawing import AMBER, PURPLE
 from onenumber.reports.pages.formats import NOTHING, category, count, each, heading, percent, ratio, words
 from onenumber.reports.pages.population import by_band
 from onenumber.reports.sources import AUTHORITY, ReportSources
@@ -94,7 +95,7 @@ def _by_age(groups: pd.DataFrame) -> Chart:
     omitted = of_both_sexes(groups["omissions"]) / of_both_sexes(groups["correct"] + groups["omissions"])
     wrong = of_both_sexes(groups[_ERRORS].sum(axis=1)) / of_both_sexes(groups["census count"])
     series = [Series("Residents omitted", omitted, colour=AMBER), Series("Records in error", wrong, colour=PURPLE)]
-    figure = line_chart(omitted.index, series, Scale("Share", shares=True, reference=0), "Age", FULL_WIDTH)
+    figure = partial(line_chart, omitted.index, series, Scale("Share", shares=True, reference=0), "Age")
     note = "Records in error are the duplicates, those in the wrong place and the other errors."
     return Chart("Omissions and errors by age", figure, note)
 

@@ -1,5 +1,6 @@
 """Who the census missed: by age and sex, by every other controlled variable, and by authority."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ from census_core.margins import NATION, TOTAL
 from census_core.variables import in_order
 from onenumber.reports.pages.blocks import Block, Chart, Fold, SideBySide, Stack, Table
 from onenumber.reports.pages.charts import Scale, Series, dot_chart, line_chart
-from onenumber.reports.pages.drawing import FULL_WIDTH, PURPLE, TEAL
+from onenumber.reports.pages.drawing import PURPLE, TEAL
 from onenumber.reports.pages.formats import SEXES, category, count, each, percent, span, table_name
 from onenumber.reports.pages.population import area_chart, by_band, pyramid
 from onenumber.reports.sources import AUTHORITY, ReportSources
@@ -46,7 +47,7 @@ def blocks(sources: ReportSources) -> list[Block]:
         text += " Those of households are very short where an outside count, taken as exact, fixes their number."
     return [
         text,
-        Chart("Coverage by age and sex", coverage_by_age(cells), "The youngest group is not split by sex."),
+        Chart("Coverage by age and sex", partial(coverage_by_age, cells), "The youngest group is not split by sex."),
         SideBySide([_pyramid(sources), Stack(charts[:2]), *charts[2:]]),
         _by_authority(sources),
         *_figures(margins, "Estimate"),
@@ -57,14 +58,14 @@ def _spoken(group: str) -> str:
     return f"{SEXES[group[0]].lower()} aged {group[2:]}" if group[0] in SEXES else f"those {group}"
 
 
-def coverage_by_age(cells: pd.DataFrame) -> Figure:
+def coverage_by_age(cells: pd.DataFrame, width: float) -> Figure:
     """The chart of coverage for the nation's estimates by age-sex group."""
     value, lower, upper = (by_band(column) for _, column in _coverage(cells).items())
     series = [
         Series(name, value[sex], lower[sex], upper[sex], colour)
         for (sex, name), colour in zip(SEXES.items(), (TEAL, PURPLE), strict=True)
     ]
-    return line_chart(value.index, series, _SCALE, "Age", FULL_WIDTH)
+    return line_chart(value.index, series, _SCALE, "Age", width)
 
 
 def _coverage(cells: pd.DataFrame) -> pd.DataFrame:
@@ -153,8 +154,8 @@ def _figures(margins: Margins, adjusted: str) -> list[Block]:
 def _by_authority(sources: ReportSources) -> Chart:
     totals = sources.estimated("person", AUTHORITY, TOTAL)
     flagged = totals.index.isin(sources.quality.flags[AUTHORITY])
-    figure = area_chart(totals.index.tolist(), _series("Authority", totals), flagged, _SCALE, "Flagged for the panel")
-    return Chart("Coverage by authority", figure)
+    names, series = totals.index.tolist(), _series("Authority", totals)
+    return Chart("Coverage by authority", partial(area_chart, names, series, flagged, _SCALE, "Flagged for the panel"))
 
 
 def _interval(lower: float, upper: float) -> str:

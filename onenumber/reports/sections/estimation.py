@@ -1,5 +1,6 @@
 """Estimation: the steps from the count, the methods side by side, and the sensitivity to dependence."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from census_core.errors import examples
 from census_core.margins import ALL, NATION
 from onenumber.reports.pages.blocks import Block, Chart, Fold, SideBySide, Table, badge, code
 from onenumber.reports.pages.charts import Scale, Series, bars, dot_chart, finished, name_rows, write_beside
-from onenumber.reports.pages.drawing import AMBER, BLUE, FULL_WIDTH, INK, PURPLE, new_chart, styled
+from onenumber.reports.pages.drawing import AMBER, BLUE, INK, PURPLE, new_chart, styled
 from onenumber.reports.pages.formats import change, count, decimal, each, heading, percent_change, plural, span, words
 from onenumber.reports.sources import ReportSources
 from onenumber.reports.wording import DEPENDENCE, METHODS, RULES
@@ -129,7 +130,7 @@ def _methods(sources: ReportSources) -> list[Block]:
         return []
     chosen, names = methods["estimate"].iloc[0], [_method_name(method) for method in methods["method"]]
     series = Series("Estimate", methods["estimate"], methods["lower"], methods["upper"])
-    figure = dot_chart(names, [series], Scale("Persons", reference=chosen), FULL_WIDTH)
+    figure = partial(dot_chart, names, [series], Scale("Persons", reference=chosen))
     columns: dict[str, Any] = {
         "Method": names,
         "What it does": [heading(METHODS[method][1]) if method in METHODS else "" for method in methods["method"]],

@@ -1,5 +1,6 @@
 """Linkage: links by stage, the match weights, and the state of clerical review."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from census_core.frames import read_json
 from linkage.study.contributions import field_contributions
 from onenumber.reports.pages.blocks import Block, Chart, Fold, SideBySide, Table, Tiles, Tone, badge
 from onenumber.reports.pages.charts import Scale, Series, bar_chart, finished
-from onenumber.reports.pages.drawing import AMBER, BLUE, FULL_WIDTH, INK, new_chart, styled
+from onenumber.reports.pages.drawing import AMBER, BLUE, INK, new_chart, styled
 from onenumber.reports.pages.formats import (
     NOTHING,
     count,
@@ -64,7 +65,7 @@ def blocks(sources: ReportSources) -> list[Block]:
             "clearer the linkage. A pair with a high weight is not linked if one of its records has a better partner. "
             "Each step up the scale is ten times as many pairs."
         )
-        found.append(Chart("How alike the pairs of persons are", _weights(weighed), note))
+        found.append(Chart("How alike the pairs of persons are", partial(_weights, weighed), note))
     return [*found, *_review(sources), Fold("For specialists: the linkage model and its searches", _model(sources))]
 
 
@@ -126,8 +127,8 @@ def _by_outcome(statuses: dict[str, pd.DataFrame]) -> Table:
 
 
 @styled()
-def _weights(pairs: pd.DataFrame) -> Figure:
-    figure, axes = new_chart(3.0, FULL_WIDTH)
+def _weights(pairs: pd.DataFrame, width: float) -> Figure:
+    figure, axes = new_chart(3.0, width)
     edges = np.histogram_bin_edges(pairs["match_weight"], 60)
     for status, (name, colour) in _STATUSES.items():
         heights, _ = np.histogram(pairs.loc[pairs["status"] == status, "match_weight"], edges)

@@ -12,6 +12,7 @@ from onenumber import Study
 from onenumber.reports.pages import formats
 from onenumber.reports.pages.blocks import Chart, Table
 from onenumber.reports.pages.charts import Scale, Series, bar_chart
+from onenumber.reports.pages.drawing import FULL_WIDTH
 from onenumber.reports.pages.maps import BLUES, Shading, share_map
 from onenumber.reports.pages.population import area_chart, by_band
 from onenumber.reports.pages.sketch import age_profile
@@ -91,7 +92,7 @@ def test_labels_stay_text_in_a_chart():
 def test_a_chart_of_a_nations_authorities_is_small_and_names_only_marked_ones():
     values = np.linspace(0.9, 0.97, 330)
     series, names = Series("", values, values - 0.01, values + 0.01), [f"LA{number}" for number in range(330)]
-    svg = Chart("", area_chart(names, series, np.arange(330) == 7, Scale(""), "Flagged")).svg
+    svg = Chart("", area_chart(names, series, np.arange(330) == 7, Scale(""), "Flagged", FULL_WIDTH)).svg
     assert re.findall(r"LA\d+", svg) == ["LA7"]
     assert len(svg) < 100_000
 
