@@ -1,4 +1,4 @@
-// The page is complete without this: it only adds sorting, finding, and folds that open for a link or for print.
+// The page is complete without this: it adds sorting, finding, tables that fit, and folds that open for a link or for print.
 const MOST_FOLDS_LISTED = 40;
 
 function openLinked(hash) {
@@ -13,6 +13,18 @@ addEventListener("click", (event) => {
   openLinked(anchor ? `#${anchor}` : (event.target.closest("a")?.hash ?? ""));
   if (anchor) document.getElementById(anchor).scrollIntoView();
 });
+
+// A table that is wider than its place is laid out as records. All are measured before any is changed, which is quick.
+function fitTables(part) {
+  const boxes = [...part.querySelectorAll(".scroll")].filter((box) => !box.closest("details:not([open])"));
+  for (const box of boxes) box.classList.remove("records");
+  for (const box of boxes.filter((box) => box.scrollWidth > box.clientWidth)) {
+    const titles = box.querySelectorAll("th");
+    for (const cell of box.querySelectorAll("td")) cell.dataset.title = titles[cell.cellIndex].textContent;
+    box.classList.add("records");
+  }
+}
+addEventListener("toggle", (event) => fitTables(event.target), true);
 
 // While scripts run, what stands in <noscript> is only text, which costs the browser next to nothing.
 function buildDeferred(fold) {
@@ -69,3 +81,11 @@ for (const finder of document.querySelectorAll(".finder")) {
   });
   addEventListener("afterprint", () => openedForPrint.forEach((fold) => (fold.open = false)));
 }
+
+// A phone also reports a resize when its address bar slides away, which changes only the height.
+let fittedWidth = document.body.clientWidth;
+fitTables(document);
+addEventListener("resize", () => {
+  if (fittedWidth !== document.body.clientWidth) fitTables(document);
+  fittedWidth = document.body.clientWidth;
+});
