@@ -59,7 +59,7 @@ class Shading:
 def share_map(areas: pd.DataFrame, shading: Shading, description: str, borders: pd.Series | None = None) -> Markup:
     """A map with its key.
 
-    `areas` has each area's `shape`, its `share`, the `label` to show under the pointer and, if a click on it is to lead
+    `areas` has each area's `shape`, its `share`, its `label` (as `name: figures`) and, if it is to lead
     somewhere, its `anchor`. The outlines of `borders` are drawn on top, and a few are named.
     `description` is for screen readers.
     """
@@ -87,8 +87,11 @@ def share_map(areas: pd.DataFrame, shading: Shading, description: str, borders: 
     classes += [(_NO_FIGURE, "nobody lives there")] if areas["share"].isna().any() else []
     key = "".join(f'<li><i style="background:{colour}"></i>{label}</li>' for colour, label in classes)
     return Markup(
-        f'<svg class="map" role="img" aria-label="{escape(description)}" {box}>{"".join(groups)}</svg>'
+        f'<svg class="map" role="img" aria-label="{escape(description)}" {box}>{"".join(groups)}'
+        '<path class="chosen"/></svg>'
         f'<ul class="key">{key}</ul>'
+        f'<p class="controls" hidden><select aria-label="{escape(description)}"><option>Choose an area</select>'
+        " <output></output> <a hidden>Open its section</a></p>"
     )
 
 

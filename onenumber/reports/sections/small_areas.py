@@ -109,10 +109,10 @@ class SmallAreas:
         small = self._output_areas["shape"].count()
         if 0 < small <= _MOST_ON_ONE_MAP:
             areas, name, borders = self._output_areas, self._name, self._boundaries.authorities
-            how = "Black lines divide the authorities. " * (len(borders) > 1) + "Point at an area for its figures."
+            how = "Black lines divide the authorities. " * (len(borders) > 1) + "Choose an area for its figures."
         else:
             areas, name, borders = self._authorities, "authority", None
-            how = "Point at an authority for its figures. Click it for its section"
+            how = "Choose an authority for its figures and its section"
             how += f", which has a map of its {self._name}s." if small else "."
         if not areas["shape"].count():
             return []

@@ -1,5 +1,6 @@
 // The page is complete without this: it adds sorting, finding, tables that fit, and folds that open for a link or for print.
 const MOST_FOLDS_LISTED = 40;
+const inOrder = new Intl.Collator(undefined, { numeric: true }).compare;
 
 function openLinked(hash) {
   const target = document.getElementById(hash.slice(1));
@@ -8,11 +9,29 @@ function openLinked(hash) {
   target.open = true;
 }
 openLinked(location.hash);
-addEventListener("click", (event) => {
-  const anchor = event.target.dataset?.anchor;
-  openLinked(anchor ? `#${anchor}` : (event.target.closest("a")?.hash ?? ""));
-  if (anchor) document.getElementById(anchor).scrollIntoView();
-});
+addEventListener("click", (event) => openLinked(event.target.closest("a")?.hash ?? ""));
+
+// An area is chosen on its map or in the list below it. With a mouse, which has shown its figures, a click leads on.
+function offerAreas(map) {
+  const [list, figures, link] = map.parentElement.querySelectorAll("select, output, a");
+  const parts = (area) => area.textContent.split(/: (?!.*: )/);
+  const areas = [...map.querySelectorAll("g path")].sort((a, b) => inOrder(a.textContent, b.textContent));
+  list.append(...areas.map((area) => new Option(parts(area)[0])));
+  list.onchange = () => {
+    const area = areas[list.selectedIndex - 1];
+    map.querySelector(".chosen").setAttribute("d", area?.getAttribute("d") ?? "");
+    figures.value = area ? parts(area)[1] : "";
+    link.hidden = !area?.dataset.anchor;
+    link.href = `#${area?.dataset.anchor}`;
+  };
+  map.onclick = (event) => {
+    list.selectedIndex = areas.indexOf(event.target) + 1;
+    list.onchange();
+    if (!link.hidden && matchMedia("(hover: hover)").matches) link.click();
+  };
+  list.parentElement.hidden = false;
+}
+document.querySelectorAll(".map").forEach(offerAreas);
 
 // A table that is wider than its place is laid out as records. All are measured before any is changed, which is quick.
 function fitTables(part) {
@@ -28,7 +47,11 @@ addEventListener("toggle", (event) => fitTables(event.target), true);
 
 // While scripts run, what stands in <noscript> is only text, which costs the browser next to nothing.
 function buildDeferred(fold) {
-  for (const waiting of fold.querySelectorAll("noscript")) waiting.outerHTML = waiting.textContent;
+  for (const waiting of fold.querySelectorAll("noscript")) {
+    const figure = waiting.parentElement;
+    waiting.outerHTML = waiting.textContent;
+    figure.querySelectorAll(".map").forEach(offerAreas);
+  }
 }
 addEventListener("toggle", (event) => buildDeferred(event.target), true);
 
@@ -38,7 +61,7 @@ function sortBy(heading) {
   const text = (row) => row.cells[heading.cellIndex].textContent.trim();
   const number = (row) => parseFloat(text(row).replace(/,/g, "").replace("−", "-")) || 0;
   const order = heading.classList.contains("t")
-    ? (a, b) => text(a).localeCompare(text(b), undefined, { numeric: true })
+    ? (a, b) => inOrder(text(a), text(b))
     : (a, b) => number(a) - number(b);
   body.append(...[...body.rows].sort((a, b) => (falling ? order(b, a) : order(a, b))));
   for (const other of heading.parentElement.cells) other.removeAttribute("aria-sort");
@@ -54,7 +77,7 @@ for (const heading of document.querySelectorAll(".long th")) {
 for (const finder of document.querySelectorAll(".finder")) {
   const folds = [...finder.querySelectorAll(":scope > details")];
   const isShort = folds.length <= MOST_FOLDS_LISTED;
-  const [box, button, status] = finder.querySelectorAll(".controls :is(input, button, span)");
+  const [box, button, status] = finder.querySelectorAll(":scope > .controls :is(input, button, span)");
   const matching = () => folds.filter((fold) => fold.querySelector("b").textContent.toLowerCase().includes(box.value.trim().toLowerCase()));
   const list = (chosen) => folds.forEach((fold) => (fold.hidden = !chosen.includes(fold)));
   const listFound = () => list(isShort || box.value.trim() ? matching() : folds.filter((fold) => fold.open));
