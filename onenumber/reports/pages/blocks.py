@@ -35,10 +35,14 @@ class Table:
             where = f"; all are in {self.rest}" if self.rest else ""
             note = f"{note} The first {count(self.most)} of {count(len(rows))} rows are shown{where}.".strip()
         styles = [
-            "" if isinstance(column, Numbers) else "t" if any(len(str(it)) > _SHORT_TEXT for it in own) else "t s"
+            "" if isinstance(column, Numbers) else "t" if any(map(_is_long, own)) else "t s"
             for column, own in zip(self.columns.values(), cells, strict=True)
         ]
         return styles, rows[: self.most], note
+
+
+def _is_long(cell: Any) -> bool:
+    return len(cell.striptags() if isinstance(cell, Markup) else str(cell)) > _SHORT_TEXT
 
 
 @dataclass(frozen=True)

@@ -57,11 +57,10 @@ class Shading:
 
 
 def share_map(areas: pd.DataFrame, shading: Shading, description: str, borders: pd.Series | None = None) -> Markup:
-    """A map with its key.
+    """A map with its key, and a list of its areas which the page's script fills.
 
-    `areas` has each area's `shape`, its `share`, its `label` (as `name: figures`) and, if it is to lead
-    somewhere, its `anchor`. The outlines of `borders` are drawn on top, and a few are named.
-    `description` is for screen readers.
+    `areas` has each area's `shape`, its `share`, its `label` (as `name: figures`) and, if it is to lead somewhere, its
+    `anchor`. The outlines of `borders` are drawn on top, and a few are named. `description` is for screen readers.
     """
     shapes, outlines = areas["shape"].to_numpy(), np.array([], object) if borders is None else borders.to_numpy()
     west, south, east, north = shapely.total_bounds(np.concatenate([shapes, outlines]))

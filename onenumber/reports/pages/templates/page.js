@@ -33,13 +33,15 @@ function offerAreas(map) {
 }
 document.querySelectorAll(".map").forEach(offerAreas);
 
-// A table that is wider than its place is laid out as records. All are measured before any is changed, which is quick.
+// A table that is wider than its place is marked, to be laid out as records. All are measured first, which is quick.
 function fitTables(part) {
   const boxes = [...part.querySelectorAll(".scroll")].filter((box) => !box.closest("details:not([open])"));
   for (const box of boxes) box.classList.remove("records");
   for (const box of boxes.filter((box) => box.scrollWidth > box.clientWidth)) {
     const titles = box.querySelectorAll("th");
-    for (const cell of box.querySelectorAll("td")) cell.dataset.title = titles[cell.cellIndex].textContent;
+    for (const cell of box.querySelectorAll("td")) {
+      if (cell.textContent.trim()) cell.dataset.title = titles[cell.cellIndex].textContent;
+    }
     box.classList.add("records");
   }
 }
