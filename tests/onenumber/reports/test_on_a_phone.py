@@ -10,7 +10,7 @@ from onenumber.reports.pages.writing import write_page
 PHONE = {"width": 390, "height": 844}
 
 OPEN_ALL = """() => Promise.all([...document.querySelectorAll("details")].map((fold) => new Promise((opened) => {
-  fold.ontoggle = opened;
+  fold.ontoggle = () => requestAnimationFrame(opened);
   fold.open = true;
 })))"""
 

@@ -45,7 +45,7 @@ function fitTables(part) {
     box.classList.add("records");
   }
 }
-addEventListener("toggle", (event) => fitTables(event.target), true);
+addEventListener("toggle", (event) => requestAnimationFrame(() => fitTables(event.target)), true);
 
 // While scripts run, what stands in <noscript> is only text, which costs the browser next to nothing.
 function buildDeferred(fold) {
