@@ -1,6 +1,6 @@
 """The parts of a page. A plain string is a paragraph. All text is escaped unless it is `Markup`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -8,7 +8,7 @@ import pandas as pd
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
-from onenumber.reports.pages.drawing import inline_svg
+from onenumber.reports.pages.drawing import FULL_WIDTH, HALF_WIDTH, inline_svg
 from onenumber.reports.pages.formats import NOTHING, Numbers, count
 
 Tone = Literal["good", "note", "warning", "serious"]
@@ -35,21 +35,26 @@ class Table:
             where = f"; all are in {self.rest}" if self.rest else ""
             note = f"{note} The first {count(self.most)} of {count(len(rows))} rows are shown{where}.".strip()
         styles = [
-            "" if isinstance(column, Numbers) else "t" if any(len(str(it)) > _SHORT_TEXT for it in own) else "t s"
+            "" if isinstance(column, Numbers) else "t" if any(map(_is_long, own)) else "t s"
             for column, own in zip(self.columns.values(), cells, strict=True)
         ]
         return styles, rows[: self.most], note
+
+
+def _is_long(cell: Any) -> bool:
+    return len(cell.striptags() if isinstance(cell, Markup) else str(cell)) > _SHORT_TEXT
 
 
 @dataclass(frozen=True)
 class Chart:
     """A chart under its title, with a note on how to read it.
 
+    A picture that is to span the page is a function of its width. It is drawn twice, and a phone shows the narrow one.
     The browser builds a `deferred` one only when its fold is opened, so that a page can hold hundreds of maps.
     """
 
     title: str
-    picture: Figure | Markup
+    picture: Figure | Markup | Callable[[float], Figure]
     note: str = ""
     deferred: bool = False
 
@@ -58,7 +63,8 @@ class Chart:
         """The picture as it goes into the page."""
         if isinstance(self.picture, Markup):
             return self.picture
-        return inline_svg(self.picture, f"{self.title}. {self.note}".strip())
+        figures = [self.picture] if isinstance(self.picture, Figure) else map(self.picture, (FULL_WIDTH, HALF_WIDTH))
+        return Markup().join(inline_svg(figure, f"{self.title}. {self.note}".strip()) for figure in figures)
 
 
 @dataclass(frozen=True)

@@ -57,11 +57,10 @@ class Shading:
 
 
 def share_map(areas: pd.DataFrame, shading: Shading, description: str, borders: pd.Series | None = None) -> Markup:
-    """A map with its key.
+    """A map with its key, and a list of its areas which the page's script fills.
 
-    `areas` has each area's `shape`, its `share`, the `label` to show under the pointer and, if a click on it is to lead
-    somewhere, its `anchor`. The outlines of `borders` are drawn on top, and a few are named.
-    `description` is for screen readers.
+    `areas` has each area's `shape`, its `share`, its `label` (as `name: figures`) and, if it is to lead somewhere, its
+    `anchor`. The outlines of `borders` are drawn on top, and a few are named. `description` is for screen readers.
     """
     shapes, outlines = areas["shape"].to_numpy(), np.array([], object) if borders is None else borders.to_numpy()
     west, south, east, north = shapely.total_bounds(np.concatenate([shapes, outlines]))
@@ -87,8 +86,11 @@ def share_map(areas: pd.DataFrame, shading: Shading, description: str, borders: 
     classes += [(_NO_FIGURE, "nobody lives there")] if areas["share"].isna().any() else []
     key = "".join(f'<li><i style="background:{colour}"></i>{label}</li>' for colour, label in classes)
     return Markup(
-        f'<svg class="map" role="img" aria-label="{escape(description)}" {box}>{"".join(groups)}</svg>'
+        f'<svg class="map" role="img" aria-label="{escape(description)}" {box}>{"".join(groups)}'
+        '<path class="chosen"/></svg>'
         f'<ul class="key">{key}</ul>'
+        f'<p class="controls" hidden><select aria-label="{escape(description)}"><option>Choose an area</select>'
+        " <output></output> <a hidden>Open its section</a></p>"
     )
 
 
