@@ -156,6 +156,13 @@ class Team(RuleBasedStateMachine):
             others = [id for id in RECORDS if row.pair.subject == PERSON or id != row.marks["data-record"]]
             self.compare(who, RecordPair.of(row.pair.subject, row.marks["data-record"], random.choice(others)), random)
 
+    @rule(who=WHO, random=RANDOM)
+    def bring_in_two_and_put_one_away(self, who, random):
+        self.bring_in(who, random)
+        self.bring_in(who, random)
+        if rows := [row for row in self.page(who).rows if row.has("brought")]:
+            self.tick(who, random.choice(rows), "no")
+
     def compare(self, who, pair, random):
         same = random.choice([{}, {"same": "yes"}, {"same": "yes"}])
         page = self.lay_out(who, add=json.dumps(pair), **same)
@@ -175,21 +182,23 @@ class Team(RuleBasedStateMachine):
 
     @rule(who=WHO, random=RANDOM)
     def correct(self, who, random):
-        """Open a decision. Saved as it opens, it changes nothing; otherwise it is changed, or left on the screen."""
-        decisions = [each for each in self.events() if each.in_force and who in (each.author, "sue")]
-        if not decisions:
-            return
-        path = f"/cases/{random.choice(decisions).case_key}"
+        """Open a decision, and save it as it is, or change it, or leave it on the screen."""
+        if decisions := [each for each in self.events() if each.in_force and who in (each.author, "sue")]:
+            self.reopen(who, random.choice(decisions), save=random.random() < 0.4)
+            if who in self.pages and random.random() < 0.7:
+                self.change_and_save(who, random)
+                self.tally["corrected"] += 1
+
+    def reopen(self, who, decision, save):
+        """Saved as it opens, a decision changes nothing."""
+        path, before = f"/cases/{decision.case_key}", set(self.in_force())
         self.users[who].post(f"{path}/discard")
-        page, before = self.show(who, self.users[who].get(path)), set(self.in_force())
+        page = self.show(who, self.users[who].get(path))
         assert not page.is_draft
-        if page.path and not page.open_rows and "Your reason" not in page.text and random.random() < 0.5:
+        if save and page.path and not page.open_rows and "Your reason" not in page.text:
             assert self.send(who)
             assert set(self.in_force()) == before
             self.tally["saved unchanged"] += 1
-        elif random.random() < 0.7:
-            self.change_and_save(who, random)
-            self.tally["corrected"] += 1
 
     @rule(who=WHO, random=RANDOM)
     def undo(self, who, random):
@@ -253,13 +262,15 @@ class Team(RuleBasedStateMachine):
             assert RecordPair(PERSON, id, NOBODY) in in_hand, id
 
     def teardown(self):
-        """Whatever has happened, the team can empty the queue."""
+        """Whatever has happened, the team can empty the queue, and each decision then opens as it was saved."""
         if self.service is None:
             return
         try:
             for _ in range(60):
                 queue = self.service.queue()
                 if not queue.waiting() and not queue.for_supervisors():
+                    for decision in (each for each in self.events() if each.in_force):
+                        self.reopen(decision.author, decision, save=True)
                     self.every_doubt_has_a_verdict_or_a_case()
                     return
                 self.work_once(queue)
