@@ -100,12 +100,12 @@ def discard(key: str) -> ResponseReturnValue:
 @pages.post("/cases/<key>/compare")
 def compare(key: str) -> ResponseReturnValue:
     """Show the case with the pair in `add` side by side, and matched if `same` is sent. Other answers are kept."""
-    reviewer, draft = _reviewer(), _draft()
-    newest = _pair(request.form["add"]) if "add" in request.form else None
-    draft = draft.choosing(newest, "same" in request.form) if newest else draft
-    view = reviewer.view(key, draft)
+    reviewer = _reviewer()
+    view = reviewer.view(key, _draft())
+    # A page that has gone stale keeps its version, so that saving it still says what has changed.
+    view = replace(view, version=request.form.get("version", view.version))
     reviewer.keep(key, view.version, view.draft)
-    return _show(view, newest)
+    return _show(view, _pair(request.form["add"]) if "add" in request.form else None)
 
 
 @pages.post("/cases/<key>/find")
@@ -185,14 +185,16 @@ def _show(view: CaseView, newest: RecordPair | None = None) -> str:
 
 
 def _draft() -> Draft:
+    """The state that the form carries, after any choice that came with it."""
     given = {name.removeprefix(ANSWER): value for name, value in request.form.items() if name.startswith(ANSWER)}
     if not set(given.values()) <= ANSWERS.keys():
         abort(400)
-    return Draft(
+    draft = Draft(
         {_pair(code): ANSWERS[value] for code, value in given.items()},
         [_pair(code) for code in request.form.getlist("added")[-MOST_ADDED:]],
         request.form.get("comment", ""),
     )
+    return draft.choosing(_pair(request.form["add"]), "same" in request.form) if "add" in request.form else draft
 
 
 def _pair(code: str) -> RecordPair:

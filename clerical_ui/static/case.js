@@ -62,7 +62,7 @@ function advance() {
 function layOut(change = {}, then = () => {}) {
   const before = current;
   return holdKeys(async () => {
-    if (!(await draft.replaceLists(change))) return;
+    if (!(await draft.replaceLists(Object.entries(change)))) return;
     refresh();
     select(form.querySelector("[data-newest]") ?? all(".line").find((line) => before && isSameLine(line, before)) ?? first());
     then();
@@ -194,11 +194,11 @@ form.addEventListener("focusin", (event) => {
 });
 form.addEventListener("submit", (event) => {
   const [unanswered] = openLines();
-  if (unanswered || draft.isCutOff()) event.preventDefault();
+  if (unanswered || draft.isCutOff) event.preventDefault();
   if (unanswered) {
     remaining.classList.add("urgent");
     select(unanswered);
-  } else if (draft.isCutOff()) draft.keep().then(() => draft.isCutOff() || save.click());
+  } else if (draft.isCutOff) draft.attempt().then((page) => page && save.click());
 });
 
 if (draft.recover()) layOut();

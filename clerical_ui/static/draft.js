@@ -3,19 +3,19 @@
 import { dropKeys, leave } from "./keys.js";
 
 const RETRY_MILLISECONDS = 2000;
+const PATIENCE_MILLISECONDS = 10000;
 const form = document.getElementById("case");
 const mark = document.getElementById("draft");
 const trouble = document.getElementById("trouble");
 const place = `${form.dataset.user} ${form.action}`;
 let sending = Promise.resolve();
 let isQueued = false;
-let retry = null;
+
+/** Whether the last attempt to reach the server failed. */
+export let isCutOff = false;
 
 /** The state of the case, with further fields. */
 export const fields = (more = []) => new URLSearchParams([...new FormData(form), ...more]);
-
-/** Whether the last attempt to reach the server failed. */
-export const isCutOff = () => retry !== null;
 
 /** Send some fields. If the session has ended, go to sign in, and give nothing. */
 export async function post(address, body, options = {}) {
@@ -26,77 +26,83 @@ export async function post(address, body, options = {}) {
   return null;
 }
 
-function hold() {
+function hold(change) {
   if ("corrects" in mark.dataset) mark.hidden = false;
-  sessionStorage.setItem(place, fields());
+  sessionStorage.setItem(place, fields(change));
 }
 
 function warn(text) {
   trouble.textContent = text;
   trouble.hidden = !text;
-  if (text) dropKeys();
 }
 
-/** Send the state, and give the page that comes back. A refusal is shown, and so is silence, which is tried again. */
-async function send(address, more) {
-  const sent = sessionStorage.getItem(place);
-  clearTimeout(retry);
+/** Send the state once, and give the page that comes back, or null if the server does not answer. */
+export async function attempt(address = form.dataset.draft, change = []) {
+  const body = fields(change);
   try {
-    const response = await post(address, fields(more), { keepalive: !more.length });
-    if (response?.status >= 500) throw new Error("The server failed");
+    const response = await post(address, body, { keepalive: !change.length, signal: AbortSignal.timeout(PATIENCE_MILLISECONDS) });
+    if (response?.status > 500) throw new Error("A proxy answered for the server");
     const page = new DOMParser().parseFromString((await response?.text()) ?? "", "text/html");
-    if (sessionStorage.getItem(place) === sent) sessionStorage.removeItem(place);
-    retry = null;
+    if (response?.ok && sessionStorage.getItem(place) === `${body}`) sessionStorage.removeItem(place);
+    if (isCutOff || !response?.ok) dropKeys();
+    isCutOff = false;
     warn(response && !response.ok ? `Your answers are not kept. ${page.querySelector("[role=alert]")?.textContent ?? ""}` : "");
     return page;
   } catch {
-    retry = setTimeout(keep, RETRY_MILLISECONDS);
+    isCutOff = true;
     warn("The server does not answer, so your last answers are only in this tab. Keep it open: they will be sent again.");
     return null;
   }
 }
 
+async function send(address, change) {
+  let page;
+  while (!(page = await attempt(address, change))) await new Promise((resolve) => setTimeout(resolve, RETRY_MILLISECONDS));
+  return page;
+}
+
 /** Keep the answers. One request goes at a time, so that an older draft never replaces a newer. */
 export function keep() {
   hold();
-  if (!isQueued) {
-    isQueued = true;
-    sending = sending.then(() => {
-      isQueued = false;
-      return send(form.dataset.draft, []);
-    });
-  }
-  return sending;
+  if (isQueued) return;
+  isQueued = true;
+  sending = sending.then(() => {
+    isQueued = false;
+    return send();
+  });
 }
 
 /** Replace the two lists with the server's layout of the state after a change, and say whether that worked. */
 export async function replaceLists(change) {
-  hold();
-  sending = sending.then(() => send(form.dataset.compare, Object.entries(change)));
-  const lists = (await sending)?.getElementById("case");
+  hold(change);
+  sending = sending.then(() => send(form.dataset.compare, change));
+  const lists = (await sending).getElementById("case");
   if (lists) form.replaceChildren(...lists.childNodes);
   return Boolean(lists);
 }
 
-/** Put back into the form what this tab could not send before the page was loaded again. Says if there was any. */
+/** Put back into the form whatever this tab had not sent when the page was left. Says whether there was any. */
 export function recover() {
   const unsent = new URLSearchParams(sessionStorage.getItem(place) ?? "");
+  sessionStorage.removeItem(place);
   if (unsent.get("version") !== form.elements.version.value) return false;
   for (const input of form.querySelectorAll("[name=added], [type=radio]")) input.remove();
   for (const [name, value] of unsent) {
     if (name === "comment") form.elements.comment.value = value;
-    else if (name === "added" || name.startsWith("answer:")) {
+    else if (!["csrf_token", "version"].includes(name)) {
       form.append(Object.assign(document.createElement("input"), { type: "hidden", name, value }));
     }
   }
   return true;
 }
 
-mark.addEventListener("submit", async (event) => {
-  event.preventDefault();
-  leave();
-  await sending;
-  clearTimeout(retry);
-  sessionStorage.removeItem(place);
-  mark.submit();
-});
+// Discarding and referring both act on the draft that the server has, so they wait until it has all arrived.
+for (const other of [mark, document.querySelector("#refer form")]) {
+  other.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    leave();
+    await sending;
+    sessionStorage.removeItem(place);
+    other.submit();
+  });
+}

@@ -4,6 +4,7 @@ export const shortcuts = new Map();
 
 const DIGIT_MILLISECONDS = 800;
 const LEAVE_A_FIELD = ["Escape", "ArrowDown"];
+const TABS = { Tab: 1, BackTab: -1 };
 const isTyping = (element) => element.matches("input:not([type=radio]), select, textarea");
 let leaving = false;
 let holds = 0;
@@ -15,13 +16,15 @@ export function leave() {
   leaving = true;
 }
 
-/** Keys pressed while `work` waits act when it is done, in order, so a quick matcher loses none. */
+/** Keys pressed while `work` waits act when it is done, in order, so a quick matcher loses none. The mouse waits. */
 export async function holdKeys(work) {
   holds += 1;
+  document.body.classList.add("busy");
   try {
     await work();
   } finally {
     holds -= 1;
+    document.body.classList.toggle("busy", holds > 0);
   }
   while (held.length && !holds && !leaving) replay(held.shift());
 }
@@ -47,7 +50,7 @@ function replay(key) {
   const field = document.activeElement;
   if (!isTyping(field) || LEAVE_A_FIELD.includes(key)) actionOf(key.toLowerCase())?.();
   else if (key === "Enter") field.form.requestSubmit();
-  else if (key === "Tab") field.form.elements[[...field.form.elements].indexOf(field) + 1]?.select?.();
+  else if (key in TABS) field.form.elements[[...field.form.elements].indexOf(field) + TABS[key]]?.select?.();
   else if (key === "Backspace") document.execCommand("delete");
   else if (key.length === 1) document.execCommand("insertText", false, key);
 }
@@ -60,7 +63,7 @@ function actionOf(key) {
 document.addEventListener("keydown", (event) => {
   if (leaving || event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]")) return;
   const key = event.key.toLowerCase();
-  const action = holds ? () => onHeld(held.push(event.key)) : actionOf(key);
+  const action = holds ? () => onHeld(held.push(event.shiftKey && event.key === "Tab" ? "BackTab" : event.key)) : actionOf(key);
   if (!action || /^(F\d+|Shift)$/.test(event.key)) return;
   if (!holds && isTyping(event.target) && !LEAVE_A_FIELD.includes(event.key)) return;
   if (!holds && event.key === "Enter" && event.target.matches("a, button") && !event.repeat) return;

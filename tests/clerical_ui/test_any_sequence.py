@@ -83,9 +83,13 @@ class Team(RuleBasedStateMachine):
         before = self.pages[who]
         after = self.show(who, self.users[who].post(f"{before.path}/compare", before.fields(**fields)))
         assert len({(subject, number) for (subject, _), number in after.numbers.items()}) == len(after.numbers)
-        if before.version == after.version:
+        if self.is_fresh(who):
             assert all(after.numbers.get(record, number) == number for record, number in before.numbers.items())
         return after
+
+    def is_fresh(self, who):
+        page = self.pages[who]
+        return page.path and CasePage(self.users[who].get(page.path).text).version == page.version
 
     def tick(self, who, row, answer):
         page, row.ticked = self.pages[who], answer
@@ -165,7 +169,10 @@ class Team(RuleBasedStateMachine):
 
     def compare(self, who, pair, random):
         same = random.choice([{}, {"same": "yes"}, {"same": "yes"}])
+        before = self.pages[who]
         page = self.lay_out(who, add=json.dumps(pair), **same)
+        if self.is_fresh(who):
+            assert {p: answer for p, answer in page.ticks.items() if p != pair}.items() <= before.ticks.items()
         assert not page.path or (pair, "yes" if same else None) in [(row.pair, row.ticked) for row in page.rows]
 
     @rule(who=WHO, random=RANDOM)

@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 
 from linkage.review import oversight
 from linkage.review.decisions.verdicts import CENSUS_DUPLICATE, RecordPair
+from tests.clerical_ui.clients import PASSWORD
 from tests.clerical_ui.screens import in_force
 from tests.linkage.review import made_up
 from tests.linkage.review.made_up import answer, person, reach, reviewer
@@ -133,6 +134,40 @@ def test_saving_a_decision_unchanged_keeps_every_verdict_and_an_undone_search_co
     assert in_force(service) == refused
     assert screen.shows("Is each person in the census?")
     assert screen.page.locator('.asked[data-left="k1"]').count() == 1
+
+
+def test_no_match_does_not_pass_to_the_record_that_a_row_is_given_next(open_case, with_family):
+    service = with_family(2, 2, [(1, 1, 0.6), (2, 2, 0.6)])
+    screen = open_case(service, person("k1", "r1"))
+    screen.press("n", screen.page.locator("[data-choose=r1]").inner_text())
+    screen.wait_for_pair("k1", "r2")
+    assert screen.ticked() == ["r1 yes"]
+    screen.press("m")
+    screen.leave_by("Enter")
+    assert in_force(service) == {"k1 r2 match", "k2 r1 match"}
+
+
+def test_a_choice_made_while_the_server_is_down_is_made_when_it_is_back_and_the_mouse_waits(open_case, service):
+    screen = open_case(service, person("s2", "c2"))
+    page = screen.page
+    screen.press("y")
+    page.route("**/cases/**", lambda route: route.abort())
+    screen.press("2")
+    expect(page.locator("#trouble")).to_be_visible()
+    box = page.locator("#save").bounding_box()
+    page.mouse.click(box["x"] + 5, box["y"] + 5)
+    page.unroute("**/cases/**")
+    screen.wait_for_pair("s2", "c3")
+    assert (screen.ticked(), in_force(service)) == (["c3 yes"], set())
+
+
+def test_a_choice_made_as_the_session_is_ended_is_there_on_signing_in(open_case, service):
+    screen = open_case(service, person("s2", "c2"))
+    service.accounts.set_password("ann", PASSWORD)
+    screen.leave_by("2")
+    screen.enter("/login", "ann")
+    screen.wait_for_pair("s2", "c3")
+    assert screen.ticked() == ["c3 yes"]
 
 
 def test_a_row_whose_record_is_taken_gets_the_one_set_free_and_comes_next(open_case, with_family):
@@ -267,11 +302,13 @@ def test_letters_typed_straight_after_f_reach_the_box_and_a_second_f_keeps_them(
 def test_a_referral_keeps_the_note_on_the_case(open_case, service):
     screen = open_case(service, person("s5"))
     screen.press("o")
+    screen.page.route("**/draft", lambda route: None)
     screen.page.keyboard.type("Moved in May")
-    screen.page.wait_for_function("() => sessionStorage.length === 0")
     screen.press("Escape", "r")
     screen.page.keyboard.type("Is this her?")
-    screen.leave_by("Enter")
+    with screen.page.expect_navigation():
+        screen.press("Enter")
+        screen.page.unroute("**/draft")
     (event,) = oversight.referrals(service)[0].events
     assert all(text in event.comment for text in ("Moved in May", "Is this her?"))
 

@@ -13,7 +13,7 @@ from census_core.frames import write_parquet
 from clerical_ui.app import create_app
 from linkage.review import oversight
 from linkage.review.exchange import decisions_table
-from tests.clerical_ui.clients import PASSWORD, User
+from tests.clerical_ui.clients import PASSWORD, CasePage, User
 from tests.linkage.review import made_up
 
 DOUBTFUL = 'answer:["person", "s4", "=c4"]'
@@ -324,3 +324,14 @@ def test_progress_gives_one_count_of_the_links_left_to_check(open_review):
     in_table = re.findall(r'Links: .*?data-label="Left">(\d+)', page, re.DOTALL)
     assert re.findall(r"(\d+) links (?:are )?left to check", page) == ["2", "2"]
     assert sum(map(int, in_table)) == 2
+
+
+def test_pairing_again_on_a_stale_page_does_not_make_it_fresh(app, service):
+    matcher = User(app, "matcher")
+    path, version = matcher.take_case()
+    matcher.post(path, BOTH, version=version)
+    choice = {"add": json.dumps(["person", "s4", "c6"]), "same": "yes"}
+    page = CasePage(matcher.post(f"{path}/compare", BOTH | choice, version=version).text)
+    response = matcher.post(path, page.fields())
+    assert (response.status_code, "already decided" in response.text) == (409, True)
+    assert "c6" not in decisions_table(service.store.path)["census_id"].tolist()

@@ -43,12 +43,8 @@ class Draft:
         return [pair for pair in chosen if pair.right != NOBODY]
 
     def choosing(self, pair: RecordPair, same: bool | None = None) -> "Draft":
-        """With a pair side by side, and matched if `same`. Its line loses its answer, and so does a rival match."""
-        answers = {
-            other: said
-            for other, said in self.answers.items()
-            if other.line != pair.line and not (said and other.rivals(pair))
-        }
+        """With a pair side by side, and matched if `same`. Its records lose their other answers."""
+        answers = {other: said for other, said in self.answers.items() if other != pair and not other.rivals(pair)}
         return Draft(answers | ({pair: True} if same else {}), [*self.added, pair], self.comment)
 
     def putting_away(self, pair: RecordPair) -> "Draft":

@@ -18,12 +18,14 @@ class Decision(NamedTuple):
     unsure: list[RecordPair]
 
 
-def decision_from(layout: Layout, earlier: Mapping[RecordPair, bool | None]) -> Decision:
+def decision_from(given: Draft, layout: Layout, earlier: Mapping[RecordPair, bool | None]) -> Decision:
     """What the answers on the screen add to how things stand.
 
-    A line's answer holds for all its questions. What goes without saying is left out, so that two matchers who agree
-    give the same verdicts. What the `earlier` decision said of a pair that the screen no longer asks about is kept.
+    A line's answer holds for all its questions, but for any that a program has `given` a "no" of its own. What goes
+    without saying is left out, so that two matchers who agree give the same verdicts. What the `earlier` decision said
+    of a pair that the screen no longer asks about is kept.
     """
+    _require_all_shown(given, layout)
     answers = layout.draft.answers
     final = [pair for pair, same in answers.items() if same or (same is False and pair.right == NOBODY)]
 
@@ -39,12 +41,13 @@ def decision_from(layout: Layout, earlier: Mapping[RecordPair, bool | None]) -> 
         same = answers[line.pair]
         if line.asked or same != line.linked or same == earlier.get(line.pair):
             said |= dict.fromkeys((line.pair, *line.questions), same)
+            said |= {pair: False for pair in line.questions if given.answers.get(pair) is False}
     said = {pair: same for pair, same in said.items() if not is_ruled_out(pair)}
     verdicts = [Verdict(pair, same) for pair, same in said.items() if same is not None]
     return Decision(verdicts, [pair for pair, same in said.items() if same is None])
 
 
-def require_all_shown(given: Draft, layout: Layout) -> None:
+def _require_all_shown(given: Draft, layout: Layout) -> None:
     """Refuse answers that no screen could show, since saving would drop them."""
     if layout.strays:
         raise Refusal("An answer is about records that are not in this case. Look at the case again.")

@@ -128,21 +128,24 @@ class _Builder:
         return Layout(households, persons, duplicates, connecting, housemates, shown, state.strays)
 
     def _pairing(self, draft: Draft, start: Pairing) -> Pairing:
-        """The matcher's own choices come first, then the links that stand, then the model's likeliest pairing.
+        """The matcher's choices, then the links that stand and the pairs answered, then the model's likeliest pairing.
 
-        A line whose record at the `start` a choice has taken gets the record that the choice set free. A household
-        with no partner gets that of most of its members.
+        A line with no answer, whose record at the `start` a choice has taken, gets the record that was set free. A
+        household with no partner gets that of most of its members.
         """
         state = self._state
         links = state.existing(map(self._links.link, [*state.persons, *state.homes]))
         matched = [pair for pair, same in draft.answers.items() if same]
+        answered = sorted((pair for pair in state.own if pair in draft.answers), key=self._chance, reverse=True)
         first = [*matched, *draft.chosen[::-1], *(link for link in links if not state.asked_with(link))]
+        first += [pair for pair in answered if pair in state.asked]
+        waiting = {pair.line for pair in state.asked} - {pair.line for pair in answered}
         pairing: list[RecordPair] = []
         for subject in (PERSON, HOUSEHOLD):
             homes = Counter(RecordPair(HOUSEHOLD, *(self._records.home(r).id for r in p.records)) for p in pairing)
             implied = [pair for pair, _ in homes.most_common() if pair.records[0] in state.homes]
             before = _of(start.values(), subject) if draft.chosen else []
-            swaps = [pair._replace(right=other.right) for pair in filter(state.asked_with, before) for other in before]
+            swaps = [pair._replace(right=other.right) for pair in before if pair.line in waiting for other in before]
             chances = {pair: self._chance(pair) for pair in _of(state.asked, subject)}
             pairing += likeliest_pairing(_of(first, subject), chances, [*implied, *swaps])
         return {pair.records[0]: pair for pair in pairing}

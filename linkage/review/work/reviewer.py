@@ -9,7 +9,7 @@ from linkage.review.decisions.drafts import Draft, discard_draft, read_draft, wr
 from linkage.review.decisions.verdicts import Record, RecordPair, Verdict, digest
 from linkage.review.refusal import Refusal
 from linkage.review.service import ReviewService
-from linkage.review.work.answering import decision_from, require_all_shown
+from linkage.review.work.answering import decision_from
 from linkage.review.work.cases import SEARCH, TEST, ReviewCase
 from linkage.review.work.current_links import CurrentLinks
 from linkage.review.work.layout import lay_out
@@ -90,8 +90,7 @@ class Reviewer:
             view = self.view(key, draft)
             if version != view.version:
                 raise Refusal(_stale(view, self._who))
-            require_all_shown(draft, view.layout)
-            verdicts, unsure = decision_from(view.layout, self._standing_answers(view))
+            verdicts, unsure = decision_from(draft, view.layout, self._standing_answers(view))
             if view.needs_reason and not draft.comment.strip():
                 raise Refusal("Give your reason for settling the disagreement this way.")
             self._service.data.require_known_subjects(verdicts)
@@ -259,7 +258,7 @@ def _overruled(verdicts: Sequence[Verdict], view: CaseView) -> dict[int, list[Ve
         others = [f"decision {each.event} by {each.decided_by} ({each.verdict})" for each in rulings if each.event]
         if not others:
             raise Refusal(f"These cannot all hold: {'; '.join(str(each.verdict) for each in rulings)}; {verdict}.")
-        remedy = "withdraw it in the log" if may_overrule else "refer this case"
+        remedy = "withdraw it in the log" if may_overrule else "correct it if it is yours, or refer this case"
         raise Refusal(f"That contradicts {' and '.join(others)}. If you think that is wrong, {remedy}.")
     return {ruling.event: [each.verdict for each in lost if each.event == ruling.event] for ruling in lost}
 

@@ -38,12 +38,12 @@ class CaseState:
     def answers_on(self, shown: Iterable[RecordPair]) -> dict[RecordPair, bool | None]:
         """The answers on the lines that show these pairs.
 
-        A match is with one record. "No match" and "cannot tell" stay on their line, whatever is laid beside it.
+        A match is with one record. "No match" or "cannot tell" on any of a line's own pairs answers the line.
         """
         given = self.draft.answers
         answers: dict[RecordPair, bool | None] = {}
         for pair in shown:
-            alike = [other for other in self.own if other.line == pair.line] if self.asked_with(pair) else []
+            alike = [other for other in self.own if other.line == pair.line] if pair in self.asked else []
             said = [given[other] for other in [pair, *alike] if other in given]
             if given.get(pair):
                 answers[pair] = True
