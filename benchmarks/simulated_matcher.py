@@ -257,8 +257,7 @@ def _answer_next(screen: _Screen, rows: list[_Row], truth: Truth, searches: bool
     elif partner and partner == as_shown[0]:
         screen.answer("m", {partner: "yes"})
     elif partner:
-        number = screen.numbers[partner[0], partner[2]]
-        screen.match(partner, [str(number)] if number <= 9 else ["ArrowRight"] * number + ["m"], number <= 9)
+        screen.match(partner, list(str(screen.numbers[partner[0], partner[2]])), at_once=True)
     elif is_search and (found := _look_for(screen, row.pair[1], truth)):
         if _is_held_by_a_copy(screen.browser.page, found[0], truth):
             screen.answer("t", {row.pair: "unsure"})
