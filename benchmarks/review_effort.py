@@ -1,23 +1,20 @@
-"""What it costs one simulated matcher to reach the verdict "You can stop", and how far a full review would then move
-the estimate.
+"""What it costs one simulated matcher until the verdict asks for no more cases, and how far a full review would then
+move the estimate.
 
-    python -m benchmarks.review_effort STUDY [--released CHECKOUT] [--refit-after 100]
+    python -m benchmarks.review_effort STUDY [--refit-after 100]
 
-STUDY needs a truth/ folder, and is copied. CHECKOUT holds release 0.1. Its screens and its queue are then worked on the
-same links, until today's verdict on their decisions is the same.
+STUDY needs a truth/ folder, and is copied.
 """
 
 import argparse
 import shutil
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.review_yes_or_no import LOOKING, work_by_yes_or_no
-from benchmarks.simulated_matcher import Browser, Truth, Worked, serving, signed_in_team, work_one_case
+from benchmarks.simulated_matcher import Truth, Worked, serving, signed_in_team, work_one_case
 from census_core.settings.loading import load_settings
 from census_core.tables import SavedTables
 from linkage.review.progress import ReviewState, review_state
@@ -25,13 +22,6 @@ from onenumber import Study
 from onenumber.pipeline.figures import national_total
 
 CASES_BETWEEN_LOOKS = 10
-_SERVE_RELEASED = """
-import sys; from pathlib import Path; sys.path.insert(0, sys.argv[1])
-from census_core.settings.loading import load_settings
-from clerical_ui.server import serve
-from linkage.review.office import Office
-serve(Office(Path(sys.argv[2]), load_settings(Path(sys.argv[2]))), "127.0.0.1", 0, browser=False)
-"""
 
 
 def state(study: Path) -> ReviewState:
@@ -73,7 +63,7 @@ def errors(study: Path, truth: Truth) -> str:
     return f"{false:.0f} false, {missed:.0f} missed, {pairs['status'].eq('review').sum()} pairs for review"
 
 
-def with_todays_screens(study: Path, truth: Truth, refit_after: int | None, scratch: Path) -> dict[str, object]:
+def with_searching(study: Path, truth: Truth, refit_after: int | None, scratch: Path) -> dict[str, object]:
     """Work to the verdict, and then to the end."""
     rows: dict[str, object] = {"verdict at the start": state(study).advice}
     with serving(study) as served:
@@ -129,20 +119,10 @@ def without_searching(study: Path, truth: Truth) -> dict[str, object]:
     }
 
 
-def with_released_screens(study: Path, truth: Truth, checkout: Path) -> dict[str, object]:
-    """Work release 0.1's queue until as little doubt is left."""
-    with serving(study, command=[sys.executable, "-c", _SERVE_RELEASED, str(checkout), str(study)]) as served:
-        browser: Browser = signed_in_team(served, 1)[0]
-        worked = work_until(lambda _: not state(study).advice.cases, lambda: work_by_yes_or_no(browser, truth))
-    looking = len(LOOKING) * sum(case.keys.count(LOOKING[-1]) for case in worked)
-    return {"release 0.1, to the same verdict": f"{effort(worked)}, of which {looking:,} open and leave the lists"}
-
-
 def main() -> None:
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", type=Path)
-    parser.add_argument("--released", type=Path)
     parser.add_argument("--refit-after", type=int)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
@@ -155,10 +135,8 @@ def main() -> None:
             "estimate before review": f"{start['estimate']:,.0f}",
             "links before review": errors(study, truth),
         }
-        if arguments.released:
-            rows |= with_released_screens(shutil.copytree(study, scratch / "released"), truth, arguments.released)
         rows |= without_searching(shutil.copytree(study, scratch / "careless"), truth)
-        rows |= with_todays_screens(study, truth, arguments.refit_after, scratch)
+        rows |= with_searching(study, truth, arguments.refit_after, scratch)
     print("| measure | value |\n|---|---|")
     for name, value in rows.items():
         print(f"| {name} | {value} |")

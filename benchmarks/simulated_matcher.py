@@ -37,9 +37,9 @@ class Served(NamedTuple):
 
 
 @contextmanager
-def serving(study: Path, *, first_start: bool = True, command: Sequence[str] = ()) -> Iterator[Served]:
-    """Run the real command, or another that serves the study, on loopback and a free port until the block ends."""
-    command = command or [sys.executable, "-m", "onenumber", "review", str(study), "--port", "0", "--no-browser"]
+def serving(study: Path, *, first_start: bool = True) -> Iterator[Served]:
+    """Run the real command on loopback and a free port until the block ends."""
+    command = [sys.executable, "-m", "onenumber", "review", str(study), "--port", "0", "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             assert process.stdout is not None

@@ -59,10 +59,9 @@ class Imported:
     unsure: int = 0
 
     def __str__(self) -> str:
-        unsure = f' Passed over {counted(self.unsure, "row")} of "{_UNSURE}", which changes nothing.' * bool(
-            self.unsure
-        )
-        return f"Imported {counted(self.added, 'verdict')}; {self.known:,} were in force already.{unsure}"
+        text = f"Imported {counted(self.added, 'verdict')}; {self.known:,} were in force already."
+        passed_over = f'Passed over {counted(self.unsure, "row")} of "{_UNSURE}", which changes nothing.'
+        return f"{text} {passed_over}" if self.unsure else text
 
 
 def decisions_table(review_path: Path, files: MatchedFiles | None = None) -> pd.DataFrame:
@@ -96,13 +95,12 @@ def without_notes(table: pd.DataFrame) -> pd.DataFrame:
 
 def import_decisions(service: ReviewService, path: Path, who: str) -> Imported:
     """Add a file's verdicts: all of them, or none if any row is wrong or contradicts another verdict."""
-    optional = [name for name in _COLUMNS if name != "verdict"] + ["left_id", "right_id"]
-    table = read_table(path, ["verdict"], optional, row_column="row")
+    table = read_table(path, optional=[*_COLUMNS, "left_id", "right_id"], row_column="row")
     if "in_force" in table:
         raise InputError(f"{path}: this is the whole log, with what was undone\n  Import the export of the decisions.")
     read = [_from_terms_of(service.data.files, row) for row in to_arrow(table).to_pylist()]
-    rows = [row for row in read if _words(row["verdict"]) != _UNSURE]
-    needed = {name for row in rows for name in _needed_columns(row, service.data.files)}
+    rows = [row for row in read if _words(row.get("verdict")) != _UNSURE]
+    needed = {"verdict"}.union(*(_needed_columns(row, service.data.files) for row in rows))
     if absent := sorted(needed - set(table)):
         raise InputError(f"{path}: it has no column {' or '.join(absent)}\n  Add it, or correct its heading.")
     faults, added = [], []
@@ -157,7 +155,7 @@ def _words(cell: str | None) -> str:
 def _needed_columns(row: Mapping[str, Any], files: MatchedFiles | None) -> tuple[str, ...]:
     """The columns that hold the records of a row's verdict."""
     names = ("left_id", "right_id") if files else _ID_COLUMNS.get(_words(row.get("subject")) or PERSON, ())
-    return names[:1] if _words(row["verdict"]) in _ABSENT else names
+    return names[:1] if _words(row.get("verdict")) in _ABSENT else names
 
 
 def _as_typed(cell: str | None) -> str:

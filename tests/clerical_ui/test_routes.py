@@ -335,3 +335,20 @@ def test_pairing_again_on_a_stale_page_does_not_make_it_fresh(app, service):
     response = matcher.post(path, page.fields())
     assert (response.status_code, "already decided" in response.text) == (409, True)
     assert "c6" not in decisions_table(service.store.path)["census_id"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("candidates", "odds", "said", "unsaid"),
+    [(37, 2.5, ["from 37 such households", "2.5 times"], []), (1, 0.4, ["the only such"], ["0.4", "drawn"])],
+)
+def test_the_donor_page_speaks_of_a_draw_only_if_there_was_a_choice_of_hosts(
+    app, study, candidates, odds, said, unsaid
+):
+    made_up.write_imputation(study)
+    folder = study / "results" / "imputation"
+    part = folder / "persons.parquet" / "part-00001.parquet"
+    write_parquet(pd.read_parquet(part).assign(origin="imputed_person"), part)
+    why = {"person_id": ["i2"], "matched_on": "marital_status", "candidates": float(candidates), "odds": odds}
+    write_parquet(pd.DataFrame(why), folder / "hosts.parquet")
+    page = User(app, "auditor").get("/donors?record_id=i2").text
+    assert [text for text in [*said, *unsaid] if text in page] == said

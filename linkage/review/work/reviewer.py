@@ -59,11 +59,10 @@ class Reviewer:
         opinions = [event for event in opinions if event.is_live and turn == log.SETTLEMENT]
         seen = [(links.is_open(pair), data.digest(pair)) for pair in entry.case.pairs]
         version = digest([turn, earlier and (earlier.id, earlier.withdrawn), [event.id for event in opinions], seen])
-        draft, start = draft or read_draft(connection, self._who, key), Draft.of(earlier) if earlier else Draft()
+        draft = draft or read_draft(connection, self._who, key)
+        start = Draft.of(earlier) if earlier else Draft()
         if turn == log.SETTLEMENT and entry.state == DISPUTED:
-            start = Draft(
-                added=[verdict.pair for event in opinions[::-1] for verdict in event.remaining if verdict.same]
-            )
+            start = Draft(added=[pair for event in opinions[::-1] for pair, same in event.remaining if same])
         named = [pair for event in opinions or filter(None, [earlier]) for pair in event.answers]
         named += queue.unanswered(entry.case, earlier) if earlier and earlier.in_force else []
         layout = lay_out(CaseState(entry.case, draft or start, named, links, data.records))

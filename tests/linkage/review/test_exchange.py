@@ -73,10 +73,11 @@ def test_the_words_on_the_buttons_can_be_imported(service, tmp_path):
     assert decisions_table(service.store.path)["verdict"].tolist() == ["not a match", "not in the census", "match"]
 
 
-def test_a_missing_column_is_one_fault_and_not_one_for_each_row(service, tmp_path):
+@pytest.mark.parametrize("column", ["census_id", "verdict"])
+def test_a_missing_column_is_one_fault_and_not_one_for_each_row(service, tmp_path, column):
     file = tmp_path / "mine.csv"
-    file.write_text("ccs_id,partner,verdict\ns2,c2,match\ns3,c3,match\n")
-    with pytest.raises(InputError, match=r"mine\.csv: it has no column census_id") as refusal:
+    file.write_text("ccs_id,census_id,verdict\ns2,c2,match\ns3,c3,match\n".replace(column, "other"))
+    with pytest.raises(InputError, match=rf"mine\.csv: it has no column {column}") as refusal:
         import_decisions(service, file, "sue")
     assert "row" not in str(refusal.value)
 
