@@ -1,6 +1,6 @@
 """A simulated matcher written for the screens of release 0.1, which put each pair as a question of yes or no.
 
-It measures what those screens cost, and shows that a program written for them still works.
+It shows that a program written for those screens still works.
 """
 
 import html

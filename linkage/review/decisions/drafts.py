@@ -4,7 +4,7 @@ The case's form carries it whole, and a copy is kept so that it outlasts a reloa
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from linkage.review.decisions.log import Event
@@ -24,9 +24,10 @@ class Draft:
     comment: str = ""
 
     @classmethod
-    def of(cls, event: Event) -> "Draft":
-        """A decision, as it stood on the screen when it was saved."""
-        return cls(event.answers, (), event.comment)
+    def of(cls, event: Event, reopened: Collection[RecordPair] = ()) -> "Draft":
+        """A decision as it stood on the screen when it was saved, with no answer on a line that has been `reopened`."""
+        lines = {pair.line for pair in reopened}
+        return cls({pair: same for pair, same in event.answers.items() if pair.line not in lines}, (), event.comment)
 
     @property
     def in_view(self) -> list[RecordPair]:

@@ -60,11 +60,11 @@ class Reviewer:
         seen = [(links.is_open(pair), data.digest(pair)) for pair in entry.case.pairs]
         version = digest([turn, earlier and (earlier.id, earlier.withdrawn), [event.id for event in opinions], seen])
         draft = draft or read_draft(connection, self._who, key)
-        start = Draft.of(earlier) if earlier else Draft()
+        reopened = queue.unanswered(entry.case, earlier) if earlier and earlier.in_force else []
+        start = Draft.of(earlier, reopened) if earlier else Draft()
         if turn == log.SETTLEMENT and entry.state == DISPUTED:
             start = Draft(added=[pair for event in opinions[::-1] for pair, same in event.remaining if same])
-        named = [pair for event in opinions or filter(None, [earlier]) for pair in event.answers]
-        named += queue.unanswered(entry.case, earlier) if earlier and earlier.in_force else []
+        named = [pair for event in opinions or filter(None, [earlier]) for pair in event.answers] + reopened
         layout = lay_out(CaseState(entry.case, draft or start, named, links, data.records))
         return CaseView(entry.case, entry.state, turn, earlier, layout, draft is not None, version, opinions, links)
 

@@ -357,6 +357,7 @@ def test_a_question_that_an_undo_elsewhere_opens_again_goes_to_a_supervisor(serv
     answer(ann, view)
     ann.undo(search)
     assert [referral.entry.case.key for referral in oversight.referrals(service)] == [view.case.key]
+    assert sue.view(view.case.key).draft.answers == {}
     answer(sue, sue.view(view.case.key), OTHER_TWIN)
     assert oversight.referrals(service) == []
 
