@@ -72,6 +72,7 @@ class Team(RuleBasedStateMachine):
     def show(self, who, response):
         assert response.status_code in (200, 409), response.status
         self.pages[who] = CasePage(response.text)
+        self.pages[who].in_force = set(self.in_force())
         return self.pages[who]
 
     def page(self, who):
@@ -83,13 +84,14 @@ class Team(RuleBasedStateMachine):
         before = self.pages[who]
         after = self.show(who, self.users[who].post(f"{before.path}/compare", before.fields(**fields)))
         assert len({(subject, number) for (subject, _), number in after.numbers.items()}) == len(after.numbers)
-        if self.is_fresh(who):
+        if self.is_fresh(who, before):
             assert all(after.numbers.get(record, number) == number for record, number in before.numbers.items())
         return after
 
-    def is_fresh(self, who):
-        page = self.pages[who]
-        return page.path and CasePage(self.users[who].get(page.path).text).version == page.version
+    def is_fresh(self, who, page):
+        """Whether the page's case, and every link, is as it was. A colleague's decision may change a screen."""
+        now = CasePage(self.users[who].get(page.path).text)
+        return now.version == page.version and page.in_force == set(self.in_force())
 
     def tick(self, who, row, answer):
         page, row.ticked = self.pages[who], answer
@@ -171,7 +173,7 @@ class Team(RuleBasedStateMachine):
         same = random.choice([{}, {"same": "yes"}, {"same": "yes"}])
         before = self.pages[who]
         page = self.lay_out(who, add=json.dumps(pair), **same)
-        if self.is_fresh(who):
+        if self.is_fresh(who, before):
             assert {p: answer for p, answer in page.ticks.items() if p != pair}.items() <= before.ticks.items()
         assert not page.path or (pair, "yes" if same else None) in [(row.pair, row.ticked) for row in page.rows]
 
