@@ -21,9 +21,9 @@ class Decision(NamedTuple):
 def decision_from(given: Draft, layout: Layout, earlier: Mapping[RecordPair, bool | None]) -> Decision:
     """What the answers on the screen add to how things stand.
 
-    A line's answer holds for all its questions, but for any that a program has `given` a "no" of its own. What goes
-    without saying is left out, so that two matchers who agree give the same verdicts. What the `earlier` decision said
-    of a pair that the screen no longer asks about is kept.
+    A line's answer holds for all its questions, but for any that was `given` a "no" of its own, or had one in an
+    `earlier` decision that could not tell either. What that decision said of a pair that the screen no longer asks
+    about is kept. What goes without saying is left out, so that two matchers who agree give the same verdicts.
     """
     _require_all_shown(given, layout)
     answers = layout.draft.answers
@@ -41,7 +41,9 @@ def decision_from(given: Draft, layout: Layout, earlier: Mapping[RecordPair, boo
         same = answers[line.pair]
         if line.asked or same != line.linked or same == earlier.get(line.pair):
             said |= dict.fromkeys((line.pair, *line.questions), same)
-            said |= {pair: False for pair in line.questions if given.answers.get(pair) is False}
+            was_unsure = any(earlier.get(pair, False) is None for pair in line.questions)
+            for source in (given.answers, earlier if was_unsure and same is None else {}):
+                said |= {pair: False for pair in line.questions if source.get(pair) is False}
     said = {pair: same for pair, same in said.items() if not is_ruled_out(pair)}
     verdicts = [Verdict(pair, same) for pair, same in said.items() if same is not None]
     return Decision(verdicts, [pair for pair, same in said.items() if same is None])

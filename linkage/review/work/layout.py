@@ -136,7 +136,8 @@ class _Builder:
         state = self._state
         links = state.existing(map(self._links.link, [*state.persons, *state.homes]))
         matched = [pair for pair, same in draft.answers.items() if same]
-        answered = sorted((pair for pair in state.own if pair in draft.answers), key=self._chance, reverse=True)
+        answered = [pair for pair in state.own if pair in draft.answers]
+        answered.sort(key=lambda pair: (draft.answers[pair] is False, -self._chance(pair)))
         first = [*matched, *draft.chosen[::-1], *(link for link in links if not state.asked_with(link))]
         first += [pair for pair in answered if pair in state.asked]
         waiting = {pair.line for pair in state.asked} - {pair.line for pair in answered}

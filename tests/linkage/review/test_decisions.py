@@ -213,10 +213,14 @@ def test_no_match_on_a_row_rejects_every_open_pair_of_that_person(study, service
     assert outcomes(decided(study).person_pairs) == {("s2", "c2"): ("rejected", 0), ("s2", "c3"): ("rejected", 0)}
 
 
-def test_a_program_may_answer_each_pair_of_a_person_in_its_own_way(study, service):
+def test_a_program_may_answer_each_pair_of_a_person_in_its_own_way_and_the_page_saves_that_unchanged(study, service):
     ann = reviewer(service, "ann")
-    decide(ann, reach(ann, TWIN), {TWIN: None, person("s2", "c3"): False, OTHER_TWIN: None})
-    assert outcomes(decided(study).person_pairs) == {("s2", "c3"): ("rejected", 0)}
+    view = reach(ann, TWIN)
+    decide(ann, view, {TWIN: False, person("s2", "c3"): None, OTHER_TWIN: None})
+    assert outcomes(decided(study).person_pairs) == {("s2", "c2"): ("rejected", 0)}
+    again = ann.view(view.case.key)
+    decide(ann, again, again.draft.answers)
+    assert outcomes(decided(study).person_pairs) == {("s2", "c2"): ("rejected", 0)}
 
 
 def test_answers_are_back_on_the_screen_after_an_undo(service):
