@@ -39,12 +39,14 @@ class CaseState:
         """The answers on the lines that show these pairs.
 
         A match is with one record. "No match" or "cannot tell" on any of a line's own pairs answers the line.
+        An answer on a pair that is still open counts before one on a pair that others have since settled.
         """
         given = self.draft.answers
         answers: dict[RecordPair, bool | None] = {}
         for pair in shown:
             alike = [other for other in self.own if other.line == pair.line] if pair in self.asked else []
-            said = [given[other] for other in [pair, *alike] if other in given]
+            answered = [other for other in [pair, *alike] if other in given]
+            said = [given[other] for other in [other for other in answered if other in self.asked] or answered]
             if given.get(pair):
                 answers[pair] = True
             elif None in said or False in said:

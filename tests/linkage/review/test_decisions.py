@@ -223,6 +223,14 @@ def test_a_program_may_answer_each_pair_of_a_person_in_its_own_way_and_the_page_
     assert outcomes(decided(study).person_pairs) == {("s2", "c2"): ("rejected", 0)}
 
 
+def test_a_line_shows_the_answer_on_its_open_pair_once_the_pair_that_could_not_be_told_is_settled(study, service):
+    ann, bob, taken = reviewer(service, "ann"), reviewer(service, "bob"), person("s5", "c2")
+    view = reach(ann, TWIN)
+    decide(ann, view, {TWIN: None, person("s2", "c3"): False, OTHER_TWIN: False})
+    answer(bob, reach(bob, person("s5")), taken, added=[taken])
+    assert ann.view(view.case.key).draft.answers == {person("s2", "c3"): False, OTHER_TWIN: False}
+
+
 def test_answers_are_back_on_the_screen_after_an_undo(service):
     ann = reviewer(service, "ann")
     view = reach(ann, person("s5"))
