@@ -37,8 +37,10 @@ def export(name: str) -> ResponseReturnValue:
 def donors() -> ResponseReturnValue:
     """How often donors were used, and the trail of any one record."""
     imputed, record_id = Donors(service().results / "imputation"), request.args.get("record_id", "").strip()
-    record_id = imputed.as_stored(record_id) if imputed.exist and record_id else record_id
-    trails = imputed.trails(record_id) if imputed.exist and record_id else []
+    trails = []
+    if imputed.exist and record_id:
+        record_id = imputed.as_stored(record_id)
+        trails = imputed.trails(record_id)
     return render_template(
         "donors.html",
         usage=imputed.usage() if imputed.exist else None,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from census_core.errors import counted
 from linkage.review.decisions.drafts import Draft
-from linkage.review.decisions.verdicts import NOBODY, RecordPair, Verdict
+from linkage.review.decisions.verdicts import RecordPair, Verdict
 from linkage.review.refusal import Refusal
 from linkage.review.work.layout import Layout
 
@@ -27,7 +27,7 @@ def decision_from(given: Draft, layout: Layout, earlier: Mapping[RecordPair, boo
     """
     _require_all_shown(given, layout)
     answers = layout.draft.answers
-    final = [pair for pair, same in answers.items() if same or (same is False and pair.right == NOBODY)]
+    final = [pair for pair, same in answers.items() if same is not None and Verdict(pair, same).is_final]
 
     def is_ruled_out(pair: RecordPair) -> bool:
         return any(map(pair.rivals, final))
