@@ -6,6 +6,7 @@ import pandas as pd
 
 from census_core.ages import age_sex_labels
 from census_core.errors import InputError, examples
+from census_core.pages.formats import count, decimal, percent, plural, words
 from census_core.preparing import input_files, prepare, read_geography
 from census_core.reading import read_table, respell
 from census_core.schemas import SCHEMAS
@@ -15,7 +16,6 @@ from census_core.tables import SavedTables
 from census_core.tasks import Runner
 from estimation.design import Design, SamplingFrame, design_survey, draw_sample, frame_from_census, frame_from_counts
 from estimation.design.group import DESIGN_VARIABLE
-from onenumber.reports.pages.formats import count, decimal, percent, plural, words
 
 
 def design_study(folder: Path, settings: Settings, out: Path, runner: Runner, areas_out: Path | None = None) -> Design:

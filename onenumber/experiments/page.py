@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from census_core.pages.blocks import Block, Chart, Fold, PageSection, SideBySide, Table, Tiles
+from census_core.pages.charts import Scale, Series, dot_chart, line_chart
+from census_core.pages.formats import count, decimal, each, heading, percent, percent_change
+from census_core.pages.writing import write_page
 from onenumber.experiments.definition import Experiment
-from onenumber.reports.pages.blocks import Block, Chart, Fold, PageSection, SideBySide, Table, Tiles
-from onenumber.reports.pages.charts import Scale, Series, dot_chart, line_chart
-from onenumber.reports.pages.formats import count, decimal, each, heading, percent, percent_change
-from onenumber.reports.pages.writing import write_page
 
 _TITLES = {
     "nation": "All persons",

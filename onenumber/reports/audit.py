@@ -11,9 +11,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from census_core.frames import read_json, read_parquet
-from census_core.variables import in_order
-from onenumber.reports.audit_questions import enlarged, non_donors, sample, uncontrolled, values
-from onenumber.reports.pages.blocks import (
+from census_core.pages.blocks import (
     Block,
     Chart,
     Facts,
@@ -27,9 +25,9 @@ from onenumber.reports.pages.blocks import (
     code,
     digest,
 )
-from onenumber.reports.pages.charts import Scale, Series, bar_chart, column_chart
-from onenumber.reports.pages.drawing import PURPLE, TEAL
-from onenumber.reports.pages.formats import (
+from census_core.pages.charts import Scale, Series, bar_chart, column_chart
+from census_core.pages.drawing import PURPLE, TEAL
+from census_core.pages.formats import (
     category,
     count,
     each,
@@ -41,8 +39,10 @@ from onenumber.reports.pages.formats import (
     table_name,
     words,
 )
-from onenumber.reports.pages.population import area_chart, pyramid, spread_chart
-from onenumber.reports.pages.writing import write_page
+from census_core.pages.population import area_chart, pyramid, spread_chart
+from census_core.pages.writing import write_page
+from census_core.variables import in_order
+from onenumber.reports.audit_questions import enlarged, non_donors, sample, uncontrolled, values
 from onenumber.reports.wording import AUDIT_CHECKS
 
 _MOST_CATEGORIES = 16

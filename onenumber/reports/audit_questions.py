@@ -4,8 +4,8 @@ import pandas as pd
 from markupsafe import Markup
 
 from census_core.errors import examples
-from onenumber.reports.pages.blocks import Block, Fold, Table, badge
-from onenumber.reports.pages.formats import Numbers, category, count, decimal, each, heading, percent, plural, words
+from census_core.pages.blocks import Block, Fold, Table, badge
+from census_core.pages.formats import Numbers, category, count, decimal, each, heading, percent, plural, words
 
 _ALWAYS_COMPARED = ("age", "sex", "ethnicity", "marital_status")
 _COMMONEST, _FEWEST_ADDED = 6, 5

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from census_core.pages.blocks import Block, Facts, Headline, PageSection, Tiles, code, digest, page_link
+from census_core.pages.formats import count, day, moment, percent, plural, ratio, span
+from census_core.pages.writing import write_page
 from census_core.settings import Settings
 from census_core.tables import StudyTables
 from onenumber.attention.listing import list_findings, write_quality
 from onenumber.reports.history import RunHistory, history_of
-from onenumber.reports.pages.blocks import Block, Facts, Headline, PageSection, Tiles, code, digest, page_link
-from onenumber.reports.pages.formats import count, day, moment, percent, plural, ratio, span
-from onenumber.reports.pages.writing import write_page
 from onenumber.reports.sections import (
     attention,
     authorities,

@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 
 from markupsafe import Markup
 
+from census_core.pages.blocks import Block, Notice, Tone, code
 from onenumber.attention.finding import Finding
-from onenumber.reports.pages.blocks import Block, Notice, Tone, code
 
 _TONES: dict[str, Tone] = {"serious": "serious", "check": "warning", "note": "note"}
 _MEANINGS = {

@@ -7,10 +7,10 @@ import pandas as pd
 from markupsafe import Markup
 
 from census_core.margins import TOTAL
+from census_core.pages.blocks import Block, Chart, Finder, Fold, SideBySide, Table, Tiles, link
+from census_core.pages.formats import category, change, count, each, percent, plural, ratio, span
+from census_core.pages.sketch import age_profile
 from census_core.variables import in_order
-from onenumber.reports.pages.blocks import Block, Chart, Finder, Fold, SideBySide, Table, Tiles, link
-from onenumber.reports.pages.formats import category, change, count, each, percent, plural, ratio, span
-from onenumber.reports.pages.sketch import age_profile
 from onenumber.reports.sections.quality import decision_badge, flag_table
 from onenumber.reports.sections.small_areas import SmallAreas
 from onenumber.reports.sources import AUTHORITY, ReportSources

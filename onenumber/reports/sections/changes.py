@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from census_core.pages.blocks import Block, Table, code, link
+from census_core.pages.formats import change, count, each, moment, percent_change, plural
 from onenumber.reports.comparison import SAME_CAUSES, SETTING, RunComparison
 from onenumber.reports.history import RunHistory
-from onenumber.reports.pages.blocks import Block, Table, code, link
-from onenumber.reports.pages.formats import change, count, each, moment, percent_change, plural
 from onenumber.reports.sources import ReportSources
 
 _MOST_AUTHORITIES = 7

@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from census_core.margins import NATION, TOTAL
+from census_core.pages.blocks import Block, Chart, Fold, Table
+from census_core.pages.charts import Scale, Series, line_chart
+from census_core.pages.drawing import AMBER, PURPLE
+from census_core.pages.formats import NOTHING, category, count, each, heading, percent, ratio, words
+from census_core.pages.population import by_band
 from census_core.variables import in_order
-from onenumber.reports.pages.blocks import Block, Chart, Fold, Table
-from onenumber.reports.pages.charts import Scale, Series, line_chart
-from onenumber.reports.pages.drawing import AMBER, PURPLE
-from onenumber.reports.pages.formats import NOTHING, category, count, each, heading, percent, ratio, words
-from onenumber.reports.pages.population import by_band
 from onenumber.reports.sources import AUTHORITY, ReportSources
 
 _COMPONENTS = {

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from census_core.margins import ALL
-from onenumber.reports.pages.blocks import Block, SideBySide, Table
-from onenumber.reports.pages.formats import category, count, decimal, each, heading, percent, words
+from census_core.pages.blocks import Block, SideBySide, Table
+from census_core.pages.formats import category, count, decimal, each, heading, percent, words
 from onenumber.reports.sources import ReportSources
 
 _READINGS = ("latitude", "longitude")

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 from census_core.errors import examples
 from census_core.margins import NATION, TOTAL
+from census_core.pages.blocks import Block, Chart, Fold, SideBySide, Stack, Table
+from census_core.pages.charts import Scale, Series, dot_chart, line_chart
+from census_core.pages.drawing import PURPLE, TEAL
+from census_core.pages.formats import SEXES, category, count, each, percent, span, table_name
+from census_core.pages.population import area_chart, by_band, pyramid
 from census_core.variables import in_order
-from onenumber.reports.pages.blocks import Block, Chart, Fold, SideBySide, Stack, Table
-from onenumber.reports.pages.charts import Scale, Series, dot_chart, line_chart
-from onenumber.reports.pages.drawing import PURPLE, TEAL
-from onenumber.reports.pages.formats import SEXES, category, count, each, percent, span, table_name
-from onenumber.reports.pages.population import area_chart, by_band, pyramid
 from onenumber.reports.sources import AUTHORITY, ReportSources
 
 Margins = dict[tuple[str, str], pd.DataFrame]

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from census_core.errors import examples
 from census_core.margins import ALL, NATION
-from onenumber.reports.pages.blocks import Block, Chart, Fold, SideBySide, Table, badge, code
-from onenumber.reports.pages.charts import Scale, Series, bars, dot_chart, finished, name_rows, write_beside
-from onenumber.reports.pages.drawing import AMBER, BLUE, INK, PURPLE, new_chart, styled
-from onenumber.reports.pages.formats import change, count, decimal, each, heading, percent_change, plural, span, words
+from census_core.pages.blocks import Block, Chart, Fold, SideBySide, Table, badge, code
+from census_core.pages.charts import Scale, Series, bars, dot_chart, finished, name_rows, write_beside
+from census_core.pages.drawing import AMBER, BLUE, INK, PURPLE, new_chart, styled
+from census_core.pages.formats import change, count, decimal, each, heading, percent_change, plural, span, words
 from onenumber.reports.sources import ReportSources
 from onenumber.reports.wording import DEPENDENCE, METHODS, RULES
 

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from census_core.margins import ALL
-from onenumber.reports.pages.blocks import Block, Fold, Table, Tiles, page_link
-from onenumber.reports.pages.formats import (
+from census_core.pages.blocks import Block, Fold, Table, Tiles, page_link
+from census_core.pages.formats import (
     category,
     change,
     count,

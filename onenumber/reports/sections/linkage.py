@@ -9,11 +9,10 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from census_core.frames import read_json
-from linkage.study.contributions import field_contributions
-from onenumber.reports.pages.blocks import Block, Chart, Fold, SideBySide, Table, Tiles, Tone, badge
-from onenumber.reports.pages.charts import Scale, Series, bar_chart, finished
-from onenumber.reports.pages.drawing import AMBER, BLUE, INK, new_chart, styled
-from onenumber.reports.pages.formats import (
+from census_core.pages.blocks import Block, Chart, Fold, SideBySide, Table, Tiles, Tone, badge
+from census_core.pages.charts import Scale, Series, bar_chart, finished
+from census_core.pages.drawing import AMBER, BLUE, INK, new_chart, styled
+from census_core.pages.formats import (
     NOTHING,
     count,
     decimal,
@@ -25,6 +24,7 @@ from onenumber.reports.pages.formats import (
     ratio,
     span,
 )
+from linkage.study.contributions import field_contributions
 from onenumber.reports.sources import ReportSources
 
 _STATUSES = {"linked": ("Linked", BLUE), "rejected": ("Not linked", INK), "review": ("In doubt", AMBER)}

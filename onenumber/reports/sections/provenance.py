@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from census_core.frames import TEXT
+from census_core.pages.blocks import Block, Fold, Table, code, digest
+from census_core.pages.formats import count, each, heading, in_words
 from onenumber.pipeline.hashes import hash_value
 from onenumber.reports.history import flattened
-from onenumber.reports.pages.blocks import Block, Fold, Table, code, digest
-from onenumber.reports.pages.formats import count, each, heading, in_words
 from onenumber.reports.sources import ReportSources
 
 

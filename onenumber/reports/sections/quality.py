@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from census_core.margins import ALL
-from onenumber.reports.pages.blocks import Block, Table, Tone, badge, link
-from onenumber.reports.pages.formats import category, count, decimal, each, percent, span
+from census_core.pages.blocks import Block, Table, Tone, badge, link
+from census_core.pages.formats import category, count, decimal, each, percent, span
 from onenumber.reports.sources import AUTHORITY, ReportSources
 
 _CHECKS: dict[str, tuple[str, str, Callable[[float], str]]] = {

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from census_core.margins import TOTAL
-from onenumber.reports.pages.blocks import Block, Chart, SideBySide, Table, Tiles
-from onenumber.reports.pages.charts import Scale, Series, line_chart
-from onenumber.reports.pages.drawing import AMBER, BLUE
-from onenumber.reports.pages.formats import SEXES, count, decimal, each, heading, percent, percent_change, ratio
-from onenumber.reports.pages.population import by_band
+from census_core.pages.blocks import Block, Chart, SideBySide, Table, Tiles
+from census_core.pages.charts import Scale, Series, line_chart
+from census_core.pages.drawing import AMBER, BLUE
+from census_core.pages.formats import SEXES, count, decimal, each, heading, percent, percent_change, ratio
+from census_core.pages.population import by_band
 from onenumber.reports.sources import AUTHORITY, ReportSources
 from onenumber.reports.truth import Truth, link_accuracy, read_truth
 

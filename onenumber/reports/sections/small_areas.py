@@ -9,11 +9,11 @@ import pandas as pd
 
 from census_core.errors import InputError, examples
 from census_core.margins import TOTAL
+from census_core.pages.blocks import Block, Chart, Notice, SideBySide, Table, code, link
+from census_core.pages.formats import count, each, percent, plural, ratio
+from census_core.pages.maps import AMBERS, BLUES, Shading, share_map
 from census_core.schemas import BOUNDARIES_FILE
 from onenumber.boundaries import Boundaries, read_boundaries
-from onenumber.reports.pages.blocks import Block, Chart, Notice, SideBySide, Table, code, link
-from onenumber.reports.pages.formats import count, each, percent, plural, ratio
-from onenumber.reports.pages.maps import AMBERS, BLUES, Shading, share_map
 from onenumber.reports.sources import AUTHORITY, ReportSources
 
 _MOST_ON_ONE_MAP = 2500

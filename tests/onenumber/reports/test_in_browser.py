@@ -1,8 +1,8 @@
 import pytest
 
-from onenumber.reports.pages.blocks import Finder, Fold, PageSection, Table, link
-from onenumber.reports.pages.formats import change, each
-from onenumber.reports.pages.writing import write_page
+from census_core.pages.blocks import Finder, Fold, PageSection, Table, link
+from census_core.pages.formats import change, each
+from census_core.pages.writing import write_page
 
 
 @pytest.fixture(scope="module")

@@ -3,9 +3,9 @@
 import pytest
 
 from census_core.frames import read_parquet
-from onenumber.reports.pages.blocks import PageSection, Table
-from onenumber.reports.pages.formats import count, each
-from onenumber.reports.pages.writing import write_page
+from census_core.pages.blocks import PageSection, Table
+from census_core.pages.formats import count, each
+from census_core.pages.writing import write_page
 
 PHONE = {"width": 390, "height": 844}
 

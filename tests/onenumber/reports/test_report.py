@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from census_core.frames import read_json, read_parquet, write_parquet
+from census_core.pages.formats import table_name
 from census_core.settings.estimation import EstimationSettings
 from census_core.settings.loading import load_settings
 from census_core.tables import SavedTables
@@ -17,7 +18,6 @@ from linkage import Model
 from linkage.study.contributions import field_contributions
 from onenumber import InputError, Study
 from onenumber.reports import history, wording, write_report
-from onenumber.reports.pages.formats import table_name
 from onenumber.reports.sources import ReportSources
 from onenumber.reports.truth import link_accuracy, read_truth
 

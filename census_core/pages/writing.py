@@ -11,10 +11,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from census_core.frames import replacing
+from census_core.pages.blocks import Block, PageSection
 from census_core.version import __version__
-from onenumber.reports.pages.blocks import Block, PageSection
 
-_PACKAGE = "onenumber.reports.pages"
+_PACKAGE = "census_core.pages"
 
 
 def write_page(

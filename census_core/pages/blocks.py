@@ -8,8 +8,8 @@ import pandas as pd
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
-from onenumber.reports.pages.drawing import FULL_WIDTH, HALF_WIDTH, inline_svg
-from onenumber.reports.pages.formats import NOTHING, Numbers, count
+from census_core.pages.drawing import FULL_WIDTH, HALF_WIDTH, inline_svg
+from census_core.pages.formats import NOTHING, Numbers, count
 
 Tone = Literal["good", "note", "warning", "serious"]
 

@@ -7,15 +7,15 @@ import pytest
 import shapely
 
 from census_core.ages import age_sex_labels
+from census_core.pages import formats
+from census_core.pages.blocks import Chart, Table
+from census_core.pages.charts import Scale, Series, bar_chart
+from census_core.pages.drawing import FULL_WIDTH
+from census_core.pages.maps import BLUES, Shading, share_map
+from census_core.pages.population import area_chart, by_band
+from census_core.pages.sketch import age_profile
 from census_core.variables import in_order
 from onenumber import Study
-from onenumber.reports.pages import formats
-from onenumber.reports.pages.blocks import Chart, Table
-from onenumber.reports.pages.charts import Scale, Series, bar_chart
-from onenumber.reports.pages.drawing import FULL_WIDTH
-from onenumber.reports.pages.maps import BLUES, Shading, share_map
-from onenumber.reports.pages.population import area_chart, by_band
-from onenumber.reports.pages.sketch import age_profile
 
 
 def test_numbers_are_written_for_readers():

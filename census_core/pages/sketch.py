@@ -10,8 +10,8 @@ import pandas as pd
 from markupsafe import Markup, escape
 from matplotlib.ticker import MaxNLocator
 
-from onenumber.reports.pages.drawing import AMBER, BLUE, INK, RED, RULE
-from onenumber.reports.pages.formats import count
+from census_core.pages.drawing import AMBER, BLUE, INK, RED, RULE
+from census_core.pages.formats import count
 
 _WIDTH, _TOP, _FLOOR, _HEIGHT = 1000, 24, 200, 222
 _RANGE_COLOUR = "#c5e3df"

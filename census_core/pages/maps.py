@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from markupsafe import Markup, escape
 
-from onenumber.reports.pages.formats import percent
+from census_core.pages.formats import percent
 
 BLUES = ("#eef3f8", "#c6d9ea", "#90b5d6", "#5489ba", "#2c6296", "#16324f")
 AMBERS = ("#fdf4e3", "#fadfae", "#f2b960", "#dd8514", "#a85c0a", "#6b3804")

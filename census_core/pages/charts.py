@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
-from onenumber.reports.pages.drawing import HALF_WIDTH, INK, MUTED, PALETTE, RULE, new_chart, styled
+from census_core.pages.drawing import HALF_WIDTH, INK, MUTED, PALETTE, RULE, new_chart, styled
 
 _MARKERS = "osD^vP"
 _LONGEST_LABEL = 34

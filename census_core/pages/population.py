@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from census_core.pages.charts import Scale, Series, bars, dot_chart, finished, name_rows
+from census_core.pages.drawing import AMBER, BLUE, HALF_WIDTH, INK, RED, new_chart, styled
+from census_core.pages.formats import SEXES
 from census_core.variables import in_order
-from onenumber.reports.pages.charts import Scale, Series, bars, dot_chart, finished, name_rows
-from onenumber.reports.pages.drawing import AMBER, BLUE, HALF_WIDTH, INK, RED, new_chart, styled
-from onenumber.reports.pages.formats import SEXES
 
 _MOST_NAMED_ROWS = 36
 _MOST_NAMED_POINTS = 6
