@@ -82,6 +82,12 @@ def _defused(text: pa.ChunkedArray | pa.Array) -> pa.ChunkedArray | pa.Array:
     return pc.if_else(risky, pc.utf8_replace_slice(text, 0, 0, "'"), text)
 
 
+def as_typed(table: pd.DataFrame) -> pd.DataFrame:
+    """A table that was read back, without the apostrophes that kept its text from being formulas."""
+    text = [name for name in table if pd.api.types.is_string_dtype(table[name])]
+    return table.assign(**{name: table[name].str.replace(r"^'(\s*[=+\-@])", r"\1", regex=True) for name in text})
+
+
 def write_xlsx(sheets: Mapping[str, Frames], path: Path) -> None:
     """Write a workbook, whole or not at all. A table too long for one sheet goes on in `NAME (2)`, and so on."""
     import xlsxwriter

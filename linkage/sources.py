@@ -96,7 +96,8 @@ def side_by_side(
     """The pairs with each field of the two tables that linkage reads, as it was written."""
     tables = {"left": left, "right": right}
     rows = {side: positions(pairs[f"{side}_id"], table["person_id"]) for side, table in tables.items()}
-    wanted = ["full_name", "first_name", "middle_name", "last_name", "suffix", "date_of_birth", *STANDARD_COLUMNS]
+    wanted = ["full_name", "first_name", "middle_name", "last_name", "suffix", "aliases", "date_of_birth"]
+    wanted += STANDARD_COLUMNS
     dated = all(
         "dob_year" not in each or each["date_of_birth"].count() >= each["dob_year"].count() for each in tables.values()
     )

@@ -151,6 +151,18 @@ def badge(text: str, tone: Tone) -> Markup:
     return Markup('<span class="badge {}">{}</span>').format(tone, text)
 
 
+def bar_column(values: Iterable[float], form: Callable[[float], str]) -> Numbers:
+    """A column of numbers, each with a bar. The bars share one scale, and a negative one runs to the left."""
+    numbers = list(values)
+    low, high = min([0, *numbers]), max([0, *numbers])
+    cell = Markup('{}<span class="bar"><i{} style="left:{:.1%};width:{:.1%}"></i></span>')
+    whole, against = (high - low) or 1, Markup(' class="against"')
+    return Numbers(
+        cell.format(form(value), against * bool(value < 0), (min(value, 0) - low) / whole, abs(value) / whole)
+        for value in numbers
+    )
+
+
 def link(text: str, anchor: str) -> Markup:
     """A link to a place on the page."""
     return Markup('<a href="#{}">{}</a>').format(anchor, text)

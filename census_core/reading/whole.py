@@ -25,6 +25,7 @@ from census_core.settings.inputs import FileSettings
 from census_core.settings.loading import validated
 
 PERSON_COLUMNS = flat_schema("persons").columns
+_ALIASES = "If they are the other names of one person, match with --aliases, or aliases=True in Python."
 
 
 @dataclass(frozen=True)
@@ -101,17 +102,31 @@ def read_table(
     return frame.rename(columns={ROW: row_column}) if row_column else frame.drop(columns=ROW)
 
 
+def text_table(given: Path | pd.DataFrame, name: str, columns: Sequence[str]) -> pd.DataFrame:
+    """A table as text, from a DataFrame that messages call `name` or from a file. Its `columns` are found if there."""
+    if not isinstance(given, pd.DataFrame):
+        return read_table(given, optional=columns)
+    kinds, sieve = dict.fromkeys(columns, Kind.TEXT), Sieve()
+    request = Request(Path(name), Schema(name, tuple(columns), ()), FileSettings(), "inputs", own_kinds=kinds)
+    table = _read(open_source(request, sieve.tally, FrameTable(given)), sieve)
+    sieve.tally.require_clean()
+    return to_frame(table).drop(columns=ROW)
+
+
 def _number_kind(name: str) -> Kind:
     return Kind.COUNT if name in ("total", "count", "households", "persons") else Kind.NUMBER
 
 
-def read_persons(path: Path, options: FileSettings | None = None, census_date: date | None = None) -> PersonFile:
+def read_persons(
+    path: Path, options: FileSettings | None = None, census_date: date | None = None, *, aliases: bool = False
+) -> PersonFile:
     """Read a lone list of persons, with whichever of the known columns it has.
 
     Args:
         path: A file in any accepted form. If it has no column of ids, the row numbers serve.
         options: How to read it, where that cannot be recognised.
         census_date: The day on which to work out ages. Without it none are worked out.
+        aliases: Allow several rows with one id.
 
     Returns:
         The persons in order of id, with notes on their untidiness.
@@ -123,16 +138,19 @@ def read_persons(path: Path, options: FileSettings | None = None, census_date: d
         >>> len(read_persons(Path("my-study/ccs_persons.csv")).persons) == len(tables.read("ccs_persons"))
         True
     """
-    return _persons(_person_request(Path(path), options or FileSettings(), census_date), None)
+    return _persons(_person_request(Path(path), options or FileSettings(), census_date), None, aliases)
 
 
-def standard_persons(frame: pd.DataFrame, name: str = "persons", options: FileSettings | None = None) -> PersonFile:
+def standard_persons(
+    frame: pd.DataFrame, name: str = "persons", options: FileSettings | None = None, *, aliases: bool = False
+) -> PersonFile:
     """What `read_persons` would make of a file that held this table.
 
     Args:
         frame: A row for each person.
         name: What messages are to call it.
         options: How to read it, where that cannot be recognised.
+        aliases: Allow several rows with one id.
 
     Returns:
         The persons in order of id, with notes on their untidiness.
@@ -144,7 +162,7 @@ def standard_persons(frame: pd.DataFrame, name: str = "persons", options: FileSe
         >>> standard_persons(pd.DataFrame({"Surname": ["Obi"], "Sex": ["female"]})).persons["sex"].tolist()
         ['F']
     """
-    return _persons(_person_request(Path(name), options or FileSettings(), None), FrameTable(frame))
+    return _persons(_person_request(Path(name), options or FileSettings(), None), FrameTable(frame), aliases)
 
 
 def _person_request(path: Path, options: FileSettings, census_date: date | None) -> Request:
@@ -155,16 +173,20 @@ def _person_request(path: Path, options: FileSettings, census_date: date | None)
     return Request(path, Schema(path.name, PERSON_COLUMNS, mapped, ("person_id",)), options, None, census_date)
 
 
-def _persons(request: Request, file: TableFile | None) -> PersonFile:
+def _persons(request: Request, file: TableFile | None, aliases: bool) -> PersonFile:
     name, sieve = request.schema.name, Sieve()
     source = open_source(request, sieve.tally, file)
     table = _read(source, sieve)
     origins = {column: headers for column, headers in source.origins.items() if column in table.column_names}
     if "person_id" not in table.column_names:
         table = table.add_column(0, "person_id", table[ROW].cast(pa.string()))
-    sieve.without_copies(name, sieve.without_blanks(name, table, ["person_id"]), ["person_id"])
+    with_ids = sieve.without_blanks(name, table, ["person_id"])
+    if not aliases:
+        sieve.without_copies(name, with_ids, ["person_id"], _ALIASES)
     sieve.tally.require_clean()
-    persons = to_frame(table.drop_columns(ROW).sort_by("person_id"))
+    table = table.drop_columns(ROW)
+    order = dict.fromkeys(["person_id", *(sorted(table.column_names) if aliases else ())], "ascending")
+    persons = to_frame(table.sort_by(list(order.items())))
     if {"date_of_birth", *DATE_PARTS} & set(persons.columns):
         persons = with_whole_births(persons, request.census_date)
         if request.census_date is not None:

@@ -13,18 +13,14 @@ _STRONG, _ENOUGH_SUPPORT = 0.95, 1.25
 """A join with no strong pair needs probabilities that average more than a half, or add up to more than one pair's."""
 
 
-def cluster(
-    pairs: pd.DataFrame, start: np.ndarray, in_first: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
+def cluster(pairs: pd.DataFrame, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each record's person, and for each pair the probability of the join that made its records one person, or zero.
 
-    `pairs` has the rows `left` and `right`, `probability` and `against`. `start` numbers the groups to start from.
-    `in_first` marks the records of the first of two sources. Two of one source that are not listed vote against, and a
-    join needs a likely pair and a majority in each source.
+    `pairs` has the rows `left` and `right`, `probability` and `against`. `start` numbers the groups to start from. Two
+    records that are not listed vote against, and a join needs a likely pair and a majority.
     """
     left, right = (pairs[side].to_numpy(dtype=np.int64) for side in ("left", "right"))
     probability, against = (pairs[name].to_numpy(dtype=float) for name in ("probability", "against"))
-    in_first = np.ones(len(start), dtype=bool) if in_first is None else in_first
     person, joined_at = start.astype(np.int64), np.zeros(len(pairs))
     waiting = np.flatnonzero(person[left] != person[right])
     while len(waiting):
@@ -32,14 +28,9 @@ def cluster(
         group, numbers = pd.factorize(ends[0] * len(person) + ends[1])
         best = np.zeros(len(numbers))
         np.maximum.at(best, group, probability[waiting])
-        groups = np.divmod(numbers, len(person))
-        support, across, backed = np.bincount(group, probability[waiting]), np.zeros(len(best)), best > _EVEN_ODDS
-        for source in (in_first, ~in_first):
-            size = np.bincount(person, source, len(person))
-            voters = size[groups[0]] * size[groups[1]]
-            net = np.bincount(group, (probability - against + 1)[waiting] * source[left[waiting]]) - voters
-            likely = np.bincount(group, (probability[waiting] > _EVEN_ODDS) * source[left[waiting]]) > 0
-            across, backed = across + voters, backed & ((likely & (net > 0)) | (voters == 0))
+        size, groups = np.bincount(person, minlength=len(person)), np.divmod(numbers, len(person))
+        support, across = np.bincount(group, probability[waiting]), size[groups[0]] * size[groups[1]]
+        backed = (best > _EVEN_ODDS) & (np.bincount(group, (probability - against + 1)[waiting]) > across)
         enough = (best >= _STRONG) | (support > np.minimum(across * _EVEN_ODDS, _ENOUGH_SUPPORT))
         chosen = _mutual_first_choices(numbers, best, backed & enough, len(person))
         if not chosen.any():
@@ -74,3 +65,13 @@ def agreeing_with(pairs: pd.DataFrame, person: np.ndarray, joined_at: np.ndarray
     own, together = pairs["probability"], person[pairs["left"]] == person[pairs["right"]]
     probability = np.where(together, np.maximum(own, joined_at), np.minimum(own, _EVEN_ODDS))
     return pairs.assign(probability=probability, stage=pairs["stage"].mask(together & (own <= _EVEN_ODDS), "cluster"))
+
+
+def greedy_matching(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Which pairs are taken if each is taken in turn, unless an earlier one has taken its left or its right."""
+    taken, waiting = np.zeros(len(left), dtype=bool), np.arange(len(left))
+    while len(waiting):
+        first = waiting[~pd.Index(left[waiting]).duplicated() & ~pd.Index(right[waiting]).duplicated()]
+        taken[first] = True
+        waiting = waiting[~np.isin(left[waiting], left[first]) & ~np.isin(right[waiting], right[first])]
+    return taken

@@ -79,10 +79,17 @@ def find_persons(
     indexers: Sequence[Indexer] = (),
     labels: LabelledPairs | None = None,
     progress: Progress | None = None,
+    given: pd.DataFrame | None = None,
 ) -> Found:
-    """The copies in a whole source, with every pair that a chain of them joins."""
-    search = _Search(records, model, learn, returns=returns, progress=progress)
+    """The copies in a whole source, with every pair that a chain of them joins.
+
+    `given` has the links that were found in another way, by their rows `left` and `right`, with their `probability` and
+    `match_weight`. The earlier row is on the left.
+    """
+    search = _Search(records, model, learn, returns=returns, progress=progress, given=given)
     own = [by_indexer(indexer, number, records, records) for number, indexer in enumerate(indexers, 1)]
+    if given is not None:
+        own.append(Proposal.of("a link between two files, or one id", *given[["left", "right"]].to_numpy().T))
     search.begin(chain(_proposals(records, search.searched, widely=True), own))
     search.candidates = widened(search.candidates, search.model, search.searched, search.searched)
     search.add_housemates()
@@ -109,6 +116,7 @@ class _Search:
         returns: bool = True,
         unseen: Unseen = NOBODY,
         progress: Progress | None = None,
+        given: pd.DataFrame | None = None,
     ) -> None:
         if not model.finds_duplicates:
             notes = model.notes if learn is Learn.ALL else ()
@@ -117,7 +125,7 @@ class _Search:
         self.searched = np.ones(len(records), dtype=bool) if searched is None else searched
         self._confirmed = np.zeros(len(records), dtype=bool) if confirmed is None else confirmed
         self._records, self._learn, self._returns, self._unseen = records, learn, returns, unseen
-        self._posterior = Posterior.of(np.empty(0))
+        self._given, self._posterior = given, Posterior.of(np.empty(0))
 
     def begin(self, proposals: Iterable[Proposal]) -> None:
         """Compare the pairs that blocking proposes."""
@@ -143,11 +151,21 @@ class _Search:
         most_rounds = min(most_rounds, self._records.settings.max_rounds)
         self._posterior = self._posterior.padded(len(self.candidates))
         release_memory()
-        graph = OneSourceGraph(self.candidates, self._counter, self.searched, self._confirmed, self._returns)
+        given, weight = self._as_given()
+        graph = OneSourceGraph(self.candidates, self._counter, self.searched, self._confirmed, self._returns, given)
         fitted = fit(graph, self.model, self._posterior, self._learn, most_rounds)
         fitted = fit_to_labels(graph, fitted, labels, self._learn, most_rounds)
         self.model, self._posterior = fitted.model, fitted.posterior
-        return fitted
+        return fitted if weight is None else replace(fitted, match_weight=np.maximum(fitted.match_weight, weight))
+
+    def _as_given(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """The probability and the match weight that were given for each candidate, if any were."""
+        if self._given is None:
+            return None, None
+        size, pairs = len(self._records), self.candidates.pairs
+        numbers = np.minimum(pairs.left_rows, pairs.right_rows) * size + np.maximum(pairs.left_rows, pairs.right_rows)
+        row = pd.Index(self._given["left"] * size + self._given["right"]).get_indexer(numbers)
+        return np.append(self._given["probability"], 0)[row], np.append(self._given["match_weight"], -np.inf)[row]
 
     def chains(self) -> np.ndarray:
         """A number for each record, the same for all that a chain of likely pairs joins."""

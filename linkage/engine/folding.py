@@ -90,7 +90,7 @@ def link_with_copies(
             left.take(kept[0]), right.take(kept[1]), model, learn, indexers=indexers, labels=labels, progress=progress
         )
         links = found.pairs.assign(left=kept[0][found.pairs["left"]], right=kept[1][found.pairs["right"]])
-    return Found(links, found.model, found.passes, found.missed_links)
+    return Found(links, found.model, found.passes, found.missed_links, found.compared)
 
 
 def _one_of_each(links: pd.DataFrame, side: str, records: int, copies: pd.DataFrame) -> np.ndarray:

@@ -15,6 +15,7 @@ from linkage.comparing.places import PERHAPS_ONE_HOME, PLACES, Relation, at_home
 from linkage.fellegi_sunter.diagnosing import doubts
 from linkage.fellegi_sunter.em import Fit
 from linkage.fellegi_sunter.model import Model
+from linkage.pairs import Pairs
 
 LEAST_PROBABILITY = 0.0001
 """Pairs less probable than this are not written."""
@@ -37,13 +38,14 @@ _PLACES = pd.array(PLACES, dtype=TEXT)
 class Found:
     """Pairs by the row numbers `left` and `right`, the model that weighed them, and what each pass added.
 
-    `missed_links` estimates the links that no pass proposed.
+    `missed_links` estimates the links that no pass proposed. `compared` has all the pairs that were weighed.
     """
 
     pairs: pd.DataFrame
     model: Model
     passes: pd.DataFrame
     missed_links: float
+    compared: Pairs
 
     def notes_on_blocking(self) -> list[str]:
         """The estimate of the links that were missed, for the user."""
@@ -65,7 +67,8 @@ def concluded(pairs: pd.DataFrame, candidates: Candidates, fitted: Fit) -> Found
             led_to |= np.minimum(copies[found.left_rows], copies[found.right_rows]) > 1
         missed = missed_links(found, probability[links], candidates.keyed_passes, led_to)
     notes = doubts(fitted.model, probability, fitted.match_weight)
-    return Found(pairs, noted(replace(fitted.model, notes=(*fitted.model.notes, *notes)), report), report, missed)
+    model = noted(replace(fitted.model, notes=(*fitted.model.notes, *notes)), report)
+    return Found(pairs, model, report, missed, candidates.pairs)
 
 
 def pair_table(candidates: Candidates, fitted: Fit, kept: np.ndarray) -> pd.DataFrame:

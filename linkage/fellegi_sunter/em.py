@@ -130,7 +130,8 @@ def _m_step(
     if learn is Learn.NOTHING:
         return model
     free = graph.free_pairs(posterior.probability, place)
-    odds = (np.bincount(place, posterior.probability, minlength=len(PLACES)) + 1) / (free + _PRIOR_FREE)
+    links = np.bincount(place, graph.to_be_explained(posterior.probability), minlength=len(PLACES))
+    odds = (links + 1) / (free + _PRIOR_FREE)
     model = replace(model, places=_by_place(odds, place, free), second_record=graph.second_record(posterior))
     if learn is Learn.PLACES:
         return model

@@ -109,6 +109,10 @@ class PairGraph(ABC):
     def first_guess(self, probability: np.ndarray) -> float:
         """How many more links to expect before any pair is weighed."""
 
+    def to_be_explained(self, probability: np.ndarray) -> np.ndarray:
+        """The part of each pair's posterior that the prior odds must account for."""
+        return probability
+
     def second_record(self, posterior: Posterior) -> float:
         """The M step for `Model.second_record`."""
         return 0.0

@@ -22,13 +22,22 @@ class OneSourceGraph(PairGraph):
 
     If the households are real `returns`, a person has at most one copy in any other household. A record that another
     source has `confirmed` is seldom a stray copy, so its pairs have levels of place of their own.
+
+    `given` is the probability g that each pair is a link for a reason outside this model, such as being the one-to-one
+    link between two files. The prior odds are then those of a further copy.
     """
 
     def __init__(
-        self, candidates: Candidates, counter: PairCounter, searched: np.ndarray, confirmed: np.ndarray, returns: bool
+        self,
+        candidates: Candidates,
+        counter: PairCounter,
+        searched: np.ndarray,
+        confirmed: np.ndarray,
+        returns: bool,
+        given: np.ndarray | None = None,
     ) -> None:
         super().__init__(candidates, counter)
-        self._searched, self._confirmed = searched, confirmed
+        self._searched, self._confirmed, self._given = searched, confirmed, given
         left_home, right_home = self.pairs.both(lambda records: records.household)
         self._one_household, self._homes = left_home == right_home, groups_of(left_home, right_home)
         self._constrained = rows = np.flatnonzero(~self._one_household & returns)
@@ -51,12 +60,15 @@ class OneSourceGraph(PairGraph):
     def e_step(self, odds: np.ndarray, previous: Posterior, second_record: float) -> Posterior:
         """One-to-one matching of slots. A slot is a record together with the household of the other record.
 
-        A pair that is under no constraint has the posterior w / (1 + w).
+        A pair that is under no constraint has the posterior w / (1 + w), or g + (1 - g) w / (1 + w).
         """
         probability = 1 + odds
         np.divide(odds, probability, out=probability)
         probability[self._constrained] = match_probabilities(self._slots[0], self._slots[1], odds[self._constrained])
-        return Posterior.of(probability)
+        return Posterior.of(probability if self._given is None else self._given + (1 - self._given) * probability)
+
+    def to_be_explained(self, probability: np.ndarray) -> np.ndarray:
+        return probability if self._given is None else (probability - self._given).clip(0)
 
     def free_pairs(self, probability: np.ndarray, place: np.ndarray) -> np.ndarray:
         """The proposed pairs whose slots are free, and all the pairs that were not proposed."""

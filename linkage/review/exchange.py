@@ -1,6 +1,5 @@
 """Decisions as CSV: those in force, which can be imported elsewhere, and the whole log, for audit."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ import pandas as pd
 from census_core.errors import InputError, counted
 from census_core.frames import TEXT, to_arrow
 from census_core.reading import read_table
+from census_core.spreadsheets import as_typed
 from linkage.review.decisions import log
 from linkage.review.decisions.store import Connection, snapshot
 from linkage.review.decisions.verdicts import (
@@ -98,7 +98,7 @@ def import_decisions(service: ReviewService, path: Path, who: str) -> Imported:
     table = read_table(path, optional=[*_COLUMNS, "left_id", "right_id"], row_column="row")
     if "in_force" in table:
         raise InputError(f"{path}: this is the whole log, with what was undone\n  Import the export of the decisions.")
-    read = [_from_terms_of(service.data.files, row) for row in to_arrow(table).to_pylist()]
+    read = [_from_terms_of(service.data.files, row) for row in to_arrow(as_typed(table)).to_pylist()]
     rows = [row for row in read if _words(row.get("verdict")) != _UNSURE]
     needed = {"verdict"}.union(*(_needed_columns(row, service.data.files) for row in rows))
     if absent := sorted(needed - set(table)):
@@ -107,9 +107,7 @@ def import_decisions(service: ReviewService, path: Path, who: str) -> Imported:
     with service.changing() as (connection, queue):
         for row in rows:
             try:
-                added += _import_row(
-                    service, connection, queue, {name: _as_typed(row.get(name)) for name in _COLUMNS}, who
-                )
+                added += _import_row(service, connection, queue, {name: row.get(name) or "" for name in _COLUMNS}, who)
             except Refusal as refusal:
                 faults.append(f"\n  row {row['row']}: {refusal}")
         if faults:
@@ -156,11 +154,6 @@ def _needed_columns(row: Mapping[str, Any], files: MatchedFiles | None) -> tuple
     """The columns that hold the records of a row's verdict."""
     names = ("left_id", "right_id") if files else _ID_COLUMNS.get(_words(row.get("subject")) or PERSON, ())
     return names[:1] if _words(row.get("verdict")) in _ABSENT else names
-
-
-def _as_typed(cell: str | None) -> str:
-    """A cell without the apostrophe that kept it from being a formula."""
-    return re.sub(r"^'(?=\s*[=+\-@])", "", cell or "")
 
 
 def _import_row(

@@ -1,17 +1,16 @@
-"""The folder that `match --review` makes, so that the review application can serve any two files, or one.
+"""The folder that `match --review` makes, so that the review application can serve any files.
 
 It has the form of a linked study with no sample and no geography. The first of two files stands where the survey
-does, and the second, or the only one, where the census does.
+does, and the second, or the only one, where the census does. Three or more files are reviewed as one.
 """
 
 import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, replace
 from datetime import date
-from functools import cached_property
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +23,9 @@ from census_core.schemas import DATE_PARTS
 from census_core.settings import Settings
 from census_core.settings.loading import read_toml, validated
 from census_core.tables import SavedTables
-from linkage.matching import Match
+from linkage.any_files.aliases import one_row_each
+from linkage.any_files.ids import by_source, stacked, with_sources_in_ids
+from linkage.any_files.result import Match
 from linkage.review.decisions import log
 from linkage.review.decisions.applying import PAIR_FILES, id_columns, overridden, ruled_pairs
 from linkage.review.decisions.clusters import contradictions, decided_clusters
@@ -35,6 +36,7 @@ from linkage.review.decisions.verdicts import CENSUS_DUPLICATE, PERSON, TABLES, 
 MATCH_FILE, SETTINGS_FILE = "match.json", "review.toml"
 MATCH_FORMAT = 1
 
+_SOURCES = ["left_source", "right_source"]
 _NAMES = ("full_name", "first_name", "middle_name", "last_name")
 _PLACE = ("address", "postcode", "latitude", "longitude")
 _ALWAYS = {**dict.fromkeys(("first_name", "last_name", "sex"), TEXT), **dict.fromkeys(("age", *DATE_PARTS), "Int16")}
@@ -63,19 +65,6 @@ class MatchedFiles:
         return PERSON if len(self.names) == 2 else CENSUS_DUPLICATE
 
 
-@dataclass(frozen=True)
-class ReviewedMatch(Match):
-    """A match whose `pairs` and clusters have the `verdicts` in force applied to them."""
-
-    verdicts: Sequence[Verdict] = ()
-
-    @cached_property
-    def clusters(self) -> pd.DataFrame:
-        """The automatic clusters, joined and parted as the verdicts say."""
-        clusters = super().clusters
-        return decided_clusters(clusters, self.pairs, _ruled(self.pairs, self.verdicts)) if self.verdicts else clusters
-
-
 def folder_settings(folder: Path) -> Settings:
     """The settings in the folder's review.toml, if any. Checks are drawn only on request, and no date is used."""
     content = read_toml(folder / SETTINGS_FILE) if (folder / SETTINGS_FILE).is_file() else {}
@@ -93,18 +82,21 @@ def require_review_folder(folder: Path) -> None:
     folder_settings(folder)
 
 
-def review_match(folder: Path, match: Match, files: Mapping[str, PersonFile]) -> ReviewedMatch:
+def review_match(folder: Path, match: Match, files: Mapping[str, PersonFile]) -> Match:
     """Put the match in the folder for review, and apply the decisions that are there already."""
     settings, earlier = folder_settings(folder), MatchedFiles.read(folder)
-    sources = ("ccs", "census")[-len(files) :]
-    frames = zip(sources, (match.left, match.right), files.values(), strict=False)
-    persons = {f"{source}_persons": _persons(frame, file) for source, frame, file in frames}
+    given, many = {name: file.persons for name, file in files.items()}, len(files) > 2
+    if many:
+        given = {", ".join(sorted(given)): stacked({name: given[name].assign(file=name) for name in sorted(given)})}
+    frames = zip(("ccs", "census")[-len(given) :], (match.left, match.right), given.values(), strict=False)
+    persons = {f"{source}_persons": one_row_each(_persons(frame, as_read)) for source, frame, as_read in frames}
     with snapshot(review_file(folder, settings)) as connection:
         rulings = log.rulings(connection)
     facts = earlier.facts if earlier and rulings else _facts(list(persons.values()))
-    matched = MatchedFiles(list(files), facts, match.model.settings.placeholders)
+    matched = MatchedFiles(list(given), facts, match.model.settings.placeholders)
     has_ids = all("person_id" in file.origins for file in files.values())
     verdicts, notes = _applicable(folder, rulings, persons, matched, has_ids)
+    match = replace(match, pairs=with_sources_in_ids(match.pairs).drop(columns=_SOURCES, errors="ignore"))
     _write(folder, match, persons, matched, settings)
     columns = dict(zip(("left_id", "right_id"), id_columns(matched.subject), strict=True))
     pairs = overridden(match.pairs.rename(columns=columns), verdicts)
@@ -114,9 +106,12 @@ def review_match(folder: Path, match: Match, files: Mapping[str, PersonFile]) ->
             f"Some verdicts contradict the matches that join the same records: {examples(parting)}. The records were "
             "kept apart, so not all those matches were applied. A supervisor should withdraw the wrong verdicts."
         )
-    kept: dict[str, Any] = {field.name: getattr(match, field.name) for field in fields(match)}
-    kept.update(pairs=pairs, notes=(*match.notes, *notes), verdicts=verdicts)
-    return ReviewedMatch(**kept)
+    reviewed = replace(match, pairs=by_source(pairs) if many else pairs, notes=(*match.notes, *notes))
+    return replace(reviewed, _persons=partial(_decided_ids, match, pairs, verdicts)) if verdicts else reviewed
+
+
+def _decided_ids(automatic: Match, pairs: pd.DataFrame, verdicts: Sequence[Verdict]) -> np.ndarray:
+    return decided_clusters(automatic.clusters, pairs, _ruled(pairs, verdicts))["cluster_id"].to_numpy()
 
 
 def _ruled(pairs: pd.DataFrame, verdicts: Sequence[Verdict]) -> np.ndarray:
@@ -124,17 +119,17 @@ def _ruled(pairs: pd.DataFrame, verdicts: Sequence[Verdict]) -> np.ndarray:
     return ruled_pairs(pairs.rename(columns={"left_id": left, "right_id": right}), verdicts)
 
 
-def _persons(frame: pd.DataFrame, file: PersonFile) -> pd.DataFrame:
+def _persons(frame: pd.DataFrame, as_read: pd.DataFrame) -> pd.DataFrame:
     """A file's records with the ages and households that it gave, not those that linkage worked out."""
     frame = frame.drop(columns=["age", "household_id"], errors="ignore")
-    given = {name: file.persons[name].array for name in ("age", "household_id") if name in file.persons}
+    given = {name: as_read[name].array for name in ("age", "household_id", "file") if name in as_read}
     frame = frame.assign(**given).dropna(axis="columns", how="all")
     frame = frame.assign(
         **{name: pd.Series(None, frame.index, kind) for name, kind in _ALWAYS.items() if name not in frame}
     )
-    alone = "record " + file.persons["person_id"].set_axis(frame.index)
+    alone = "record " + as_read["person_id"].set_axis(frame.index)
     homes = frame["household_id"].astype(TEXT).fillna(alone) if "household_id" in frame else alone
-    return frame.assign(person_id=file.persons["person_id"].array, household_id=homes, local_authority="")
+    return frame.assign(person_id=as_read["person_id"].array, household_id=homes, local_authority="")
 
 
 def _facts(frames: Sequence[pd.DataFrame]) -> list[str]:

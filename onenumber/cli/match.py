@@ -7,28 +7,40 @@ import typer
 
 
 def match(
-    left: Annotated[Path, typer.Argument(metavar="LEFT", help="A file of persons.", show_default=False)],
+    first: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A file of persons. Alone, it is searched for duplicates.", show_default=False
+        ),
+    ],
     out: Annotated[
         Path,
         typer.Option(
             metavar="FILE", help="Where to write the pairs: .csv, .tsv, .xlsx or .parquet.", show_default=False
         ),
     ],
-    right: Annotated[
-        Path | None, typer.Argument(metavar="[RIGHT]", help="The file to link it to. Without it, find duplicates.")
+    others: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[FILE]...",
+            help="A second file is linked to it one to one. Three or more files give one set of persons.",
+            show_default=False,
+        ),
     ] = None,
     column: Annotated[
         list[str] | None,
         typer.Option(
             metavar="OURS=THEIRS",
-            help="Your name for one of our columns, such as last_name=SURNAME. Repeat it if the two files differ. "
+            help="Your name for one of our columns, such as last_name=SURNAME. Repeat it if the files differ. "
             "address=A+B joins several columns, and full_name=NAME reads a whole name.",
         ),
     ] = None,
     compare: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="COLUMN=KIND", help="A further column to compare, as an identifier, telephone, text or category."
+            metavar="COLUMN=KIND",
+            help="A further column to compare, as an identifier, telephone, text, category, date or number. "
+            "phone+mobile=telephone compares several columns in any order.",
         ),
     ] = None,
     key: Annotated[
@@ -66,8 +78,32 @@ def match(
         Path | None,
         typer.Option(metavar="FILE", help="Where to write a cluster_id for every record, the same for one person's."),
     ] = None,
+    previous: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="An earlier clusters file, whose ids persons keep. Merges and splits go beside the new one.",
+        ),
+    ] = None,
+    truth: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Known answers to score the match by: person_id and entity, or left_id and right_id. "
+            "The scores and the errors go beside the pairs.",
+        ),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where to write an HTML page about the model and its links.")
+    ] = None,
+    aliases: Annotated[
+        bool, typer.Option("--aliases", help="Take several rows with one id for the other names of one person.")
+    ] = False,
     with_fields: Annotated[
-        bool, typer.Option("--with-fields", help="Write the compared fields of both records beside each pair.")
+        bool,
+        typer.Option(
+            "--with-fields", help="Show the compared fields of both records with each pair, in the report too."
+        ),
     ] = False,
     review: Annotated[
         Path | None,
@@ -77,11 +113,11 @@ def match(
         ),
     ] = None,
 ) -> None:
-    """Link two files of persons, or find the duplicates in one."""
+    """Link files of persons, or find the duplicates in one."""
     from census_core.reading import command_line_options
     from census_core.settings.linkage import LinkageSettings
     from census_core.settings.loading import validated
-    from linkage.files import match_files
+    from linkage.files import MatchPaths, match_files
     from onenumber.progress import TerminalProgress
 
     given = {
@@ -97,18 +133,9 @@ def match(
         "model": model and str(model),
     }
     settings = validated(LinkageSettings, {name: value for name, value in given.items() if value is not None}, "match")
-    paths = [left] if right is None else [left, right]
-    result = match_files(
-        paths,
-        command_line_options(column or (), read or ()),
-        settings,
-        out,
-        save_model,
-        clusters,
-        with_fields,
-        progress=TerminalProgress(),
-        review=review,
-    )
+    paths = MatchPaths([first, *(others or ())], out, clusters, save_model, review, previous, truth, report)
+    options = command_line_options(column or (), read or ())
+    result = match_files(paths, options, settings, aliases, with_fields, TerminalProgress())
     for note in result.notes:
         typer.echo(note, err=True)
     counts = result.pairs["status"].value_counts()
@@ -116,6 +143,14 @@ def match(
     if clusters:
         persons = result.clusters["cluster_id"].nunique()
         typer.echo(f"{len(result.clusters):,} records are of {persons:,} persons, in {clusters}")
+    if paths.changes:
+        typer.echo(f"Each merge and split is in {paths.changes}")
+    if result.score:
+        typer.echo(
+            f"\n{result.score}\nThe scores are in {paths.scores}, and the false and missed pairs in {paths.errors}"
+        )
+    if report:
+        typer.echo(f"The report is in {report}")
     if counts.get("review", 0):
         serve = f"Next: onenumber review {review}, and then this command again to apply the decisions"
         typer.echo(serve if review else "To review them, run this command again with --review DIR", err=True)

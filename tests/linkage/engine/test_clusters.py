@@ -12,7 +12,7 @@ def clustered(records, listed, others):
     """Every pair is listed: as given, or else improbable, with the vote `others`."""
     rows = [(a, b, listed.get((a, b), 0.0), others and (a, b) not in listed) for b in range(records) for a in range(b)]
     pairs = pd.DataFrame(rows, columns=["left", "right", "probability", "against"]).assign(stage="probabilistic")
-    person, joined_at = cluster(pairs, np.arange(records), np.ones(records, dtype=bool))
+    person, joined_at = cluster(pairs, np.arange(records))
     return pd.factorize(person)[0].tolist(), agreeing_with(pairs, person, joined_at).set_index(["left", "right"])
 
 

@@ -12,13 +12,13 @@ from census_core.settings.inputs import FileSettings
 from census_core.settings.linkage import LinkageSettings
 from census_core.tasks import Progress
 from linkage import match
+from linkage.any_files.running import match_persons
 from linkage.columns import Column
 from linkage.comparing.frequencies import Counts
 from linkage.comparing.places import relate
 from linkage.comparing.texts import LetterBounds
 from linkage.engine.sieving import PairSieve
 from linkage.engine.starting import starting_model
-from linkage.matching import match_persons
 from linkage.pairs import Pairs
 from tests.linkage.people import COLUMNS, records, town
 
@@ -61,6 +61,6 @@ def test_only_long_work_tells_of_its_progress(monkeypatch):
     files = {"persons": standard_persons(town()[0][:60])}
     match_persons(files, FileSettings(), LinkageSettings(), progress=progress)
     assert not notes
-    monkeypatch.setattr("linkage.matching._LONG_WORK", 60)
+    monkeypatch.setattr("linkage.any_files.running._LONG_WORK", 60)
     match_persons(files, FileSettings(), LinkageSettings(), progress=progress)
     assert len(notes) > 3

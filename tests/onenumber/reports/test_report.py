@@ -15,7 +15,7 @@ from census_core.settings.loading import load_settings
 from census_core.tables import SavedTables
 from estimation.rules import TREATMENTS
 from linkage import Model
-from linkage.study.contributions import field_contributions
+from linkage.study.contributions import evidence_of_links
 from onenumber import InputError, Study
 from onenumber.reports import history, wording, write_report
 from onenumber.reports.sources import ReportSources
@@ -243,7 +243,7 @@ def test_a_fields_contribution_is_the_mean_of_what_the_model_says_of_each_link(f
     explained = pd.concat(
         model.explain(survey.loc[it.ccs_id], census.loc[it.census_id], it.place) for it in links.itertuples()
     )
-    found = field_contributions(tables, matching).set_index("field")
+    found = evidence_of_links(tables, matching).fields.set_index("field")
     np.testing.assert_allclose(found["weight"], explained.groupby("field")["weight"].mean()[found.index], atol=1e-4)
     np.testing.assert_allclose(
         found["known"], explained["level"].ne("missing").groupby(explained["field"]).mean()[found.index]

@@ -1,0 +1,145 @@
+"""Reading and checking what a user knows before a match: the ids of an earlier one, or the true answers."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from census_core.errors import InputError, counted, examples
+from census_core.grouping import group_totals
+from census_core.reading.whole import text_table
+from census_core.spreadsheets import as_typed
+from linkage.any_files.ids import SIDES, RecordIds
+from linkage.pairs import components
+
+GivenTable: TypeAlias = pd.DataFrame | Path | str
+
+_BY_RECORD, _BY_PAIR = ["person_id", "entity"], ["left_id", "right_id"]
+_MOST_TRUE_PAIRS = 20_000_000
+
+
+@dataclass(frozen=True)
+class PreviousIds:
+    """The cluster id of each row of an earlier clusters file, and the record that it is now, or -1 if that is gone."""
+
+    cluster_ids: pd.Series
+    records: np.ndarray
+    notes: tuple[str, ...]
+
+    @classmethod
+    def read(cls, given: GivenTable, ids: RecordIds) -> "PreviousIds":
+        """Records may have come and gone, but a file that has few of them in common with these is of something else."""
+        table, file = _read(given, "previous", ["source", "person_id", "cluster_id"])
+        if not {"person_id", "cluster_id"} <= set(table):
+            raise InputError(
+                f"{file}: it needs the columns person_id and cluster_id\n  Give the clusters of an earlier match."
+            )
+        _require_filled(table, ["person_id", "cluster_id"], file)
+        records = ids.find(table, "person_id", file)
+        _require_once(table, ["person_id"], file, _shares_a_record(records))
+        gone, strange = table.loc[records < 0, "person_id"], ids.strange_sources(table)
+        if table.empty or len(table) - len(gone) < min(len(table), len(ids)) / 2:
+            raise InputError(
+                f"{file}: only {len(table) - len(gone):,} of its {counted(len(table), 'id')} are in the files. "
+                f"These are unknown: {examples(gone) or 'none'}\n  {strange + ' ' * bool(strange)}"
+                "Give the clusters of an earlier match of these files, with the same ids and sources."
+            )
+        note = f"{file}: the files no longer have {counted(len(gone), 'record')} of it: {examples(gone)}. {strange}"
+        return cls(table["cluster_id"], records, (note.strip(),) * bool(len(gone)))
+
+
+@dataclass(frozen=True)
+class KnownAnswers:
+    """The `entity` of each record, numbered from 0, and whether the answers have `named` the record.
+
+    A list of pairs says nothing of the records that it does not name, so each of those is an entity of its own.
+    """
+
+    entity: np.ndarray
+    named: np.ndarray
+    lists_pairs: bool
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def read(cls, given: GivenTable, ids: RecordIds) -> "KnownAnswers":
+        """From the entity of each record, or from the true pairs."""
+        sources = ["source", "left_source", "right_source"]
+        table, file = _read(given, "truth", [*_BY_RECORD, *_BY_PAIR, *sources, "same"])
+        lists_pairs = not set(_BY_RECORD) <= set(table)
+        if lists_pairs and not set(_BY_PAIR) <= set(table):
+            raise InputError(
+                f"{file}: it needs the columns person_id and entity, or left_id and right_id\n  Rename its columns."
+            )
+        entity, named = (_of_pairs if lists_pairs else _of_records)(table, ids, file)
+        if not named.any():
+            raise InputError(f"{file}: it has no answer for any record\n  Fill it in, or leave it out.")
+        sizes = np.bincount(entity)
+        if sizes @ (sizes - 1) / 2 > _MOST_TRUE_PAIRS:
+            first = pd.concat(ids.ids.values()).iloc[np.argmax(entity == sizes.argmax())]
+            raise InputError(
+                f"{file}: it makes one person of {sizes.max():,} records, such as {first}: too many pairs to score\n"
+                "  Leave the entity blank where it is not known, or give the answers for a sample of the persons."
+            )
+        unused = [name for name in table if name not in [*_BY_PAIR, *sources]] if lists_pairs else []
+        note = f"{file}: every row was taken for a true pair, whatever it says in {examples(unused)}."
+        return cls(entity, named, lists_pairs, (note,) * bool(set(unused) - {"same"}))
+
+
+def _of_records(table: pd.DataFrame, ids: RecordIds, file: str) -> tuple[np.ndarray, np.ndarray]:
+    _require_filled(table, ["person_id"], file)
+    records = _known_records(table, "person_id", ids, file)
+    _require_once(table, ["person_id"], file, _shares_a_record(records))
+    entity = np.full(len(ids), -1)
+    entity[records] = pd.factorize(table["entity"])[0]
+    return pd.factorize(np.where(entity >= 0, entity, -1 - np.arange(len(ids))))[0], entity >= 0
+
+
+def _of_pairs(table: pd.DataFrame, ids: RecordIds, file: str) -> tuple[np.ndarray, np.ndarray]:
+    """A row with only one id says that the record has no partner."""
+    if "same" in table and not table["same"].str.lower().isin(["true", "1", "yes"]).all():
+        raise InputError(
+            f"{file}: its column same does not say true in every row\n"
+            "  List only the true pairs. For a record that has no partner, leave the other id blank."
+        )
+    ends = np.array([_known_records(table, f"{side}_id", ids, file) for side in SIDES])
+    _require_once(table, _BY_PAIR, file, pd.DataFrame(ends.T).duplicated().to_numpy())
+    left, right = ends[:, (ends >= 0).all(axis=0)]
+    return components(left, right, len(ids)), np.isin(np.arange(len(ids)), ends)
+
+
+def _read(given: GivenTable, name: str, columns: list[str]) -> tuple[pd.DataFrame, str]:
+    """The table, and what messages call it."""
+    if isinstance(given, pd.DataFrame):
+        return text_table(given, name, columns), name
+    return as_typed(text_table(Path(given), name, columns)), Path(given).name
+
+
+def _known_records(table: pd.DataFrame, column: str, ids: RecordIds, file: str) -> np.ndarray:
+    records = ids.find(table, column, file)
+    if len(unknown := table.loc[records < 0, column].dropna()):
+        sides = "left_id is of the first file, and right_id of the second." * (len(ids.ids) == 2 and column in _BY_PAIR)
+        advice = ("Correct or remove those rows.", ids.strange_sources(table) or sides)
+        raise InputError(
+            f"{file}: {column} has {counted(len(unknown), 'unknown id')}: {examples(unknown)}\n"
+            f"  {' '.join(advice).strip()}"
+        )
+    return records
+
+
+def _shares_a_record(records: np.ndarray) -> np.ndarray:
+    return group_totals(records) > 1
+
+
+def _require_filled(table: pd.DataFrame, columns: list[str], file: str) -> None:
+    for column in columns:
+        if blank := table[column].isna().sum():
+            raise InputError(f"{file}: {column} is blank in {counted(blank, 'row')}\n  Fill it in, or remove the rows.")
+
+
+def _require_once(table: pd.DataFrame, columns: list[str], file: str, repeated: np.ndarray) -> None:
+    if repeated.any():
+        rows = table.loc[repeated, columns].drop_duplicates().fillna("")
+        shown = rows[columns[0]].str.cat(rows[columns[1:]], sep=" with ") if columns[1:] else rows[columns[0]]
+        raise InputError(f"{file}: these ids are repeated: {examples(shown)}\n  Keep one row for each.")
