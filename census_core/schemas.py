@@ -20,6 +20,9 @@ class Kind(Enum):
     REASON = auto()
     NUMBER = auto()
     COUNT = auto()
+    FURTHER_DATE = auto()
+    FURTHER_NUMBER = auto()
+    """A further column of dates or numbers stays text, in one spelling. What cannot be read is kept as it is."""
 
 
 BOUNDARIES_FILE = "boundaries.geojson"

@@ -12,6 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from census_core.frames import TEXT, runs
+from census_core.grouping import group_totals
+from linkage.cleaning.text import MASK
 
 MISSING = np.uint64(0)
 """The key of a record that lacks a value. It equals nothing, not even itself."""
@@ -64,6 +66,21 @@ class Column:
         codes = [np.where(each.known, each.codes + start, -1) for each, start in zip(columns, starts, strict=False)]
         both = cls(np.concatenate(codes), np.concatenate([column.values for column in columns]))
         return both._recoded(both.values)
+
+    @classmethod
+    def pooled(cls, columns: Sequence["Column"]) -> "Column":
+        """As `stacked`, for columns of the same records. A value that a record has twice is there once."""
+        stacked = cls.stacked(columns)
+        codes = np.sort(stacked.codes.reshape(len(columns), len(columns[0].codes)), axis=0)
+        codes[1:][codes[1:] == codes[:-1]] = -1
+        return cls(codes.ravel(), stacked.values)
+
+    @classmethod
+    def commonest(cls, columns: Sequence["Column"]) -> "Column":
+        """Of each record's values in these columns, the one that most records have. Their keys settle a tie."""
+        pooled, shape = cls.pooled(columns), (len(columns), len(columns[0].codes))
+        order = np.lexsort((pooled.key.reshape(shape), group_totals(pooled.codes).reshape(shape)), axis=0)
+        return pooled.take(order[-1] * shape[1] + np.arange(shape[1]))
 
     def map(self, function: Callable[[Any], Any]) -> "Column":
         """The column of `function(value)`, which is None for a value that counts as missing."""
@@ -168,6 +185,11 @@ class Column:
     def lengths(self) -> np.ndarray:
         """The length of each record's text."""
         return self.spread(pc.utf8_length(self._arrow).to_numpy().astype(np.int32), 0)
+
+    @cached_property
+    def mask_at(self) -> np.ndarray:
+        """Where the mask stands in each record's text, or -1."""
+        return self.spread(pc.find_substring(self._arrow, MASK).to_numpy().astype(np.int32), -1)
 
     @cached_property
     def letters(self) -> tuple[np.ndarray, np.ndarray]:

@@ -37,17 +37,22 @@ class Pairs:
         """Something about each record, for the left and for the right of each pair."""
         return of_records(self.left).take(self.left_rows), of_records(self.right).take(self.right_rows)
 
-    def known(self, name: str) -> np.ndarray:
-        """Where both records have this column."""
-        if not (self.left.has(name) and self.right.has(name)):
+    def known(self, name: str, right_name: str | None = None) -> np.ndarray:
+        """Where the left record has this column, and the right one has the same or another."""
+        if not (self.left.has(name) and self.right.has(right_name or name)):
             return np.zeros(len(self), dtype=bool)
-        return np.logical_and(*self.both(lambda records: records[name].known))
+        return self.left[name].known.take(self.left_rows) & self.right[right_name or name].known.take(self.right_rows)
+
+    def masked(self, name: str, right_name: str | None = None) -> np.ndarray:
+        """Where either of those values is a masked identifier."""
+        left, right = self.left[name].mask_at, self.right[right_name or name].mask_at
+        return (left.take(self.left_rows) >= 0) | (right.take(self.right_rows) >= 0)
 
     def agree(self, name: str, right_name: str | None = None) -> np.ndarray:
         """Where a column of the left record equals the same column of the right one, or another."""
         if not (self.left.has(name) and self.right.has(right_name or name)):
             return np.zeros(len(self), dtype=bool)
-        if self.left is self.right and right_name is None and is_text(name):
+        if self.left is self.right and right_name in (None, name) and is_text(name):
             codes, its_codes = self.both(lambda records: records[name].codes)
             return (codes == its_codes) & (codes >= 0)
         return agree(self.left.key(name, rows=self.left_rows), self.right.key(right_name or name, rows=self.right_rows))

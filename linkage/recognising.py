@@ -9,7 +9,7 @@ import pandas as pd
 from census_core.errors import InputError, examples, suggestion
 from census_core.reading import PersonFile
 from census_core.reading.headers import header_key
-from census_core.reading.whole import PERSON_COLUMNS
+from census_core.reading.whole import PERSON_COLUMNS, with_dates_and_numbers
 from census_core.schemas import DATE_PARTS
 from census_core.settings.inputs import FileSettings
 from census_core.settings.linkage import LinkageSettings
@@ -44,10 +44,12 @@ def for_the_reader(options: FileSettings) -> FileSettings:
 def recognised(file: PersonFile, name: str, options: FileSettings, settings: LinkageSettings) -> PersonFile:
     """The file with its whole name, suffix and coordinates under our names, and the parts of its address in one.
 
-    A column that the settings name is the user's own, and is left alone.
+    A column that the settings name is the user's own, and keeps its name. Its dates or numbers are read.
     """
+    compared = settings.compared_among(file.persons)
+    file = with_dates_and_numbers(file, name, options, compared)
     persons, origins = file.persons, dict(file.origins)
-    own = {*settings.comparisons, *settings.ignore}
+    own = {*compared, *settings.ignore}
     keyed = {name for key in settings.exact_keys if key not in LinkageSettings().exact_keys for name in key}
     further = {header_key(column): column for column in persons if column in origins and column not in own}
 
@@ -61,7 +63,7 @@ def recognised(file: PersonFile, name: str, options: FileSettings, settings: Lin
             persons = persons.drop(columns=ours, errors="ignore")
         elif theirs is None and named and not (ours == "full_name" and {"first_name", "last_name"} <= set(persons)):
             raise InputError(f"{name}: it has no column {examples(named)}\n  Correct --column {ours}=YOUR_NAME.")
-        elif theirs not in (None, ours) and ours not in settings.comparisons:
+        elif theirs not in (None, ours) and ours not in compared:
             persons, origins = persons.assign(**{ours: persons[theirs]}), origins | {ours: origins[theirs]}
     if "full_name" not in persons and (lone := _lone_name(persons)) and not {lone, "full_name"} & (own | keyed):
         persons = persons.rename(columns={lone: "full_name"})
@@ -124,7 +126,7 @@ def _is_used(column: str, sides: Sequence[Records], model: Model) -> bool:
     settings = sides[0].settings
     if column in settings.ignore:
         return False
-    if column in model.comparisons:
+    if any(column in side.parts(name) for side in sides for name in model.comparisons):
         return True
     weighed = {
         "full_name": {"first_name", "last_name"},

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.grouping import group_totals
-from census_core.settings.linkage import LinkageSettings
+from census_core.settings.linkage import LinkageSettings, columns_of
 from linkage import coordinates
 from linkage.cleaning import addresses, names, text
 from linkage.columns import ALL, MISSING, Column, Rows, joint_key, key_numbers, number_key
@@ -44,6 +44,7 @@ class Records:
     def __init__(self, frame: pd.DataFrame, settings: LinkageSettings) -> None:
         self.frame = frame
         self.settings = settings
+        self._kinds = settings.compared_among(frame)
         self._columns: dict[str, Column] = {}
         self._variants_in_use: dict[str, np.ndarray] = {}
         self._has: dict[str, bool] = {}
@@ -52,11 +53,21 @@ class Records:
         return len(self.frame)
 
     def __getitem__(self, name: str) -> Column:
-        """A cleaned text column."""
+        """A cleaned text column. Of several that are compared as one, each record has its commonest value."""
         if name not in self._columns:
-            clean = KINDS[self.settings.comparisons.get(name, "text")].clean
-            self._columns[name] = _TEXTS[name](self) if name in _TEXTS else self.as_given(name).map(clean)
+            self._columns[name] = self._cleaned(name)
         return self._columns[name]
+
+    def _cleaned(self, name: str) -> Column:
+        if name in _TEXTS:
+            return _TEXTS[name](self)
+        if self.parts(name) != [name]:
+            return Column.commonest([self[part] for part in self.parts(name)])
+        return self.as_given(name).map(KINDS[self._kinds.get(name, "text")].clean)
+
+    def parts(self, name: str) -> list[str]:
+        """The columns that hold a field, which are several for a comparison such as `phone+mobile`."""
+        return columns_of(name, self.frame) if name in self.settings.comparisons else [name]
 
     def take(self, rows: np.ndarray, cleaned: Collection[str] | None = None) -> "Records":
         """Some of the records, with the cleaning that has been done, or only that of the columns named `cleaned`."""
@@ -87,7 +98,7 @@ class Records:
 
     def optional(self, name: str) -> Column:
         """One of the `OPTIONAL_COLUMNS`, before cleaning."""
-        return self.as_given("" if name in self.settings.comparisons else name)
+        return self.as_given("" if name in self._kinds else name)
 
     def key(self, *columns: str, rows: Rows = ALL) -> np.ndarray:
         """A number that two records share if they agree on all these cleaned columns.
@@ -112,7 +123,8 @@ class Records:
             keys = _two_of(self._variants(TWO_WORDS[name], rows))
             return keys[_in_use([keys])]
         if name not in _VARIANTS:
-            return self.key(name, rows=rows)[None]
+            keys = [self.key(part, rows=rows) for part in self.parts(name)]
+            return np.stack(keys) if len(keys) > 1 else keys[0][None]
         if name not in self._variants_in_use:
             self._variants_in_use[name] = _in_use(_VARIANTS[name](self, piece) for piece in slices(len(self)))
         return _VARIANTS[name](self, rows)[self._variants_in_use[name]]
@@ -378,5 +390,5 @@ RESERVED_NAMES = frozenset(
 
 def columns_read(settings: LinkageSettings) -> list[str]:
     """The columns that linkage reads, where a table has them."""
-    named = [*settings.comparisons, *(name for key in settings.exact_keys for name in key if name != "date_of_birth")]
+    named = [*settings.compared, *(name for key in settings.exact_keys for name in key if name != "date_of_birth")]
     return list(dict.fromkeys(["person_id", *STANDARD_COLUMNS, *OPTIONAL_COLUMNS, *named]))

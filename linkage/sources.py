@@ -104,7 +104,7 @@ def side_by_side(
     left_out = {"household_id", *settings.ignore, *(DATE_PARTS if dated else ())}
     fields = {
         f"{side}_{name}": table[name].array.take(rows[side])
-        for name in dict.fromkeys([*wanted, *OPTIONAL_COLUMNS, *settings.comparisons])
+        for name in dict.fromkeys([*wanted, *OPTIONAL_COLUMNS, *settings.compared])
         for side, table in tables.items()
         if name in table and name not in left_out and table[name].notna().any() and f"{side}_{name}" not in pairs
     }

@@ -10,7 +10,7 @@ from census_core.errors import InputError, examples, suggestion
 from census_core.preparing.locating import SOURCES, no_such_table
 from census_core.reading.findings import Tally
 from census_core.reading.headers import has_column, header_key, joined_columns, locate_columns
-from census_core.reading.request import Request
+from census_core.reading.request import Request, further_kinds
 from census_core.reading.sources import Source, open_file, open_source
 from census_core.schemas import FIELDWORK_COLUMNS, KINDS, SCHEMAS, Kind, flat_schema
 from census_core.settings import Settings
@@ -30,7 +30,7 @@ def open_inputs(
             sources[source.name] = source
     if not tally.refusals and is_whole:
         _check_general_mappings(sources, settings, tally)
-    return _with_census_names(sources)
+    return {name: _with_further_kinds(source, settings) for name, source in _with_census_names(sources).items()}
 
 
 def open_input(
@@ -62,6 +62,11 @@ def open_input(
         return None, tally
     _check_own_mappings(source, settings, tally)
     return source, tally
+
+
+def _with_further_kinds(source: Source, settings: Settings) -> Source:
+    kinds = further_kinds(settings.linkage.compared_among(source.columns))
+    return replace(source, request=replace(source.request, own_kinds=kinds))
 
 
 def is_flat(source: Source) -> bool:

@@ -1,11 +1,19 @@
 """What is wanted of a file, and how to tell the user to change it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
 from census_core.schemas import KINDS, Kind, Schema
 from census_core.settings.inputs import FileSettings
+
+_FURTHER_KINDS = {"date": Kind.FURTHER_DATE, "number": Kind.FURTHER_NUMBER}
+
+
+def further_kinds(compared: Mapping[str, str]) -> dict[str, Kind]:
+    """How to read the further columns that linkage compares as dates or numbers."""
+    return {name: _FURTHER_KINDS[it] for name, it in compared.items() if it in _FURTHER_KINDS and name not in KINDS}
 
 
 @dataclass(frozen=True)

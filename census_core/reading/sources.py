@@ -27,6 +27,7 @@ from census_core.reading.headers import header_key, joined_columns, missing_colu
 from census_core.reading.request import Request
 from census_core.reading.rows import ROW, Sieve
 from census_core.reading.values.cleaning import cleaned, joined, trimmed
+from census_core.reading.values.dittos import without_dittos
 from census_core.schemas import Kind
 
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
@@ -84,9 +85,10 @@ class Source:
             if cells.ragged:
                 sieve.reject(self.name, table, np.ones(len(table), dtype=bool), self._ragged_rule())
             else:
-                yield pa.table(
-                    {name: cleaned(table[name], name, self.request) for name in self.columns} | {ROW: table[ROW]}
-                )
+                columns = {name: cleaned(table[name], name, self.request) for name in self.columns}
+                if "last_name" in columns and "last_name" in self.request.schema.columns:
+                    columns["last_name"] = without_dittos(columns, self.request, sieve.tally)
+                yield pa.table(columns | {ROW: table[ROW]})
 
     def _cells(self, piece: int, categories: set[int]) -> Iterator[TextRows]:
         with explaining_damage(self.request):

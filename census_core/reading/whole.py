@@ -1,7 +1,7 @@
 """Reading one file whole: any table, or a list of persons."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from census_core.frames import to_frame
 from census_core.reading.findings import Severity
 from census_core.reading.formats.base import TableFile
 from census_core.reading.formats.frames import FrameTable
-from census_core.reading.request import Request
+from census_core.reading.request import Request, further_kinds
 from census_core.reading.rows import ROW, Sieve
 from census_core.reading.sources import Source, open_source
 from census_core.reading.values.births import with_ages, with_whole_births
@@ -36,6 +36,7 @@ class PersonFile:
         persons: A row for each person, under our names for the columns.
         notes: A line on each kind of untidiness that the list had.
         origins: For each column that was read, the names that the file has for it.
+        delimiter: What parts the fields, if the file is delimited text.
 
     Source:
         docs/reference/inputs.md.
@@ -48,6 +49,7 @@ class PersonFile:
     persons: pd.DataFrame
     notes: list[str]
     origins: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    delimiter: str | None = None
 
 
 def read_text(source: Source, sieve: Sieve) -> tuple[pa.Table, Profile]:
@@ -191,8 +193,25 @@ def _persons(request: Request, file: TableFile | None, aliases: bool) -> PersonF
         persons = with_whole_births(persons, request.census_date)
         if request.census_date is not None:
             persons = with_ages(persons, request.census_date, OLDEST_AGE, name, sieve.tally)
-    untidy = sieve.tally.findings(Severity.UNTIDY)
-    return PersonFile(persons, [f"{name}: {found.headline}. {found.rule.treatment}" for found in untidy], origins)
+    return PersonFile(persons, _notes(name, sieve), origins, source.file.delimiter)
+
+
+def with_dates_and_numbers(file: PersonFile, name: str, options: FileSettings, kinds: Mapping[str, str]) -> PersonFile:
+    """The file with one spelling in each further column whose kind is `date` or `number`."""
+    own = {column: kind for column, kind in further_kinds(kinds).items() if column in file.persons}
+    if not own:
+        return file
+    forms = FileSettings(dates=options.dates, decimal=options.decimal, implied_decimals=options.implied_decimals)
+    request, sieve = Request(Path(name), Schema(name, (), ()), forms, None, own_kinds=own), Sieve()
+    table = _read(Source(request, FrameTable(file.persons[list(own)], file.delimiter), list(own)), sieve)
+    sieve.tally.require_clean()
+    read = to_frame(table).set_index(table[ROW].to_numpy() - 1)
+    persons = file.persons.assign(**{column: read[column] for column in own})
+    return replace(file, persons=persons, notes=[*file.notes, *_notes(name, sieve)])
+
+
+def _notes(name: str, sieve: Sieve) -> list[str]:
+    return [f"{name}: {found.headline}. {found.rule.treatment}" for found in sieve.tally.findings(Severity.UNTIDY)]
 
 
 def _read(source: Source, sieve: Sieve) -> pa.Table:

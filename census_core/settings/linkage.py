@@ -1,12 +1,19 @@
 """The `[linkage]` table of study.toml."""
 
+from collections.abc import Collection
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from census_core.schemas import KINDS
 from census_core.settings.section import Section
 
-ComparisonKind = Literal["identifier", "telephone", "text", "category"]
+ComparisonKind = Literal["identifier", "telephone", "text", "category", "date", "number"]
+
+
+def columns_of(comparison: str, present: Collection[str] = ()) -> list[str]:
+    """The columns that a comparison names: two for `phone+mobile`, unless a column of that very name is `present`."""
+    return [comparison] if comparison in present else [name.strip() for name in comparison.split("+")]
 
 
 class LinkageSettings(Section):
@@ -25,7 +32,9 @@ class LinkageSettings(Section):
     comparisons: dict[str, ComparisonKind] = Field(
         default_factory=dict,
         description='Further columns to compare, each with its kind, such as `{ phone = "telephone" }`. '
-        "An `identifier` or `telephone` also finds candidates; `text` allows for misspelling; a `category` does not.",
+        "An `identifier` or `telephone` also finds candidates; `text` allows for misspelling; a `category` does not; "
+        "a `date` or `number` is graded by closeness. "
+        'Join columns that hold one kind of value in any order with `+`, as in `{ "phone+mobile" = "telephone" }`.',
     )
     ignore: tuple[str, ...] = Field((), description="Columns that linkage must not use, such as `ethnicity`.")
     placeholders: tuple[str, ...] = Field(
@@ -51,14 +60,24 @@ class LinkageSettings(Section):
     )
 
     @property
+    def compared(self) -> dict[str, ComparisonKind]:
+        """The kind of every further column that the comparisons may name, whichever way a `+` is meant."""
+        parts = {name: kind for each, kind in self.comparisons.items() for name in columns_of(each)}
+        return {name: kind for name, kind in parts.items() if name not in KINDS} | self.comparisons
+
+    def compared_among(self, present: Collection[str]) -> dict[str, ComparisonKind]:
+        """The kind of each column that the comparisons name in a table which has these columns."""
+        return {name: kind for each, kind in self.comparisons.items() for name in columns_of(each, present)}
+
+    @property
     def identifying(self) -> list[str]:
         """The further columns that are compared as anything but categories. No message shows their values."""
-        return [name for name, kind in self.comparisons.items() if kind != "category"]
+        return [name for name, kind in self.compared.items() if kind != "category"]
 
     @model_validator(mode="after")
     def _settings_agree(self) -> Self:
         if self.reject > self.accept:
             raise ValueError(f"reject ({self.reject}) must not be above accept ({self.accept})")
-        if both := sorted(set(self.ignore) & set(self.comparisons)):
+        if both := sorted(set(self.ignore) & set(self.compared)):
             raise ValueError(f"{both[0]} is in both ignore and comparisons: take it out of one")
         return self

@@ -103,7 +103,7 @@ def _past_last_band(variable: Variable, position: int) -> int:
 def withheld_columns(settings: Settings, structure: Structure, controlled: Collection[str]) -> set[str]:
     """The columns that could identify a donor. A category that linkage compares is copied only if it is controlled."""
     compared = {
-        name for name, kind in settings.linkage.comparisons.items() if not (kind == "category" and name in controlled)
+        name for name, kind in settings.linkage.compared.items() if not (kind == "category" and name in controlled)
     }
     recognised = {name for (_, name), kind in structure.columns.items() if isinstance(kind, Identifying)}
     kept = {name for (_, name), kind in structure.columns.items() if isinstance(kind, AreaCode)}

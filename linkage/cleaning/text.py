@@ -7,6 +7,11 @@ from functools import lru_cache
 from anyascii import anyascii
 from jellyfish import metaphone
 
+from census_core.reading.values import dates, numbers
+
+MASK = "*"
+"""What stands, in a cleaned identifier, for all the characters that were hidden."""
+
 PLACEHOLDER = re.compile(
     r"(name )?(unknown|not (known|given|stated|provided|recorded|applicable|available)|refused|withheld|missing)"
     r"|unk|n [ak]|none|dont know|do not know|no (name|answer|reply|surname|address|fixed abode)|tb[ac]|xx+|zzz+|"
@@ -14,6 +19,8 @@ PLACEHOLDER = re.compile(
 _NOT_ALPHANUMERIC = re.compile(r"[^a-z0-9]+")
 _CONFUSED = str.maketrans("RPFDZXJN0", "LBBTSSKMT", "AEIOUHWY ")
 _REPEATS = re.compile(r"(.)\1+")
+_HIDDEN = re.compile(r"[*•●∗](?:[ ./-]?[*•●∗])+|^[*•●∗](?=\d{4}$)|(?<![a-z])[x#](?:[ ./-]?[x#]){2,}(?![a-z])", re.I)
+_EXTENSION = re.compile(r"(?<=\d)\W*(e?xt?n?|extension|ext?ensi[oó]n|poste|ramal|int|dw|доб|#)\W*\d{1,6}\W*$", re.I)
 _APOSTROPHES = "'`´‘’ʻʼ"
 
 
@@ -56,15 +63,32 @@ def clean_text(text: str) -> str | None:
 
 
 def clean_identifier(text: str) -> str | None:
-    """A code without spaces, punctuation or leading zeros. `0000` and `999999` are placeholders."""
+    """A code without spaces, punctuation or leading zeros. `0000` and `999999` are placeholders.
+
+    Of a masked code, such as `xxx-xx-7849`, the start and the end that are shown are kept, with `MASK` between.
+    """
+    if len(shown := _HIDDEN.split(text)) > 1:
+        start, end = (fold(part).replace(" ", "") for part in (shown[0], shown[-1]))
+        return start.lstrip("0") + MASK + end if (start + end).strip("0") else None
     code = (clean_text(text) or "").replace(" ", "").lstrip("0")
     return None if not code or (len(code) > 4 and len(set(code)) == 1) else code
 
 
 def clean_telephone(text: str) -> str | None:
-    """The last nine digits, which are the same with or without a country code."""
-    digits = re.sub(r"\D", "", fold(text))[-9:]
+    """The last nine digits before any extension, which are the same with or without a country code."""
+    digits = re.sub(r"\D", "", fold(_EXTENSION.sub("", text)))[-9:]
     return clean_identifier(digits) if len(digits) >= 5 else None
+
+
+def clean_date(text: str) -> str | None:
+    """A whole date as `2021-03-04`. The reader has settled those whose form depends on the rest of their column."""
+    return dates.common_parts(dates.readings(text, ("day_first", "month_first"), dates.EVENT_YEARS)).iso
+
+
+def clean_number(text: str) -> str | None:
+    """A number in one spelling, so that `12.0` is `12`."""
+    found = (numbers.parse_number(text, mark) for mark in ".,")
+    return next((numbers.number_text(number) for number in found if number is not None), None)
 
 
 def latin(name: str) -> str:

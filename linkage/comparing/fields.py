@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
+from itertools import product
 
 import numpy as np
 
-from linkage.comparing import births, names
+from linkage.comparing import births, masks, names
 from linkage.comparing.frequencies import Frequencies
 from linkage.comparing.kinds import KINDS, ColumnKind
 from linkage.comparing.levels import NO_LEVEL, Level, Outcome, grade
@@ -72,11 +73,26 @@ def _suffix(given: Grading, name: str) -> Outcome:
 
 
 def _of_kind(kind: ColumnKind, given: Grading, name: str) -> Outcome:
-    pairs, frequencies = given.pairs, given.frequencies
-    same = pairs.agree(name)
-    near = kind.near(pairs.texts(name, where=~same)) if kind.near else {}
-    conditions: dict[str, np.ndarray | bool] = {kind.levels[0].label: same, **near, kind.levels[-1].label: True}
-    return Outcome(grade(kind.levels, pairs.known(name), conditions), frequencies.of(pairs, name))
+    """Of several columns, the best of the cross pairs counts. Each of these is one more chance to agree."""
+    crossed = product(given.pairs.left.parts(name), given.pairs.right.parts(name))
+    outcomes = [_of_columns(kind, given, name, *columns) for columns in crossed]
+    if len(outcomes) == 1:
+        return outcomes[0]
+    best = reduce(partial(Outcome.or_better, levels=kind.levels + kind.masked), outcomes)
+    chances = np.sum([outcome.level != NO_LEVEL for outcome in outcomes], axis=0, dtype=np.float32)
+    return Outcome(best.level, (best.frequency * chances).clip(max=1))
+
+
+def _of_columns(kind: ColumnKind, given: Grading, name: str, ours: str, theirs: str) -> Outcome:
+    pairs, shares = given.pairs, given.frequencies.fields.get(name)
+    same = pairs.agree(ours, theirs)
+    conditions: dict[str, np.ndarray | bool] = {kind.levels[0].label: same}
+    if kind.near:
+        texts = pairs.texts(ours, theirs, where=~same)
+        conditions |= kind.near(texts.converted(shares.ranks) if kind.ranked and shares else texts)
+    level = grade(kind.levels, pairs.known(ours, theirs), conditions | {kind.levels[-1].label: True})
+    outcome = Outcome(level, shares.of(pairs, ours, theirs) if shares else np.zeros(len(pairs), dtype=np.float32))
+    return masks.regraded(outcome, kind.levels + kind.masked, pairs, ours, theirs) if kind.masked else outcome
 
 
 def _in_one_postcode(given: Grading, name: str) -> Outcome:
@@ -111,7 +127,7 @@ def comparisons_of(declared: Mapping[str, str]) -> dict[str, Comparison]:
     """The standard comparisons, and one for each declared column. A declared standard column keeps its bound."""
     table = dict(STANDARD)
     for name, kind in sorted(declared.items()):
-        own = Comparison(KINDS[kind].levels, partial(_of_kind, KINDS[kind]))
+        own = Comparison(KINDS[kind].levels + KINDS[kind].masked, partial(_of_kind, KINDS[kind]))
         table[name] = replace(
             table.get(name, own), levels=own.levels, grade=own.grade, expected=True, lifelong=KINDS[kind].lifelong
         )

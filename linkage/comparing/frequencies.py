@@ -1,7 +1,7 @@
 """Term frequencies: how common each name, year, birthday and other value is in the larger source."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ LEAST_LISTED = 5
 """A value that fewer persons have is never listed, so a saved model names nobody."""
 
 MOST_LISTED = 50_000
+_MOST_QUANTILES = 400
 
 _SMOOTHING = {
     **dict.fromkeys(("first_name", "middle_name", "last_name"), Smoothing(1000, 0.5)),
@@ -39,7 +40,7 @@ class Counts:
     def of(cls, records: Records) -> "Counts":
         """Count the values of every field that is weighed by frequency."""
         fields = _smoothing(records.settings.comparisons)
-        return cls(len(records), {name: counted_column(records, name).counts() for name in fields})
+        return cls(len(records), {name: _pooled(records, name).counts() for name in fields})
 
     @classmethod
     def total(cls, parts: Sequence["Counts"]) -> "Counts":
@@ -52,10 +53,26 @@ class Counts:
 
 @dataclass(frozen=True)
 class Shares:
-    """The share of persons who have each common value of a field, and the share taken for any other."""
+    """The share of persons who have each common value of a field, and the share taken for any other.
+
+    A field of numbers also has `quantiles`: the means of equally large groups of its values, in order.
+    """
 
     common: Mapping[str, float]
     rare: float
+    quantiles: Sequence[float] = ()
+
+    def of(self, pairs: Pairs, ours: str, theirs: str) -> np.ndarray:
+        """The share who have the commoner of each pair's values, in a column of the left and one of the right."""
+        left, right = counted_column(pairs.left, ours), counted_column(pairs.right, theirs)
+        return np.maximum(left.looked_up(self.by_key)[pairs.left_rows], right.looked_up(self.by_key)[pairs.right_rows])
+
+    def ranks(self, texts: np.ndarray) -> np.ndarray:
+        """The percentile rank of each number, which depends on neither the unit nor the origin."""
+        if not self.quantiles:
+            return np.full(len(texts), np.nan)
+        values, groups = np.unique(self.quantiles, return_counts=True)
+        return np.interp(texts.astype(float), values, 100 * (groups.cumsum() - groups / 2) / groups.sum())
 
     @cached_property
     def by_key(self) -> KeyedValues:
@@ -82,15 +99,15 @@ class Frequencies:
     def from_counts(cls, counts: Counts, comparisons: Mapping[str, str]) -> "Frequencies":
         """Smooth the counts, and drop the rare values."""
         fields = {name: _shares(counts.values[name], *how) for name, how in _smoothing(comparisons).items()}
+        for name in (name for name, kind in comparisons.items() if KINDS[kind].ranked):
+            fields[name] = replace(fields[name], quantiles=_quantiles(counts.values[name]))
         return cls(counts.persons, fields)
 
     def of(self, pairs: Pairs, name: str) -> np.ndarray:
         """The share who have the commoner of each pair's values. It is zero if the field was never counted."""
         if name not in self.fields:
             return np.zeros(len(pairs), dtype=np.float32)
-        return np.maximum(
-            *pairs.both(lambda records: counted_column(records, name).looked_up(self.fields[name].by_key))
-        )
+        return self.fields[name].of(pairs, name, name)
 
 
 def _smoothing(comparisons: Mapping[str, str]) -> dict[str, Smoothing]:
@@ -100,6 +117,18 @@ def _smoothing(comparisons: Mapping[str, str]) -> dict[str, Smoothing]:
 def counted_column(records: Records, name: str) -> Column:
     """The column whose values are counted for a field."""
     return records[{"dob_year": "year_text", "birthday": "birthday_text", "age": "age as text"}.get(name, name)]
+
+
+def _pooled(records: Records, name: str) -> Column:
+    columns = [counted_column(records, part) for part in records.parts(name)]
+    return Column.pooled(columns) if len(columns) > 1 else columns[0]
+
+
+def _quantiles(counts: pd.Series) -> list[float]:
+    """Each is the mean of `LEAST_LISTED` values or more, so that none is one person's."""
+    values = np.sort(counts.index.to_numpy(dtype=float).repeat(counts.to_numpy()))
+    groups = min(len(values) // LEAST_LISTED, _MOST_QUANTILES)
+    return [float(f"{each.mean():.12g}") for each in np.array_split(values, groups)] if groups else []
 
 
 def _shares(counts: pd.Series, added: int, least: float) -> Shares:

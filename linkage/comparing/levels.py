@@ -68,6 +68,15 @@ class Outcome:
         positions = [np.int8(labels.index(label)) for label in conditions]
         return Outcome(np.select(list(conditions.values()), positions, self.level), self.frequency)
 
+    def or_better(self, other: "Outcome", levels: Sequence[Level]) -> "Outcome":
+        """For each pair, the outcome whose level usually weighs more, or at one level that of the rarer value."""
+        assert self.frequency is not None and other.frequency is not None
+        usual = np.array([*(level.m / level.apart for level in levels), 0])
+        better = np.where(
+            self.level == other.level, other.frequency < self.frequency, usual[other.level] > usual[self.level]
+        )
+        return Outcome(np.where(better, other.level, self.level), np.where(better, other.frequency, self.frequency))
+
     def conflicts(self, levels: Sequence[Level]) -> np.ndarray:
         """Which pairs are at a level of conflict."""
         return self.among(levels, [level.label for level in levels if level.conflict])

@@ -90,6 +90,14 @@ class TextPairs:
         scores = cpdist(self.left, self.right, scorer=scorer, dtype=np.float64) if len(self.left) else np.empty(0)
         return np.append(scores, missing)[self.positions]
 
+    def measured(self, function: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
+        """The number `function(left, right)` for each pair of records. Not a number for a pair left out."""
+        return np.append(function(self.left, self.right), np.nan)[self.positions]
+
+    def converted(self, function: Callable[[np.ndarray], np.ndarray]) -> "TextPairs":
+        """The same pairs with what `function` makes of their texts."""
+        return TextPairs(function(self.left), function(self.right), self.positions)
+
     @lazy
     def edits(self) -> np.ndarray:
         """How many letters must be added, dropped, changed or transposed. Infinite for a pair left out."""

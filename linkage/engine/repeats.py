@@ -38,7 +38,8 @@ class Repeats:
         identifiers = [name for name, kind in records.settings.comparisons.items() if KINDS[kind].lifelong]
         born = max(("dob_year", "age"), key=lambda name: (records.numbers[name] >= 0).sum())
         keys = [records.key(name) for name in ("first_name", "last_name", born, "birthday", *identifiers)]
-        named = np.any([joint_key(keys[:2]), *keys[4:]], axis=0)
+        whole = [records[name].known & (records[name].mask_at < 0) for name in identifiers]
+        named = np.any([joint_key(keys[:2]), *whole], axis=0)
         alike = group_totals(pd.factorize(joint_key([key | np.uint64(1) for key in keys]))[0])
         group = rows = np.flatnonzero(named & (alike > LARGEST_HOME))
         if len(rows):

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from census_core.errors import InputError, suggestion
-from census_core.settings.linkage import LinkageSettings
+from census_core.settings.linkage import LinkageSettings, columns_of
 from linkage.comparing.frequencies import Counts, Frequencies
 from linkage.comparing.places import PLACES, RADII, HouseholdContext, Relation
 from linkage.fellegi_sunter.em import Learn
@@ -44,16 +44,21 @@ def settings_for(model: Model | None, settings: LinkageSettings) -> LinkageSetti
 
 def check_columns(settings: LinkageSettings, sources: Mapping[str, Collection[str]]) -> None:
     """Refuse settings that name a column which the sources, given with their columns, do not have."""
-    ours = {*STANDARD_COLUMNS, *DERIVED_KEYS}
-    for name in settings.comparisons:
-        if name in RESERVED_NAMES and name not in CATEGORIES:
+    ours, present = {*STANDARD_COLUMNS, *DERIVED_KEYS}, set(chain(*sources.values()))
+    compared = [name for comparison in settings.comparisons for name in columns_of(comparison, present)]
+    for name in compared:
+        if compared.count(name) > 1:
+            raise InputError(f"comparisons names {name} twice, so it would count double\n  Take it out of one.")
+        if name in RESERVED_NAMES and not (name in CATEGORIES and name in settings.comparisons):
             raise InputError(
                 f"{name} cannot be declared as a comparison, because linkage has its own use for that name\n"
                 "  Take it out of the comparisons, or rename the column."
             )
-    _require(settings.ignore, {*ours, *OPTIONAL_COLUMNS, *chain(*sources.values())}, "ignore", "")
+    _require(settings.ignore, {*ours, *OPTIONAL_COLUMNS, *present}, "ignore", "")
     for source, columns in sources.items():
-        _require(settings.comparisons, set(columns), "comparisons", f"{source}: ")
+        for names in (columns_of(comparison, present) for comparison in settings.comparisons):
+            # Of several columns, a source needs only one.
+            _require(names, set(columns) if set(names).isdisjoint(columns) else present, "comparisons", f"{source}: ")
         _require([name for key in settings.exact_keys for name in key], {*ours, *columns}, "exact_keys", f"{source}: ")
 
 

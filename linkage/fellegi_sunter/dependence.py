@@ -11,7 +11,8 @@ persons have together. For the rest it is pooled by the rarity of the two values
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import product
 
 import numpy as np
 
@@ -67,6 +68,16 @@ class RecordValues(dict[str, FieldValues]):
         share = np.ones(len(records), dtype=np.float32) if shares is None else column.looked_up(shares.by_key)
         return self.setdefault(name, FieldValues(column, share))
 
+    def excess(self, edge: "Edge", child: str) -> np.ndarray:
+        """Each record's excess on an edge. Where a field has several columns, it is the largest."""
+        return reduce(np.maximum, (edge.excess(*each) for each in product(*map(self._parts, (edge.parent, child)))))
+
+    def _parts(self, name: str) -> list[FieldValues]:
+        if len(parts := self._records.parts(name)) == 1:
+            return [self[name]]
+        shares = self._frequencies.fields[name].by_key
+        return [FieldValues(self._records[part], self._records[part].looked_up(shares)) for part in parts]
+
 
 @dataclass(frozen=True)
 class Edge:
@@ -119,8 +130,8 @@ class Dependence:
             excess[name], conflict = np.zeros(len(pairs), np.float32), outcomes[name].conflicts(table[name].levels)
             for edge in (edge for edge in self.edges[name] if edge.parent in parents):
                 same, near, changed = agreement[edge.parent]
-                of_left = edge.excess(left[edge.parent], left[name])
-                of_right = of_left if right is left else edge.excess(right[edge.parent], right[name])
+                of_left = left.excess(edge, name)
+                of_right = of_left if right is left else right.excess(edge, name)
                 # `Daniel` and `Daniela` need not be of one sex, so a conflict needs the same parent value.
                 agreed = same | (near & ~conflict)
                 # A conflict that follows its parent's is one change, such as a new job, if both values follow theirs.

@@ -27,7 +27,7 @@ def save_parameters(model: Parameters, path: Path) -> None:
 
     One that came from an earlier format is written in format 2.
     """
-    fields = {name: {"rare": each.rare, "common": each.common} for name, each in model.frequencies.fields.items()}
+    fields = {name: _shares(each) for name, each in model.frequencies.fields.items()}
     content: dict[str, Any] = {
         "format_version": MODEL_FORMAT,
         "finds_duplicates": model.finds_duplicates,
@@ -64,6 +64,10 @@ def load_parameters(path: Path, kind: type[Any], earlier_kind: type[Any]) -> Any
             f"{path}: it is not a linkage model, or it is damaged ({type(error).__name__}: {error})\n"
             "  Give a file that --save-model wrote, or a study's results/matching/model.json."
         ) from None
+
+
+def _shares(shares: Shares) -> dict[str, Any]:
+    return {"rare": shares.rare, "common": shares.common} | ({"quantiles": shares.quantiles} if shares.quantiles else {})
 
 
 def _edge(edge: Edge) -> dict[str, Any]:
@@ -122,10 +126,10 @@ def _read_edge(parent: str, listed: list[list[Any]], pooled: list[list[float]]) 
 
 def _m_and_u(levels: Sequence[Level], listed: list[dict[str, Any]], version: int) -> MAndU:
     saved = {level["label"]: level for level in listed}
+    # A level that is newer than the model weighs as the one it was cut from. In format 1 it may have none.
+    saved = {level.label: saved[level.formerly] for level in levels if level.formerly} | saved
     if version == 1:
-        # It has fewer levels. A later one weighs as the one it was cut from, or else has its usual m and u.
-        usual = {level["label"]: level for level in _levels(MAndU.starting(levels))}
-        saved = usual | {level.label: saved[level.formerly] for level in levels if level.formerly} | saved
+        saved = {level["label"]: level for level in _levels(MAndU.starting(levels))} | saved
     ordered = [saved[level.label] for level in levels]
     return MAndU(
         levels,

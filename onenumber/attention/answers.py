@@ -109,7 +109,7 @@ def _allowed_for(finding: Finding, name: str, results: StudyResults) -> Finding:
     is_corrected = results.has("estimation") and results.summary("estimation")["method"] == "preg"
     if finding.code == "answers_drift" and is_corrected and name in results.settings.estimation.subgroups:
         return replace(finding, level="note", action="The estimate takes the survey's answer.", persons=None)
-    is_used = name in KINDS or name in results.settings.linkage.comparisons or name in results.controlled
+    is_used = name in KINDS or name in results.settings.linkage.compared or name in results.controlled
     return finding if is_used else replace(finding, level="check")
 
 

@@ -10,10 +10,10 @@ from census_core.reading.formats.base import TableFile, TextRows, cell_text, col
 
 
 class FrameTable(TableFile):
-    """Rows are numbered from 1."""
+    """Rows are numbered from 1. `delimiter` is that of the file which the table came from."""
 
-    def __init__(self, frame: pd.DataFrame) -> None:
-        self._frame = frame
+    def __init__(self, frame: pd.DataFrame, delimiter: str | None = None) -> None:
+        self._frame, self.delimiter = frame, delimiter
         self.header = list(map(str, frame.columns))
 
     def cells(self, piece: int, categories: Collection[int]) -> Iterator[TextRows]:

@@ -72,7 +72,7 @@ def cleaned(column: pa.ChunkedArray, name: str, request: Request) -> pa.ChunkedA
     kind, options = request.kind(name), request.options
     if kind is not Kind.ID and any(_any_of(_letters(chunk), _MARK_STARTS) for chunk in column.chunks):
         column = _composed(column.combine_chunks())
-    if kind is Kind.DATE and any(_any_of(_letters(chunk), b":") for chunk in column.chunks):
+    if kind in (Kind.DATE, Kind.FURTHER_DATE) and any(_any_of(_letters(chunk), b":") for chunk in column.chunks):
         column = pc.replace_substring_regex(column, _TIME_OF_DAY, "")
     if options.missing and kind is not Kind.ID:
         numeric = [code for code in options.missing if code.lstrip("-").isdigit()]

@@ -1,4 +1,4 @@
-"""Birth dates in any usual form. A bad date keeps the parts that can be used."""
+"""Dates, of birth above all, in any usual form. A bad date keeps the parts that can be used."""
 
 import re
 from collections import Counter
@@ -15,6 +15,8 @@ EPOCHS = {
     "sas": date(1960, 1, 1),
     "unix": date(1970, 1, 1),
 }
+EVENT_YEARS = range(1500, date.today().year + 17)
+"""The years that a date other than a birth can have. It may lie ahead, as the end of a permit does."""
 
 _MONTH_NAMES = (
     "january janvier januar enero gennaio januari janeiro",

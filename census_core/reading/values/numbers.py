@@ -23,6 +23,11 @@ def parse_number(text: str, decimal: str) -> float | None:
     return float(plain) if _NUMBER.fullmatch(plain) and math.isfinite(float(plain)) else None
 
 
+def number_text(number: float) -> str:
+    """One spelling for each number, without the noise in the last digits of one that was calculated."""
+    return f"{number + 0.0:.15g}"
+
+
 def possible_marks(texts: Collection[str]) -> str:
     """The decimal marks under which the most values can be read: one, or both if the column does not tell."""
     readable = {mark: sum(parse_number(text, mark) is not None for text in texts) for mark in ".,"}

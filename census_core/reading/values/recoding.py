@@ -17,7 +17,6 @@ from census_core.schemas import Kind
 SHORT_YEAR = " short_year"
 PART_CODES = {part: f" {part}_code" for part in ("day", "month", "year")}
 """For a date in three columns, each part as a number, by which one code in all three is recognised."""
-_CODED_DATES = Rule("birth dates that are a code such as 99/99/99", "Taken as not known.")
 Counts = Mapping[str, int]
 _FEWEST_TO_JUDGE = 5
 _STRAY_DATES = 0.01
@@ -58,6 +57,8 @@ def decide(source: Source, column: str, counts: Counts, tally: Tally, spellings:
     kind = source.request.kind(column)
     choices: dict[Kind, Callable[[], RecodedTexts]] = {
         Kind.DATE: decider.as_date,
+        Kind.FURTHER_DATE: decider.as_date,
+        Kind.FURTHER_NUMBER: decider.as_further_number,
         Kind.DATE_PART: decider.as_date_part,
         Kind.AGE: decider.as_age,
         Kind.SEX: decider.as_sex,
@@ -79,7 +80,9 @@ class _Decider:
     def as_date(self) -> RecodedTexts:
         """A code for "not known" is left out of the texts, and so is missing."""
         codes = self._where([dates.is_code(text) for text in self.counts])
-        self.tally.count_values(self.source.name, _CODED_DATES, codes)
+        what = f"values of {self.column}" if self._is_further else "birth dates"
+        rule = Rule(f"{what} that are a code such as 99/99/99", "Taken as not known.")
+        self.tally.count_values(self.source.name, rule, codes)
         return replace(self, counts={text: n for text, n in self.counts.items() if text not in codes})._as_given_date()
 
     def _as_given_date(self) -> RecodedTexts:
@@ -95,11 +98,23 @@ class _Decider:
             stated = f" in the form {forms[0]}" if self.source.request.options.dates else ""
             fix = f"save them as 1980-03-04, or give their form: {self.source.request.advice('dates', 'FORM')}"
             self._refuse(f"many values of {self.column} are not dates{stated}", fix)
+        if self._is_further:
+            return self._respelt(whole, "whole dates")
         rule = Rule("birth dates with a bad or missing part", "The usable parts are kept.")
         self.tally.count_values(self.source.name, rule, bad, shown=False)
         self._count_short_years(births)
         typed = [iso or text for iso, text in zip(whole, self.counts, strict=True)]
         return self._lookup({self.column: pa.array(typed, pa.string())} | _parts(births, ("day", "month", "year")))
+
+    @property
+    def _is_further(self) -> bool:
+        return self.source.request.kind(self.column) in (Kind.FURTHER_DATE, Kind.FURTHER_NUMBER)
+
+    def _respelt(self, texts: list[str | None], what: str) -> RecodedTexts:
+        rule = Rule(f"values of {self.column} that are not {what}", "They are not compared.")
+        self.tally.count_values(self.source.name, rule, self._where([text is None for text in texts]), shown=False)
+        kept = [text or given for text, given in zip(texts, self.counts, strict=True)]
+        return self._lookup({self.column: pa.array(kept, pa.string())})
 
     def _date_forms(self) -> list[str]:
         """The form that the settings give, or those that the dates allow."""
@@ -138,6 +153,8 @@ class _Decider:
     @property
     def _years(self) -> range:
         """Birth years that can be. With no census day, a file may be of any time."""
+        if self._is_further:
+            return dates.EVENT_YEARS
         day = self.source.request.census_date
         return range(day.year - 150, day.year + 2) if day else range(1500, date.today().year + 2)
 
@@ -180,14 +197,24 @@ class _Decider:
         return self._lookup({self.column: pa.array(meanings, pa.string()).cast(kind)}, list(bad), rule)
 
     def as_number(self) -> RecodedTexts:
+        values = self._numbers()
+        rule = Rule(f"rows whose {self.column} is not a number", "Correct them.", Severity.UNUSABLE)
+        bad = self._where([value is None for value in values])
+        return self._lookup({self.column: pa.array(values, pa.float64())}, list(bad), rule)
+
+    def as_further_number(self) -> RecodedTexts:
+        values = self._numbers()
+        if self._many(self._where([value is None for value in values]), 0.5):
+            self._refuse(f"most values of {self.column} are not numbers", "take out any units, or compare it as text")
+        return self._respelt([None if value is None else numbers.number_text(value) for value in values], "numbers")
+
+    def _numbers(self) -> list[float | None]:
         mark = self.source.request.options.decimal or self._decimal_mark()
         values = [numbers.parse_number(text, mark) for text in self.counts]
         if places := self.source.request.options.implied_decimals.get(self.column):
             pairs = zip(values, self.counts, strict=True)
             values = [value if value is None or mark in text else value / 10**places for value, text in pairs]
-        rule = Rule(f"rows whose {self.column} is not a number", "Correct them.", Severity.UNUSABLE)
-        bad = self._where([value is None for value in values])
-        return self._lookup({self.column: pa.array(values, pa.float64())}, list(bad), rule)
+        return values
 
     def _decimal_mark(self) -> str:
         """Where every mark has three digits after it, go by the habits of the file's kind, or ask."""
@@ -202,8 +229,9 @@ class _Decider:
             clear = is_count and delimiter == "," and all("." not in text for text in open_texts)
         if not clear:
             fix = f'{self.source.request.advice("decimal", ".")}, or ","'
+            shown = "a value" if self._is_further else open_texts[0]
             self._refuse(
-                f"in {self.column}, {open_texts[0]} could have a decimal or a thousands mark",
+                f"in {self.column}, {shown} could have a decimal or a thousands mark",
                 f"say which is the decimal mark: {fix}",
             )
         return "."
