@@ -32,6 +32,8 @@ STANDARD_COLUMNS = (
 OPTIONAL_COLUMNS = ("full_name", "suffix", "latitude", "longitude", "residence_status")
 """Further columns that linkage understands, unless they are declared as comparisons of the user's own."""
 
+FIRST_SURNAME, SECOND_SURNAME = "first of two surnames", "second of two surnames"
+
 NEIGHBOURHOOD_METRES = 4000
 _NAME_FIELDS = ("first_name", "last_name", "middle_name")
 _NEXT_DOOR_METRES = 400
@@ -123,8 +125,8 @@ class Records:
             keys = _two_of(self._variants(TWO_WORDS[name], rows))
             return keys[_in_use([keys])]
         if name not in _VARIANTS:
-            keys = [self.key(part, rows=rows) for part in self.parts(name)]
-            return np.stack(keys) if len(keys) > 1 else keys[0][None]
+            parts = [self.key(part, rows=rows) for part in self.parts(name)]
+            return np.stack(parts) if len(parts) > 1 else parts[0][None]
         if name not in self._variants_in_use:
             self._variants_in_use[name] = _in_use(_VARIANTS[name](self, piece) for piece in slices(len(self)))
         return _VARIANTS[name](self, rows)[self._variants_in_use[name]]
@@ -243,6 +245,10 @@ def _middle_name(records: Records) -> Column:
     return records["middle names"].map_unusual(_first_word).otherwise(second)
 
 
+def _second_surname(records: Records) -> Column:
+    return records["surname"].only(records["surname"].contains(" ")).map(partial(names.one_of_two, which=1))
+
+
 def _first_word(name: str) -> str:
     return name.partition(" ")[0]
 
@@ -282,6 +288,8 @@ _TEXTS: dict[str, Callable[[Records], Column]] = {
     "middle_name": _middle_name,
     "surname": lambda records: _name(records, "last_name", names.clean_surname, 1),
     "last_name": lambda records: records["surname"].map_unusual(_unspaced),
+    FIRST_SURNAME: lambda records: records["surname"].map_unusual(partial(names.one_of_two, which=0)),
+    SECOND_SURNAME: _second_surname,
     "last_latin": lambda records: records.words.column(records.words.latin, records.words.surname),
     "last_sound": lambda records: records.words.column(records.words.sound, records.words.surname),
     "rough surname": lambda records: records.words.column(records.words.rough_sound, records.words.surname),

@@ -66,6 +66,11 @@ class Words:
         return (self.vocabulary.key == self.initial.key) & self.initial.measure(str.isalpha, False)
 
     @cached_property
+    def is_contraction(self) -> np.ndarray:
+        """Which words end in a raised letter."""
+        return self.vocabulary.contains(f"[{names.RAISED}]$")
+
+    @cached_property
     def sound(self) -> Column:
         """The Metaphone key of each word."""
         return self.latin.map(text.sound_of_latin)

@@ -205,8 +205,8 @@ def with_dates_and_numbers(file: PersonFile, name: str, options: FileSettings, k
     request, sieve = Request(Path(name), Schema(name, (), ()), forms, None, own_kinds=own), Sieve()
     table = _read(Source(request, FrameTable(file.persons[list(own)], file.delimiter), list(own)), sieve)
     sieve.tally.require_clean()
-    read = to_frame(table).set_index(table[ROW].to_numpy() - 1)
-    persons = file.persons.assign(**{column: read[column] for column in own})
+    read = to_frame(table).set_index(table[ROW].to_numpy() - 1).reindex(range(len(file.persons)))
+    persons = file.persons.assign(**{column: read[column].array for column in own})
     return replace(file, persons=persons, notes=[*file.notes, *_notes(name, sieve)])
 
 

@@ -10,12 +10,14 @@ from linkage.blocking.joining import Keyed, Proposal, block, join
 from linkage.columns import MISSING, agree, joint_key, number_key
 from linkage.comparing.kinds import KINDS
 from linkage.pairs import Pairs
-from linkage.records import NUMBERS, TWO_WORDS, Records
+from linkage.records import NUMBERS, SECOND_SURNAME, TWO_WORDS, Records
 
 _COMPARED_IN = {
     **dict.fromkeys(("first_sound", "first_initial"), ("first_name",)),
-    **dict.fromkeys(("last_sound", "last_initial", "rough surname"), ("last_name",)),
-    **dict.fromkeys(("names", "a word by ear", *TWO_WORDS), ("first_name", "last_name")),
+    **dict.fromkeys(("last_sound", "rough surname"), ("last_name", SECOND_SURNAME)),
+    "last_initial": ("last_name",),
+    **dict.fromkeys(("a word by ear", *TWO_WORDS), ("first_name", "last_name")),
+    "names": ("first_name", "last_name", SECOND_SURNAME),
     **dict.fromkeys(("date_of_birth", "birthday", "near year", "near age", *NUMBERS), ("birth",)),
 }
 

@@ -11,11 +11,18 @@ from linkage.cleaning.text import PLACEHOLDER, fold, is_placeholder
 _NOBODY = re.compile(
     r"(the )?(occupier|occupant|resident|householder|tenant|anon|anonymous|unnamed|[fln]nu|\d[\d ]*)"
     r"|(person|adult|child|resident|occupant|male|female|baby) ?(\d+|one|two|three|four|five|six)"
+    r"|(not|un) ?(yet )?named( yet)?|no name yet|(yet )?to be named"
 )
 _NOT_A_GIVEN_NAME = re.compile(
-    r"(baby|infant|newborn)( boy| girl)?|child|adult|person|wife|husband|male|female|daughter"
+    r"(unnamed |male |female )?(baby|infant|newborn)( ?boy| ?girl| male| female| son| daughter)?( of .+)?"
+    r"|(child|son|daughter) of .+|unnamed (child|boy|girl|male|female)"
+    r"|child|adult|person|wife|husband|male|female|daughter"
 )
-_TITLES = frozenset({"mr", "mrs", "ms", "miss", "mx", "dr", "prof", "rev", "sir", "dame", "master"})
+RAISED = "ªº"
+"""The raised last letters that mark a contraction, such as `Antª`. A cleaned name keeps them."""
+_RAISED = re.compile(rf"(?<=[^\W\d])\.?([{RAISED}])")
+_MARIA = re.compile(r"\bM(\.?ª|[Aa]\.)", re.IGNORECASE)
+_TITLES = frozenset({"mr", "mrs", "ms", "miss", "mx", "dr", "prof", "rev", "sir", "dame", "master", "dª"})
 _GENERATIONS = {
     word: generation
     for generation, words in {
@@ -53,7 +60,7 @@ def clean_given_names(text: str) -> str | None:
         >>> clean_given_names("Dr Anne-Marie")
         'anne marie'
     """
-    words = _words(text)
+    words = _words(_MARIA.sub("Maria ", text))
     names = " ".join(words[1:] if words and words[0] in _TITLES else words)
     return None if _stands_for_nobody(names) or _NOT_A_GIVEN_NAME.fullmatch(names) else names
 
@@ -102,6 +109,12 @@ def surname_parts(surname: str) -> list[str]:
     """The parts of a cleaned surname that could stand alone, so not `van` or `de`."""
     words = surname.split(" ")
     return [word for word in words if len(word) > 1 and word not in _PARTICLES] or words
+
+
+def one_of_two(surname: str, which: int) -> str | None:
+    """The first (0) or second (1) of two surnames. Any other surname is a first, with its words run together."""
+    parts = surname_parts(surname)
+    return (parts if len(parts) == 2 else [surname.replace(" ", ""), None])[which]
 
 
 def given_words(given_names: str) -> list[str]:
@@ -163,7 +176,9 @@ def nicknames_of(name: str) -> frozenset[str]:
 
 
 def _words(text: str) -> list[str]:
-    words = fold(text).split(" ")
+    *contracted, rest = [text] if text.isascii() else _RAISED.split(text.replace("°", "º"))
+    pieces = [fold(stem) + raised for stem, raised in zip(contracted[::2], contracted[1::2], strict=True)]
+    words = " ".join([*pieces, fold(rest)]).strip().split(" ")
     return words[:-1] if len(words) > 1 and words[-1] in _GENERATIONS else words
 
 

@@ -20,7 +20,7 @@ _NOT_ALPHANUMERIC = re.compile(r"[^a-z0-9]+")
 _CONFUSED = str.maketrans("RPFDZXJN0", "LBBTSSKMT", "AEIOUHWY ")
 _REPEATS = re.compile(r"(.)\1+")
 _HIDDEN = re.compile(r"[*•●∗](?:[ ./-]?[*•●∗])+|^[*•●∗](?=\d{4}$)|(?<![a-z])[x#](?:[ ./-]?[x#]){2,}(?![a-z])", re.I)
-_EXTENSION = re.compile(r"(?<=\d)\W*(e?xt?n?|extension|ext?ensi[oó]n|poste|ramal|int|dw|доб|#)\W*\d{1,6}\W*$", re.I)
+_EXTENSION = re.compile(r"(?<=\d)\W*(x|ext[a-zó]*|ex|poste|ramal|anexo|int|dw|доб|#)\W*\d{1,6}\D*$", re.I)
 _APOSTROPHES = "'`´‘’ʻʼ"
 
 
@@ -67,7 +67,7 @@ def clean_identifier(text: str) -> str | None:
 
     Of a masked code, such as `xxx-xx-7849`, the start and the end that are shown are kept, with `MASK` between.
     """
-    if len(shown := _HIDDEN.split(text)) > 1:
+    if not text.isdigit() and len(shown := _HIDDEN.split(text)) > 1:
         start, end = (fold(part).replace(" ", "") for part in (shown[0], shown[-1]))
         return start.lstrip("0") + MASK + end if (start + end).strip("0") else None
     code = (clean_text(text) or "").replace(" ", "").lstrip("0")

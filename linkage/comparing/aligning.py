@@ -55,6 +55,27 @@ def align(pairs: Pairs) -> Alignment:
     return aligned
 
 
+def take_out_second_surnames(pairs: Pairs, aligned: Alignment) -> np.ndarray:
+    """Where each record has two surnames, leave the first in `aligned`. Gives the second, as (2, pairs) words.
+
+    Two in the other order are turned round. A pair whose only common surname has changed places is left as it is.
+    """
+    second = np.full_like(aligned.surname, NO_WORD)
+    two = np.logical_and(*pairs.both(lambda records: records.words.counts[1] == 2))
+    rows = np.flatnonzero(two & (aligned.found <= SurnameFound.WITH_ANOTHER_PART))
+    if not len(rows):
+        return second
+    sources = pairs.left.words, pairs.right.words
+    ours, theirs = sources[0].family[pairs.left_rows[rows], :2], sources[1].family[pairs.right_rows[rows], :2]
+    both_ways = WordPairs(*sources, np.stack([ours, ours]), np.stack([theirs, theirs[:, ::-1]]))
+    straight, crossed = both_ways.spread(both_ways.one_word, False).sum(axis=2)
+    turned = crossed > straight
+    words, kept = np.stack([ours, np.where(turned[:, None], theirs[:, ::-1], theirs)]), ~turned | (crossed == 2)
+    aligned.surname[:, rows[kept]], second[:, rows[kept]] = words[:, kept, 0], words[:, kept, 1]
+    aligned.found[rows[kept]] = SurnameFound.AS_WRITTEN
+    return second
+
+
 def share_a_word_across_fields(pairs: Pairs) -> np.ndarray:
     """Where a word of one field may sound like a word of another field of the other record."""
 

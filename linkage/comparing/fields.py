@@ -12,7 +12,7 @@ from linkage.comparing.frequencies import Frequencies
 from linkage.comparing.kinds import KINDS, ColumnKind
 from linkage.comparing.levels import NO_LEVEL, Level, Outcome, grade
 from linkage.pairs import Pairs
-from linkage.records import CATEGORIES
+from linkage.records import CATEGORIES, SECOND_SURNAME
 from linkage.threads import lazy
 
 
@@ -79,6 +79,7 @@ def _of_kind(kind: ColumnKind, given: Grading, name: str) -> Outcome:
     if len(outcomes) == 1:
         return outcomes[0]
     best = reduce(partial(Outcome.or_better, levels=kind.levels + kind.masked), outcomes)
+    assert best.frequency is not None
     chances = np.sum([outcome.level != NO_LEVEL for outcome in outcomes], axis=0, dtype=np.float32)
     return Outcome(best.level, (best.frequency * chances).clip(max=1))
 
@@ -107,6 +108,7 @@ STANDARD = {
     "first_name": Comparison(names.FIRST_NAME, _part_of_name, expected=True, most_conflict=0.1, parts_persons=True),
     "middle_name": Comparison(names.MIDDLE_NAME, _part_of_name),
     "last_name": Comparison(names.LAST_NAME, _part_of_name, expected=True, most_conflict=0.1, parts_persons=True),
+    SECOND_SURNAME: Comparison(names.SECOND, _part_of_name),
     "name suffix": Comparison(names.SUFFIX, _suffix, parts_persons=True, lifelong=True),
     "birth": Comparison(
         births.BIRTH,
@@ -123,9 +125,9 @@ STANDARD = {
 }
 
 
-def comparisons_of(declared: Mapping[str, str]) -> dict[str, Comparison]:
+def comparisons_of(declared: Mapping[str, str], two_surnames: bool = False) -> dict[str, Comparison]:
     """The standard comparisons, and one for each declared column. A declared standard column keeps its bound."""
-    table = dict(STANDARD)
+    table = {name: each for name, each in STANDARD.items() if two_surnames or name != SECOND_SURNAME}
     for name, kind in sorted(declared.items()):
         own = Comparison(KINDS[kind].levels + KINDS[kind].masked, partial(_of_kind, KINDS[kind]))
         table[name] = replace(

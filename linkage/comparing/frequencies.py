@@ -12,7 +12,7 @@ from linkage.columns import Column, KeyedValues
 from linkage.comparing.kinds import KINDS
 from linkage.comparing.levels import Smoothing
 from linkage.pairs import Pairs
-from linkage.records import CATEGORIES, Records
+from linkage.records import CATEGORIES, FIRST_SURNAME, SECOND_SURNAME, Records
 
 LEAST_LISTED = 5
 """A value that fewer persons have is never listed, so a saved model names nobody."""
@@ -26,6 +26,8 @@ _SMOOTHING = {
     "birthday": Smoothing(1100, 3),
     **dict.fromkeys(CATEGORIES, KINDS["category"].smoothing),
 }
+_USUAL_SHARE, _ADDED_SURNAMES = 0.25, 20
+"""Persons usually have two surnames if a larger share do, once so many with one are added."""
 _LETTERS, _UNLISTED_SHARE = 15, 0.1
 
 
@@ -39,7 +41,7 @@ class Counts:
     @classmethod
     def of(cls, records: Records) -> "Counts":
         """Count the values of every field that is weighed by frequency."""
-        fields = _smoothing(records.settings.comparisons)
+        fields = (*_smoothing(records.settings.comparisons), FIRST_SURNAME, SECOND_SURNAME)
         return cls(len(records), {name: _pooled(records, name).counts() for name in fields})
 
     @classmethod
@@ -101,7 +103,15 @@ class Frequencies:
         fields = {name: _shares(counts.values[name], *how) for name, how in _smoothing(comparisons).items()}
         for name in (name for name, kind in comparisons.items() if KINDS[kind].ranked):
             fields[name] = replace(fields[name], quantiles=_quantiles(counts.values[name]))
+        if counts.values[SECOND_SURNAME].sum() > _USUAL_SHARE * (counts.values["last_name"].sum() + _ADDED_SURNAMES):
+            for name, counted in (("last_name", FIRST_SURNAME), (SECOND_SURNAME, SECOND_SURNAME)):
+                fields[name] = _shares(counts.values[counted], *_SMOOTHING["last_name"])
         return cls(counts.persons, fields)
+
+    @property
+    def two_surnames(self) -> bool:
+        """Whether persons usually have two surnames. The shares of `last_name` are then those of the first."""
+        return SECOND_SURNAME in self.fields
 
     def of(self, pairs: Pairs, name: str) -> np.ndarray:
         """The share who have the commoner of each pair's values. It is zero if the field was never counted."""

@@ -1,14 +1,21 @@
 """Comparing first names, middle names, surnames and generational suffixes, once their words have been aligned."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from linkage.comparing.aligning import Alignment, SurnameFound, align, share_a_word_across_fields
+from linkage.comparing.aligning import (
+    Alignment,
+    SurnameFound,
+    align,
+    share_a_word_across_fields,
+    take_out_second_surnames,
+)
 from linkage.comparing.frequencies import Frequencies
 from linkage.comparing.levels import NO_LEVEL, Level, Outcome, grade
 from linkage.comparing.spelling import CLOSE, WordPairs
 from linkage.pairs import Pairs
+from linkage.records import SECOND_SURNAME
 
 COMPOUND_DIFFERS = "same, but another given name differs"
 _ONE_WORD_ONLY = "is a given name of the other, whose other names differ"
@@ -64,6 +71,8 @@ _FOUND_LEVELS = {
     SurnameFound.AS_FIRST_NAME: "is the other's first name",
     SurnameFound.AS_MIDDLE_NAME: "is the other's middle name",
 }
+SECOND = tuple(level for level in LAST_NAME if level.label not in (*_FOUND_LEVELS.values(), _ONE_WORD_ONLY))
+"""The levels of the second of two surnames."""
 _COVER_THE_MIDDLE_NAME = (COMPOUND_DIFFERS, "middle name used as first", "fits the other's middle initial")
 _ANY_FIELD = ("first_name", "middle_name", "last_name")
 
@@ -75,11 +84,13 @@ def compare_names(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome]:
     each.
     """
     aligned, sources = align(pairs), (pairs.left.words, pairs.right.words)
+    second = {SECOND_SURNAME: _second_surname(pairs, aligned, frequencies)} if frequencies.two_surnames else {}
     firsts, middles, surnames = (
         WordPairs(*sources, *words) for words in (aligned.first, aligned.middle, aligned.surname)
     )
     first, middle = _first_name(firsts), _middle_name(middles, frequencies)
-    last = _last_name(surnames, aligned.found)
+    found = {label: aligned.found == where for where, label in _FOUND_LEVELS.items()}
+    last = _surname(surnames, LAST_NAME).regraded(LAST_NAME, found)
     swapped = aligned.found == SurnameFound.SWAPPED
     one_name = first.among(FIRST_NAME, ["same", "one edit apart"])
     compound = one_name & middle.among(MIDDLE_NAME, ["different"])
@@ -106,6 +117,7 @@ def compare_names(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome]:
         "first_name": Outcome(first.level, share).only(~one_word),
         "last_name": _with_shares(last, surnames, pairs, aligned, frequencies).only(~swapped),
         "middle_name": middle.only(~first.among(FIRST_NAME, _COVER_THE_MIDDLE_NAME)),
+        **second,
     }
 
 
@@ -145,6 +157,10 @@ def names_at_best(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome]:
         known = words.spread(np.ones_like(words.same_initial), False) | across
         share = words.spread(words.share(frequencies, name), frequencies.fields[name].rare)
         outcomes[name] = Outcome(grade(levels, known, conditions[name]), share)
+    if frequencies.two_surnames:
+        rare = np.full(len(pairs), frequencies.fields[SECOND_SURNAME].rare, dtype=np.float32)
+        level = grade(SECOND, pairs.known(SECOND_SURNAME), {"same": conditions["last_name"]["same"] | last_alike})
+        outcomes[SECOND_SURNAME] = Outcome(level, rare)
     return outcomes
 
 
@@ -182,7 +198,7 @@ def _fits_middle_initial(pairs: Pairs, wanted: np.ndarray) -> np.ndarray:
     return fits
 
 
-def _last_name(words: WordPairs, found: np.ndarray) -> Outcome:
+def _surname(words: WordPairs, levels: Sequence[Level]) -> Outcome:
     conditions: dict[str, np.ndarray | bool] = {
         "same": words.same,
         "one edit apart": words.edits <= 1,
@@ -192,8 +208,12 @@ def _last_name(words: WordPairs, found: np.ndarray) -> Outcome:
         "somewhat alike": words.somewhat_alike,
         "different": True,
     }
-    as_written = Outcome(words.spread(grade(LAST_NAME, words.same | ~words.has_initial, conditions), NO_LEVEL))
-    return as_written.regraded(LAST_NAME, {label: found == where for where, label in _FOUND_LEVELS.items()})
+    return Outcome(words.spread(grade(levels, words.same | ~words.has_initial, conditions), NO_LEVEL))
+
+
+def _second_surname(pairs: Pairs, aligned: Alignment, frequencies: Frequencies) -> Outcome:
+    words = WordPairs(pairs.left.words, pairs.right.words, *take_out_second_surnames(pairs, aligned))
+    return Outcome(_surname(words, SECOND).level, words.spread(words.share(frequencies, SECOND_SURNAME), 0))
 
 
 def _with_shares(

@@ -95,8 +95,8 @@ class WordPairs:
     def shortened(self) -> np.ndarray:
         """Where one word is the start of the other, or a contraction of it, as `Wm` and `Thos` are."""
         texts = self._texts(self._may_be_shortened & ~self.same)
-        contracted = (texts.score(LCSseq.similarity, 0) == self.shorter) & (self.shorter <= _LONGEST_CONTRACTION)
-        contracted &= texts.score(Postfix.similarity, 0) > 0
+        contracted = (texts.score(LCSseq.similarity, 0) == self.shorter) & (texts.score(Postfix.similarity, 0) > 0)
+        contracted &= (self.shorter <= _LONGEST_CONTRACTION) | self._marked_as_contraction
         return self.same | contracted | (texts.score(Prefix.similarity, 0) == self.shorter)
 
     @lazy
@@ -133,7 +133,13 @@ class WordPairs:
         """Where the two are alike enough to be taken for one word, even in different fields."""
         allowed = (self.shorter >= 4).astype(np.int8) + (self.shorter >= 7)
         slips = (self.edits <= allowed) | (self.sounds_the_same & (self.shorter >= 3))
+        if self._marked_as_contraction.any():
+            slips |= self._marked_as_contraction & self.shortened
         return (self.shorter > 1) & (slips | (self.by_ear & (self.edits <= 2)))
+
+    @lazy
+    def _marked_as_contraction(self) -> np.ndarray:
+        return np.logical_or(*self._both(lambda words: words.is_contraction))
 
     @lazy
     def _most_similarity(self) -> np.ndarray:

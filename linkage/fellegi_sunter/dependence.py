@@ -22,7 +22,7 @@ from linkage.comparing.fields import Comparison
 from linkage.comparing.frequencies import Frequencies, counted_column
 from linkage.comparing.levels import Outcome, rarity
 from linkage.pairs import Pairs
-from linkage.records import Records
+from linkage.records import FIRST_SURNAME, Records
 
 EVERYBODY = "everybody"
 """The parent on which all pairs agree. It allows for values that are commoner than their term frequency says."""
@@ -60,11 +60,12 @@ class RecordValues(dict[str, FieldValues]):
             return self.setdefault(
                 name, FieldValues(records["date_text"], self["dob_year"].share * self["birthday"].share)
             )
-        column = (
-            Column.of(np.zeros(len(records))).map(lambda _: "all")
-            if name == EVERYBODY
-            else counted_column(records, name)
-        )
+        if name == EVERYBODY:
+            column = Column.of(np.zeros(len(records))).map(lambda _: "all")
+        elif name == "last_name" and self._frequencies.two_surnames:
+            column = records[FIRST_SURNAME]
+        else:
+            column = counted_column(records, name)
         share = np.ones(len(records), dtype=np.float32) if shares is None else column.looked_up(shares.by_key)
         return self.setdefault(name, FieldValues(column, share))
 

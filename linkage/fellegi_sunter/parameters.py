@@ -44,7 +44,7 @@ class Parameters:
     @classmethod
     def starting(cls, frequencies: Frequencies, settings: LinkageSettings) -> Self:
         """The parameters that EM starts from."""
-        table = comparisons_of(settings.comparisons)
+        table = comparisons_of(settings.comparisons, frequencies.two_surnames)
         return cls({name: MAndU.starting(each.levels) for name, each in table.items()}, frequencies, settings)
 
     @property
@@ -55,7 +55,7 @@ class Parameters:
 
     def all_comparisons(self) -> dict[str, Comparison]:
         """The record of each comparison, whether it carries weight or not."""
-        return comparisons_of(self.settings.comparisons)
+        return comparisons_of(self.settings.comparisons, self.frequencies.two_surnames)
 
     def compare(self, pairs: Pairs, at_best: bool = False) -> dict[str, Outcome]:
         """The comparison vector of each pair, with the fields taken one by one. `at_best` is as in `compare`."""

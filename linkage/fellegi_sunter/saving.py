@@ -67,7 +67,9 @@ def load_parameters(path: Path, kind: type[Any], earlier_kind: type[Any]) -> Any
 
 
 def _shares(shares: Shares) -> dict[str, Any]:
-    return {"rare": shares.rare, "common": shares.common} | ({"quantiles": shares.quantiles} if shares.quantiles else {})
+    return {"rare": shares.rare, "common": shares.common} | (
+        {"quantiles": shares.quantiles} if shares.quantiles else {}
+    )
 
 
 def _edge(edge: Edge) -> dict[str, Any]:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from census_core.errors import InputError, examples
 from census_core.frames import TEXT
+from census_core.reading.request import further_kinds
 from census_core.schemas import BOUNDARIES_FILE
 from census_core.settings import Settings
 from census_core.settings.loading import changed, validated
@@ -87,6 +88,8 @@ class Freshness:
         basis = {VERSION: __version__} | self.sources(stage, options)
         for name in stage.settings:
             basis[SETTING + name] = hash_value(reduce(dict.__getitem__, name.split("."), settings))
+        if stage is PREPARED and (kinds := further_kinds(self._settings.linkage.compared)):
+            basis[SETTING + "linkage.comparisons"] = hash_value({name: kind.name for name, kind in kinds.items()})
         compared = stage is ESTIMATION and self._settings.estimation.mid_year_source is not None
         for name in (*stage.tables, *(["comparators"] if compared else [])):
             basis[f"the table {name}"] = self.table_hash(name)

@@ -17,7 +17,7 @@ _SIGNS = ('"', "〃", "”", "“", "„", "″", '-"-', "do.", "Do.", "DO.", "d
 _WORDS = ("ditto", "Ditto", "DITTO", "idem", "Idem", "IDEM")
 _DOUBTFUL = ("do", "Do", "DO", "''", ",,", *(dash * length for dash in "-–—_" for length in range(1, 13)))
 _MARKS = (*_SIGNS, *_WORDS, *_DOUBTFUL)
-_TOO_MANY_FOR_A_NAME, _WORTH_A_NOTE = 0.005, 0.1
+_MOST_NAMED_DITTO, _COMMON = 0.005, 0.05
 _FEWEST_TO_JUDGE, _STRAY_MARKS = 10, 0.05
 
 _FILLED = Rule("surnames written as a ditto mark", "Read as the surname in the row above.")
@@ -35,8 +35,8 @@ def without_dittos(columns: Mapping[str, pa.ChunkedArray], request: Request, tal
     one_home = pc.equal(homes[1:], homes[:-1])
     follows, opens = (np.append(False, as_mask(each)) for each in (one_home, pc.invert(one_home)))
     counts, following = (np.bincount(codes, weights, len(_MARKS) + 1)[:-1] for weights in (None, follows))
-    is_ditto = _are_dittos(surnames, counts, following, has_households=follows.any())
-    for code in np.flatnonzero(~is_ditto & (counts >= max(_WORTH_A_NOTE * len(rows), _FEWEST_TO_JUDGE))):
+    is_ditto = _are_dittos(surnames, counts, following, has_households=bool(follows.any()))
+    for code in np.flatnonzero(~is_ditto & _are_common(counts, surnames)):
         fix = f"Kept as written. If it is one, {request.advice(f'codes.last_name.{_MARKS[code]}', 'ditto')}."
         tally.count(name, Rule("surnames that could be a ditto mark", fix), counts[code])
     ditto = np.append(is_ditto, False)[codes]
@@ -52,15 +52,20 @@ def _are_dittos(
 ) -> np.ndarray:
     """Which of the marks are dittos here, given how many rows have each and how many of those follow a housemate.
 
-    A doubtful mark is one if it hardly ever opens a household. With no households, it is one if plain marks outnumber
-    it, unless it is a lone hyphen.
+    A doubtful mark is one if plain marks outnumber it, unless it is a lone hyphen. Where households are known, it is
+    enough that it is common, but it must hardly ever open one.
     """
     marks = np.array(_MARKS)
-    plain = np.isin(marks, _SIGNS) | (np.isin(marks, _WORDS) & (counts > _TOO_MANY_FOR_A_NAME * len(surnames)))
+    plain = np.isin(marks, _SIGNS) | (np.isin(marks, _WORDS) & (counts > _MOST_NAMED_DITTO * len(surnames)))
     if lower_case := counts[marks == "do"].sum():
         # It is plain where surnames have capitals.
         others = as_mask(pc.utf8_is_lower(surnames)).sum() - counts[np.char.islower(marks)].sum()
         plain[marks == "do"] = lower_case > others
     outnumbered = (counts <= counts[plain].sum()) & (marks != "-")
-    judged = has_households & (counts >= _FEWEST_TO_JUDGE)
-    return plain | np.where(judged, following >= (1 - _STRAY_MARKS) * counts, outnumbered)
+    if not has_households:
+        return plain | outnumbered
+    return plain | ((outnumbered | _are_common(counts, surnames)) & (following >= (1 - _STRAY_MARKS) * counts))
+
+
+def _are_common(counts: np.ndarray, surnames: pa.ChunkedArray) -> np.ndarray:
+    return counts >= max(_COMMON * len(surnames), _FEWEST_TO_JUDGE)
