@@ -12,8 +12,8 @@ from pathlib import Path
 
 import linkage_peers as peers
 import pandas as pd
-from linkage_accuracy import IDS, show
-from linkage_real import of_copies
+from linkage_accuracy import show
+from linkage_scoring import IDS, accuracy
 
 from linkage.pairs import components
 from onenumber.simulation import Scenario, simulate_tables
@@ -32,9 +32,7 @@ def simulate(folder: Path, persons: int) -> None:
 
 
 def row(name: str, command: list[object], out: Path, truth: pd.DataFrame) -> list[str]:
-    cost = peers.cost_of(command)
-    precision, recall = of_copies(pd.read_parquet(out), truth)
-    return [name, *cost, f"{precision:.2f} / {recall:.2f}", f"{precision * recall / (precision + recall) / 50:.3f}"]
+    return [name, *peers.cost_of(command), accuracy(pd.read_parquet(out), truth)]
 
 
 def main() -> None:
@@ -52,7 +50,7 @@ def main() -> None:
     if not arguments.no_peers:
         peers.cleaned(pd.read_csv(persons, dtype=str, keep_default_na=False), {}).to_parquet(cleaned)
         rows.append(row("Splink", [sys.executable, peers.__file__, cleaned, out], out, truth))
-    show([f"{len(truth):,} records", *peers.COSTS, "precision % / recall %", "F"], rows)
+    show([f"{len(truth):,} records", *peers.COSTS, "precision % / recall % / F"], rows)
 
 
 if __name__ == "__main__":

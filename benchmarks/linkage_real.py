@@ -18,9 +18,11 @@ from pathlib import Path
 
 import linkage_peers as peers
 import pandas as pd
-from linkage_accuracy import BANDS, IDS, marked, read, reliability, show, study
+from linkage_accuracy import read, show, study
+from linkage_scoring import IDS, at_even_odds, in_per_cent, of_pairs, promised_share, reliability, scorer
 
 import linkage
+from linkage.any_files.scoring import BANDS
 from linkage.pairs import components
 
 PLACE = {"birth_place": "text"}
@@ -118,36 +120,14 @@ VILLAGE = Peer([NEAR, NAMES], (*NAMES, *NEAR), [NAMES, NEAR], recall=0.1)
 
 
 def scores(pairs: pd.DataFrame, truth: pd.DataFrame) -> tuple[float, float]:
-    """Precision and recall in per cent, of links between two files."""
-    true = marked(pairs, truth).query("probability > 0.5")["true"]
-    return 100 * true.mean(), 100 * true.sum() / truth["left_id"].nunique()
+    return in_per_cent(of_pairs(pairs, truth))
 
 
-def within(clusters: pd.DataFrame, truth: pd.DataFrame) -> tuple[float, float]:
-    """Precision and recall of the pairs that lie within clusters."""
-    both = clusters.merge(truth)
-    found, true, right = (_pairs_in(both, *by) for by in (["cluster_id"], ["entity"], ["cluster_id", "entity"]))
-    return 100 * right / found, 100 * right / true
-
-
-def of_copies(pairs: pd.DataFrame, truth: pd.DataFrame) -> tuple[float, float]:
-    """Precision and recall of the pairs in one file."""
-    likely, entity = pairs[pairs["probability"] > 0.5], truth.set_index("person_id")["entity"]
-    right = (likely["left_id"].map(entity) == likely["right_id"].map(entity)).sum()
-    return 100 * right / len(likely), 100 * right / _pairs_in(truth, "entity")
-
-
-def _pairs_in(table: pd.DataFrame, *columns: str) -> float:
-    sizes = table.groupby(list(columns)).size()
-    return (sizes * (sizes - 1) / 2).sum()
-
-
-def chained(pairs: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
-    """Splink's clusters, which are the connected components of its surer pairs."""
+def chained(pairs: pd.DataFrame, truth: pd.DataFrame) -> tuple[float, float]:
+    """The scores of Splink's clusters, which are the connected components of its surer pairs."""
     ids, likely = pd.Index(truth["person_id"]), pairs[pairs["probability"] > 0.95]
-    return truth[["person_id"]].assign(
-        cluster_id=components(*(ids.get_indexer(likely[side]) for side in IDS), len(ids))
-    )
+    cluster = components(*(ids.get_indexer(likely[side]) for side in IDS), len(ids))
+    return in_per_cent(at_even_odds(scorer(pairs, truth).of_clusters(cluster), "clusters"))
 
 
 def over_half(pairs: pd.DataFrame) -> int:
@@ -177,25 +157,27 @@ def rows(data: Path, with_peer: bool, bands: list[list[str]]) -> Iterator[tuple[
 
     army, census, truth = (read(data / "union_army", name) for name in ("army", "census", "true_links"))
     result = timed(linkage.match_in_full, army, census, comparisons=PLACE)
-    ours, share = scores(result.pairs, truth), result.pairs["probability"].sum() / len(truth)
+    score = of_pairs(result.pairs, truth)
+    ours, share = in_per_cent(score), promised_share(result.pairs, score)
     yield "Union Army", ours, *splink(ARMY, (army, census), lambda pairs: scores(pairs, truth)), *meets(ours, 96.5, 83)
     yield "its probabilities, as a share of the true links", share, None, "0.9 to 1.1", abs(share - 1) <= 0.1
     yield "its estimate of the links that blocking missed", result.missed_links, None, "", True
-    yield "its true links that are not listed", len(truth) - marked(result.pairs, truth)["true"].sum(), None, "", True
+    yield "its true links that are not listed", (scorer(result.pairs, truth).judged["row"] < 0).sum(), None, "", True
     bands.append(["Union Army", *reliability(result.pairs, truth)])
     for name, tables in (("its census alone", [census]), ("two halves of its census", [census[::2], census[1::2]])):
         ours = over_half(timed(linkage.match, *tables, comparisons=PLACE))
         yield f"{name}: pairs", ours, *splink(ARMY, tables, over_half), "at most 100", ours <= 100
 
     persons, entities = (read(data / "historical_figures", name) for name in ("persons", "truth"))
-    result = timed(linkage.match_in_full, persons, comparisons=PLACE | {"occupation": "text"})
-    measures = (lambda pairs: within(chained(pairs, entities), entities), lambda pairs: of_copies(pairs, entities))
-    theirs, ours = splink(FIGURES, [persons], *measures), within(result.clusters, entities)
+    result = timed(linkage.match_in_full, persons, comparisons=PLACE | {"occupation": "text"}, truth=entities)
+    measures = (lambda pairs: chained(pairs, entities), lambda pairs: scores(pairs, entities))
+    theirs = splink(FIGURES, [persons], *measures)
+    ours = in_per_cent(at_even_odds(result.score.by_threshold, "clusters"))
     yield "historical figures, pairs within clusters", ours, theirs[0], *meets(ours, 97, 88)
-    yield "historical figures, pairs as listed", of_copies(result.pairs, entities), theirs[1], "", True
+    yield "historical figures, pairs as listed", scores(result.pairs, entities), theirs[1], "", True
 
     persons, entities = (read(data / "rldata10000", name) for name in ("persons", "truth"))
-    ours = of_copies(timed(linkage.match, persons), entities)
+    ours = scores(timed(linkage.match, persons), entities)
     yield "RLdata10000", ours, *splink(GERMAN, [persons], measures[1]), *meets(ours, 97.4, 96.7)
 
     *waves, truth = (read(data / "italy_panel", name) for name in ("2008", "2010", "true_links"))

@@ -13,7 +13,8 @@ from pathlib import Path
 
 import linkage_peers as peers
 import pandas as pd
-from linkage_accuracy import AS_SIDES, accuracy, persons_with_addresses, read, show
+from linkage_accuracy import AS_SIDES, persons_with_addresses, read, show
+from linkage_scoring import accuracy
 
 from census_core.frames import read_json, read_parquet
 from onenumber.simulation import Scenario, simulate_study

@@ -58,7 +58,7 @@ def errors(study: Path, truth: Truth) -> str:
     """The false and the missed links at probability one half, and the pairs that wait."""
     pairs = Study(study, workers=1).link()
     precision, recall = truth.score(pairs)
-    made = (pairs["probability"] >= 0.5).sum()
+    made = (pairs["probability"] > 0.5).sum()
     false, missed = made * (1 - precision), made * precision * (1 / recall - 1)
     return f"{false:.0f} false, {missed:.0f} missed, {pairs['status'].eq('review').sum()} pairs for review"
 

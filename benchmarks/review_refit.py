@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from linkage_accuracy import IDS, marked, read, show
+from linkage_accuracy import read, show
 from linkage_real import CODED, PLACE
+from linkage_scoring import IDS, marked, of_pairs
 
 import linkage
 
@@ -32,8 +33,8 @@ def verdicts(pairs: pd.DataFrame, truth: pd.DataFrame, records: int) -> pd.DataF
 def errors(pairs: pd.DataFrame, truth: pd.DataFrame, labels: pd.DataFrame) -> str:
     """False and missed links among the records that no label names."""
     pairs, truth = (table[~table["left_id"].isin(labels["left_id"])] for table in (pairs, truth))
-    links = marked(pairs, truth).query("probability > 0.5")["true"]
-    return f"{(~links).sum():,} / {truth['left_id'].nunique() - links.sum():,}"
+    score = of_pairs(pairs, truth)
+    return f"{score['false']:,.0f} / {score['missed']:,.0f}"
 
 
 def main() -> None:

@@ -20,6 +20,8 @@ from urllib.parse import urlencode
 
 import pandas as pd
 
+from benchmarks.linkage_scoring import of_pairs
+
 PASSWORD = "a simulated password"
 Fields = Sequence[tuple[str, str]]
 Pair = tuple[str, str, str]
@@ -102,6 +104,7 @@ class Truth:
             if _has_truth(study, "household_links")
             else _by_members(study, persons)
         )
+        self._links = persons
         self.partners: dict[tuple[str, str], list[str]] = defaultdict(list)
         self._persons: dict[tuple[str, str], set[str]] = defaultdict(set)
         for subject, links in (("person", persons), ("household", households)):
@@ -128,11 +131,9 @@ class Truth:
 
     def score(self, pairs: pd.DataFrame) -> tuple[float, float]:
         """Precision and recall of person pairs at probability one half. Either record of one counted twice is right."""
-        links = pairs[pairs["probability"] >= 0.5]
-        right = sum(self.holds(("person", *ids)) for ids in zip(links["ccs_id"], links["census_id"], strict=True))
-        return right / len(links), right / sum(
-            bool(ids) for (unit, _), ids in self.partners.items() if unit == "person"
-        )
+        sides = {"ccs_id": "left_id", "census_id": "right_id"}
+        score = of_pairs(pairs.rename(columns=sides), self._links.rename(columns=sides))
+        return score["precision"], score["recall"]
 
 
 @dataclass(frozen=True)

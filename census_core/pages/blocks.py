@@ -155,10 +155,10 @@ def bar_column(values: Iterable[float], form: Callable[[float], str]) -> Numbers
     """A column of numbers, each with a bar. The bars share one scale, and a negative one runs to the left."""
     numbers = list(values)
     low, high = min([0, *numbers]), max([0, *numbers])
-    cell = Markup('{}<span class="bar"><i{} style="left:{:.1%};width:{:.1%}"></i></span>')
+    cell = Markup('<span class="bar"><i{} style="left:{:.1%};width:{:.1%}"></i></span><span class="barred">{}</span>')
     whole, against = (high - low) or 1, Markup(' class="against"')
     return Numbers(
-        cell.format(form(value), against * bool(value < 0), (min(value, 0) - low) / whole, abs(value) / whole)
+        cell.format(against * bool(value < 0), (min(value, 0) - low) / whole, abs(value) / whole, form(value))
         for value in numbers
     )
 

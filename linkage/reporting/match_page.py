@@ -38,7 +38,7 @@ _MOST_ROWS = 20
 def write_match_page(judged: JudgedMatch, path: Path, with_fields: bool) -> None:
     """Write the page as one file that needs nothing else."""
     match, evidence = judged.run.match, judged.evidence
-    model = [*parts.contributions(evidence), parts.levels(evidence), parts.dependences(evidence)]
+    model = [*parts.contributions(evidence), *parts.levels(evidence), parts.dependences(evidence)]
     sections = [
         PageSection("attention", "What needs attention", _attention(judged), "Attention"),
         PageSection("score", "Against the known answers", _score(match.score) if match.score else [], "Score"),

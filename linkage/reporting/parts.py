@@ -48,28 +48,27 @@ def contributions(links: Evidence) -> list[Block]:
     ]
 
 
-def levels(links: Evidence) -> Table:
-    """Each level's m, u and weight. A group of levels that the links never need, such as those of ages, is left out."""
-    rows: list[tuple[str, str, float, float]] = []
-    for name, fitted in links.model.comparisons.items():
-        level = links.outcomes[name].level
+def levels(links: Evidence) -> list[Block]:
+    """A table of m, u and weight for each field. A group of levels that no link needs, such as ages, is left out."""
+    tables = []
+    for name in links.fields["field"] if len(links.pairs) else links.model.comparisons:
+        fitted, level = links.model.comparisons[name], links.outcomes[name].level
         used = {fitted.levels[number].group for number in np.unique(level[level >= 0])} or {0}
-        for its, m, u in zip(fitted.levels, fitted.m, fitted.u[APART], strict=True):
-            rows += [(name, its.label, m, u)] * (its.group in used)
-    table = pd.DataFrame(rows, columns=["field", "level", "m", "u"])
-    weight = np.log2((table["m"] / table["u"]).astype(float))
-    columns = {
-        "Field": list(map(heading, table["field"])),
-        "Level": table["level"],
-        "Among true pairs (m)": each(_small_share, table["m"]),
-        "Among strangers (u)": each(_small_share, table["u"]),
-        "Weight, in bits": bar_column(weight, partial(decimal, places=1, sign=True)),
-    }
-    note = (
-        "The weight is log2(m / u). Agreement weighs more than this on a rare value, and less on a common one or "
-        "between housemates. Levels that no link could have, for want of a part of the field, are left out."
+        shown = [number for number, its in enumerate(fitted.levels) if its.group in used]
+        m, u = np.asarray(fitted.m)[shown], np.asarray(fitted.u[APART])[shown]
+        columns = {
+            "Level": [fitted.levels[number].label for number in shown],
+            "m": each(_small_share, m),
+            "u": each(_small_share, u),
+            "Weight": bar_column(np.log2(m / u), partial(decimal, places=1, sign=True)),
+        }
+        tables.append(Table(heading(name), columns))
+    meaning = (
+        "Each level of agreement has a share m of the true pairs and a share u of the pairs of strangers. Its weight "
+        "is log2(m / u), in bits. Agreement weighs more than this on a rare value, and less on a common one or between "
+        "housemates. Levels that no link could have, for want of a part of the field, are left out."
     )
-    return Table("The weight of each level of agreement", columns, note)
+    return [meaning, SideBySide(sorted(tables, key=lambda table: -len(table.laid_out()[1])))]
 
 
 def _small_share(share: float) -> str:

@@ -15,6 +15,7 @@ from census_core.pages.formats import decimal, heading, percent
 from linkage.any_files.ids import SIDES, with_sources_in_ids
 from linkage.any_files.result import Match
 from linkage.any_files.scoring import EVEN_ODDS
+from linkage.fellegi_sunter.explaining import TERMS
 
 
 def explained_pairs(match: Match, with_fields: bool) -> list[Block]:
@@ -47,7 +48,9 @@ def _examples(match: Match) -> Iterator[tuple[str, pd.DataFrame]]:
 def _explained(match: Match, title: str, pair: pd.DataFrame, with_fields: bool) -> Block:
     (row,) = with_sources_in_ids(pair).itertuples()
     terms = match.explain(row.left_id, row.right_id).query("level != 'missing'")
+    terms = terms[~terms["field"].isin(TERMS) | (terms["weight"].abs() >= 0.05)]
     note = f"{row.left_id} and {row.right_id}, with probability {percent(row.probability, 2)}."
+    note += " They are linked through other records of the person." * (getattr(row, "stage", "") == "cluster")
     chart = Chart(title, _waterfall(terms), f"{note} Their place: {terms['level'].iloc[0]}.")
     if not with_fields:
         return chart

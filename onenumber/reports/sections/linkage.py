@@ -49,7 +49,7 @@ def blocks(sources: ReportSources) -> list[Block]:
             f"Roughly {plural(round(missed), 'true link')} had too little in common to be compared."
         )
     links = evidence_of_links(sources.tables, sources.path("matching"))
-    model = [parts.levels(links), parts.dependences(links), parts.blocking_passes(sources.table("matching/passes"))]
+    model = [*parts.levels(links), parts.dependences(links), parts.blocking_passes(sources.table("matching/passes"))]
     found += [*parts.contributions(links), *parts.match_weights(pairs["person"]), *_review(sources)]
     return [*found, Fold("For specialists: the linkage model and its searches", model)]
 

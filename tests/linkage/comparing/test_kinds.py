@@ -15,7 +15,7 @@ from linkage.comparing.fields import compare
 from linkage.comparing.frequencies import Counts
 from linkage.comparing.kinds import AGREES_IN_PART, DIFFERS_IN_PART
 from linkage.comparing.levels import NO_LEVEL
-from linkage.files import match_files
+from linkage.files import MatchPaths, match_files
 from tests.linkage.people import links, pair, records
 
 PERSONS = 300
@@ -217,7 +217,7 @@ def from_files(folder, kind, left, right, *read):
     for path, values in zip(paths, (left, right), strict=True):
         persons(further=values).to_csv(path, index=False, sep=";")
     settings = LinkageSettings(comparisons={"further": kind})
-    return match_files(paths, command_line_options(settings=read), settings, folder / "pairs.csv", None)
+    return match_files(MatchPaths(paths, folder / "pairs.csv"), command_line_options(settings=read), settings)
 
 
 @pytest.mark.parametrize(

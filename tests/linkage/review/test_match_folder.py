@@ -148,3 +148,19 @@ def test_regrouping_parts_every_parted_pair_and_breaks_no_other_join_without_nee
     barred = {frozenset(group[[one, other]]) for one, other in parted}
     assert all(len(groups) == 2 for groups in barred)
     assert all(group[one] == group[other] or frozenset(group[[one, other]]) in barred for one, other in joins)
+
+
+def test_three_files_are_reviewed_as_one_and_the_decisions_hold_in_any_order_of_the_files(plain):
+    Path("visits.csv").write_text(PATIENTS.partition("b1,")[0] + "b3,Maria Elena,Ruiz,1990-05-06,F,north\n")
+    plain.match(f"{TWO} visits.csv")
+    with plain.review() as service:
+        ann, pair = reviewer(service, "ann"), copies("members/a3", "patients/b3")
+        view = reach(ann, pair)
+        assert [shown.record.id for shown in view.layout.connecting[1]] == ["visits/b3"]
+        decide(ann, view, {pair: False})
+    imported(["members/a5,patients/b5,match"])
+    plain.match("visits.csv patients.csv members.csv")
+    assert plain.pairs("rejected") == {"a3 b3"}
+    assert {"b3 b3", "a5 b5"} <= plain.persons()
+    added = pd.read_csv("pairs.csv").set_index("left_id").loc["a5"]
+    assert added[["left_source", "right_source", "stage"]].tolist() == ["members", "patients", "clerical"]
