@@ -46,7 +46,13 @@ def main() -> None:
         simulate(folder, arguments.persons)
     persons, cleaned, out = (folder / name for name in ("persons.csv", "cleaned.parquet", "pairs.parquet"))
     truth = pd.read_parquet(folder / "truth.parquet")
-    rows = [row("`onenumber match`", [sys.executable, "-m", "onenumber", "match", persons, "--out", out], out, truth)]
+    clusters = folder / "clusters.parquet"
+    ours = [sys.executable, "-m", "onenumber", "match", persons, "--out", out, "--clusters", clusters]
+    options = ["--previous", clusters, "--truth", folder / "truth.parquet", "--report", folder / "match.html"]
+    rows = [
+        row("`onenumber match`", ours, out, truth),
+        row("with `--previous`, `--truth` and `--report`", [*ours, *options], out, truth),
+    ]
     if not arguments.no_peers:
         peers.cleaned(pd.read_csv(persons, dtype=str, keep_default_na=False), {}).to_parquet(cleaned)
         rows.append(row("Splink", [sys.executable, peers.__file__, cleaned, out], out, truth))

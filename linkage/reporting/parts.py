@@ -66,7 +66,7 @@ def levels(links: Evidence) -> list[Block]:
     meaning = (
         "Each level of agreement has a share m of the true pairs and a share u of the pairs of strangers. Its weight "
         "is log2(m / u), in bits. Agreement weighs more than this on a rare value, and less on a common one or between "
-        "housemates. Levels that no link could have, for want of a part of the field, are left out."
+        "housemates. A pair that has only a part of a field, such as an initial, has levels and shares of its own."
     )
     return [meaning, SideBySide(sorted(tables, key=lambda table: -len(table.laid_out()[1])))]
 
@@ -110,8 +110,8 @@ def match_weights(pairs: pd.DataFrame) -> list[Block]:
     weighed = pairs[np.isfinite(pairs["match_weight"].astype(float))]
     note = (
         "The match weight adds up the evidence of every field and of the place. The fewer pairs lie near zero, the "
-        "clearer the linkage. A pair with a high weight is not linked if one of its records has a better partner. "
-        "Each step up the scale is ten times as many pairs."
+        "clearer the linkage. A record's other pairs count too, so a heavy pair can lose to a rival, and a light one "
+        "can be linked through a third record. Each step up the scale is ten times as many pairs."
     )
     return [Chart("How alike the pairs of persons are", partial(_histogram, weighed), note)] * bool(len(weighed))
 
