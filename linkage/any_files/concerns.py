@@ -10,7 +10,7 @@ import pandas as pd
 from census_core.errors import counted, examples
 from linkage.any_files.result import Match
 from linkage.any_files.scoring import EVEN_ODDS
-from linkage.fellegi_sunter.explaining import Evidence
+from linkage.fellegi_sunter.explaining import PairEvidence
 
 Gravity = Literal["serious", "warning"]
 
@@ -38,7 +38,7 @@ class Concern:
     anchor: str = ""
 
 
-def concerns(match: Match, likely: Evidence, clusters: pd.DataFrame | None) -> list[Concern]:
+def concerns(match: Match, likely: PairEvidence, clusters: pd.DataFrame | None) -> list[Concern]:
     """The serious ones come first. `likely` is the evidence for the pairs above even odds, or a sample of them."""
     found = [
         *(() if clusters is None else _giants(clusters)),
@@ -65,7 +65,7 @@ def _giants(clusters: pd.DataFrame) -> Iterator[Concern]:
         )
 
 
-def _conflicts(likely: Evidence) -> Iterator[Concern]:
+def _conflicts(likely: PairEvidence) -> Iterator[Concern]:
     """The model allows a name, the sex or the birth to conflict in a bounded share of links. Twice that is too many."""
     table = likely.model.table
     for name, known, conflict in likely.fields[["field", "known", "conflict"]].itertuples(index=False):

@@ -50,7 +50,7 @@ class LinksBetweenFiles:
 
 
 @dataclass(frozen=True)
-class Linker:
+class FileLinker:
     """What every search of one match shares. With no `saved` model, each search fits its own."""
 
     saved: Model | None = None
@@ -88,7 +88,7 @@ class Linker:
         found = link_with_copies(*sides, *self._model(*sides), returns, self.indexers, self.labels, self.progress)
         if any(file.given["person_id"].duplicated().any() for file in (left, right)):
             found = replace(found, pairs=links_by_id(found.pairs, left.first, right.first))
-        return found, partial(Linker(self.saved)._persons_of_two, left, right, found.pairs)
+        return found, partial(FileLinker(self.saved)._persons_of_two, left, right, found.pairs)
 
     def _persons_of_two(self, left: PreparedFile, right: PreparedFile, links: pd.DataFrame) -> np.ndarray:
         """Linked records start as one person, and the further copies then join them."""

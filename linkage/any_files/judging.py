@@ -17,7 +17,7 @@ from linkage.any_files.result import Match
 from linkage.any_files.running import MatchRun
 from linkage.any_files.score import MatchScore
 from linkage.any_files.scoring import EVEN_ODDS, Scorer
-from linkage.fellegi_sunter.explaining import Evidence
+from linkage.fellegi_sunter.explaining import PairEvidence
 from linkage.pairs import Pairs
 from linkage.records import Records
 
@@ -29,7 +29,7 @@ class JudgedMatch:
     """The finished `run`, with the `evidence` for a sample of its likely pairs, and what the report says besides."""
 
     run: MatchRun
-    evidence: Evidence
+    evidence: PairEvidence
     concerns: list[Concern]
     on_ids: list[str]
 
@@ -72,14 +72,14 @@ class Judge:
         return JudgedMatch(replace(run, match=replace(match, notes=notes)), evidence, found, on_ids)
 
 
-def _evidence(match: Match, pairs: pd.DataFrame) -> Evidence:
+def _evidence(match: Match, pairs: pd.DataFrame) -> PairEvidence:
     """Only the records of these pairs are cleaned. Of an id with aliases, the first row is taken."""
     pairs, sides = with_sources_in_ids(pairs), []
     for side, table in zip(SIDES, (match.left, match.right), strict=True):
         rows, used = pd.factorize(positions(pairs[f"{side}_id"], table["person_id"]))
         sides.append((Records(table.iloc[used].reset_index(drop=True), match.model.settings), rows))
     (left, left_rows), (right, right_rows) = sides
-    return Evidence.of(match.model, Pairs(left, right, left_rows, right_rows), pairs["place"])
+    return PairEvidence.of(match.model, Pairs(left, right, left_rows, right_rows), pairs["place"])
 
 
 def _was_compared(compared: Pairs, pairs: pd.DataFrame) -> np.ndarray:

@@ -36,6 +36,7 @@ class Match:
         Fellegi and Sunter (1969); docs/methods/linkage.md.
 
     Example:
+        >>> from linkage import match_in_full
         >>> census = pd.DataFrame({"person_id": ["C1", "C2"], "full_name": ["Ada Obi", "Omar Lind"], "age": [34, 61]})
         >>> survey = pd.DataFrame({"person_id": ["S1"], "full_name": ["Omar Lindt"], "age": [61]})
         >>> match_in_full(survey, census).explain("S1", "C2")["level"].tolist()[1:3]

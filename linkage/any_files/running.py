@@ -11,7 +11,7 @@ from census_core.reading import PersonFile
 from census_core.settings.inputs import FileSettings
 from census_core.settings.linkage import LinkageSettings
 from census_core.tasks import Progress
-from linkage.any_files.finding import Linker
+from linkage.any_files.finding import FileLinker
 from linkage.any_files.ids import by_source
 from linkage.any_files.preparing import PreparedFile, with_ages_of_one_date
 from linkage.any_files.result import Match
@@ -64,7 +64,7 @@ def match_persons(
     left, right = sides[0], sides[-1]
     require_something_to_compare(left.records, right.records, " and ".join(names))
     known = None if labels is None else _checked_labels(labels, left.given, right.given)
-    linker = Linker(model, indexers, known and known.among(left.repeats.kept, right.repeats.kept), progress)
+    linker = FileLinker(model, indexers, known and known.among(left.repeats.kept, right.repeats.kept), progress)
     links = linker.between_each_two(prepared) if many else None
     try:
         found, persons = linker.within(left, links and links.pairs) if left is right else linker.between(left, right)

@@ -9,7 +9,7 @@ import pandas as pd
 from census_core.frames import TEXT, among
 from linkage.any_files.ids import SIDES
 from linkage.any_files.scoring import EVEN_ODDS, Scorer
-from linkage.fellegi_sunter.explaining import Evidence
+from linkage.fellegi_sunter.explaining import PairEvidence
 
 _FORMATS = {
     **dict.fromkeys(("threshold", "above", "up_to"), "{:g}"),
@@ -35,7 +35,7 @@ class MatchScore:
         cls,
         scorer: Scorer,
         cluster: np.ndarray,
-        weigh: Callable[[pd.DataFrame], Evidence],
+        weigh: Callable[[pd.DataFrame], PairEvidence],
         was_compared: Callable[[pd.DataFrame], np.ndarray],
     ) -> "MatchScore":
         """`cluster` numbers each record's cluster from 0. `weigh` and `was_compared` take a table of pairs."""

@@ -14,11 +14,11 @@ from linkage.blocking.passes import Pass
 from linkage.columns import key_numbers
 from linkage.records import CATEGORIES, Records
 
-_MOST_PASSES, _TRIALS = 12, 8
+_MOST_PASSES, _TRIALS = 12, 40
 _PAIRS_PER_RECORD, _FEWEST_PAIRS, _MOST_PAIRS = 15, 20_000, 300_000
 _SAMPLED_RECORDS = 8000
-_IMAGINARY_LINKS = 4000
-_LEAST_GAIN = 0.002
+_IMAGINARY_LINKS = 20_000
+_LEAST_GAIN = 0.0003
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ TERMS = {
 
 
 @dataclass(frozen=True)
-class Evidence:
+class PairEvidence:
     """The outcome of each comparison for some pairs, and the bits of each of the `terms` of their match weights."""
 
     model: Parameters
@@ -36,7 +36,7 @@ class Evidence:
     terms: Mapping[str, np.ndarray]
 
     @classmethod
-    def of(cls, model: Parameters, pairs: Pairs, places: Iterable[str | None]) -> "Evidence":
+    def of(cls, model: Parameters, pairs: Pairs, places: Iterable[str | None]) -> "PairEvidence":
         """Weigh the pairs. One that has none of the `places` is taken to have no housemates with links."""
         place = pd.Index(PLACES).get_indexer(pd.Index(places, dtype=object))
         place = np.where(place < 0, place_of(relate(pairs), HouseholdContext.NO_OTHER_LINKS), place)
@@ -79,4 +79,4 @@ def explain(model: Parameters, left: Mapping[str, Any], right: Mapping[str, Any]
         raise InputError(f"There is no level of place called {place!r}\n  {suggestion(place, PLACES)}")
     first = np.zeros(1, dtype=int)
     pair = Pairs(Records(one_person(left), model.settings), Records(one_person(right), model.settings), first, first)
-    return Evidence.of(model, pair, [place]).explanation(0)
+    return PairEvidence.of(model, pair, [place]).explanation(0)

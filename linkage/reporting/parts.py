@@ -13,14 +13,14 @@ from census_core.pages.charts import Scale, Series, bar_chart, finished
 from census_core.pages.drawing import AMBER, BLUE, INK, new_chart, styled
 from census_core.pages.formats import count, decimal, each, heading, in_words, percent, words
 from linkage.fellegi_sunter.dependence import EVERYBODY, RecordValues
-from linkage.fellegi_sunter.explaining import Evidence
+from linkage.fellegi_sunter.explaining import PairEvidence
 from linkage.fellegi_sunter.m_and_u import APART
 
 _STATUSES = {"linked": ("Linked", BLUE), "rejected": ("Not linked", INK), "review": ("In doubt", AMBER)}
 _LEAST_EXCESS = 0.001
 
 
-def contributions(links: Evidence) -> list[Block]:
+def contributions(links: PairEvidence) -> list[Block]:
     """What each field gives to these links, if there are any."""
     fields = links.fields.sort_values("weight", ascending=False, kind="stable")
     if fields.empty:
@@ -48,7 +48,7 @@ def contributions(links: Evidence) -> list[Block]:
     ]
 
 
-def levels(links: Evidence) -> list[Block]:
+def levels(links: PairEvidence) -> list[Block]:
     """A table of m, u and weight for each field. A group of levels that no link needs, such as ages, is left out."""
     tables = []
     for name in links.fields["field"] if len(links.pairs) else links.model.comparisons:
@@ -76,7 +76,7 @@ def _small_share(share: float) -> str:
     return percent(share, max(1, int(np.ceil(-np.log10(share))) - 1))
 
 
-def dependences(links: Evidence) -> Block:
+def dependences(links: PairEvidence) -> Block:
     """Each field that goes with another, and its mean excess of agreement over the left records of the links."""
     model, values = links.model, RecordValues(links.pairs.left, links.model.frequencies)
     rows = [

@@ -5,7 +5,7 @@ from pathlib import Path
 from census_core.frames import positions, read_parquet
 from census_core.tables import StudyTables
 from linkage.comparing.places import PLACES
-from linkage.fellegi_sunter.explaining import Evidence
+from linkage.fellegi_sunter.explaining import PairEvidence
 from linkage.fellegi_sunter.model import Model
 from linkage.pairs import Pairs
 from linkage.study.census import SourceRows
@@ -13,7 +13,7 @@ from linkage.study.census import SourceRows
 _MOST_LINKS = 20_000
 
 
-def evidence_of_links(tables: StudyTables, matching: Path) -> Evidence:
+def evidence_of_links(tables: StudyTables, matching: Path) -> PairEvidence:
     """The evidence for the automatic links in the folder `matching`, or for an even sample of very many."""
     links = read_parquet(matching / "person_pairs.parquet", ["census_id", "ccs_id", "status", "place"])
     links = links[links["status"].eq("linked") & links["place"].isin(PLACES)]
@@ -31,4 +31,4 @@ def evidence_of_links(tables: StudyTables, matching: Path) -> Evidence:
         for name, side in zip(("ccs_id", "census_id"), sides, strict=True)
     ]
     pairs = Pairs(sides[0].records(model.settings), sides[1].records(model.settings), *rows)
-    return Evidence.of(model, pairs, links["place"])
+    return PairEvidence.of(model, pairs, links["place"])

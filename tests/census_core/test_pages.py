@@ -1,5 +1,4 @@
 import re
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,6 @@ from census_core.pages.maps import BLUES, Shading, share_map
 from census_core.pages.population import area_chart, by_band
 from census_core.pages.sketch import age_profile
 from census_core.variables import in_order
-from onenumber import Study
 
 
 def test_numbers_are_written_for_readers():
@@ -104,11 +102,3 @@ def test_an_authoritys_bars_are_as_tall_as_its_counts():
     svg, _ = age_profile(cells, "")
     heights = [int(start) - int(end) for start, end in re.findall(r"M\d+ (\d+)V(\d+)", svg)]
     assert heights == [88, 44, 88]
-
-
-def test_the_audit_page_of_a_ruined_database_says_so(folder):
-    shutil.rmtree(folder / "results/imputation")
-    assert not Study(folder, workers=1).audit().passed
-    page = (folder / "results/audit.html").read_text(encoding="utf-8")
-    assert "<strong>Failed</strong>" in page
-    assert "is in the census but not in the database" in page

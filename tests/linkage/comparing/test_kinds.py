@@ -131,7 +131,7 @@ def test_a_telephone_in_any_column_proposes_a_pair_and_every_column_is_used_show
 
 
 def test_duplicates_are_found_by_any_column_and_no_record_pairs_with_itself():
-    once = persons(phone=codes(1), mobile=codes(2).mask(codes(2).index < 50, codes(1)))
+    once = persons(phone=codes(1), mobile=codes(2).mask(codes(2).index < 50, codes(1)))[: PERSONS // 2]
     again = once[:100].assign(person_id=once["person_id"] + "b", phone=once["mobile"], mobile=once["phone"])
     pairs = match_in_full(pd.concat([once, again]), comparisons={"phone+mobile": "telephone"}).pairs
     assert links(pairs) == {(each, each + "b") for each in once["person_id"][:100]}

@@ -293,3 +293,11 @@ def test_either_record_of_a_person_counted_twice_is_a_right_link():
         {"census_id": ["a2", "b", "x", "d"], "ccs_id": list("ABCD"), "probability": [1, 0.7, 0.9, 0.4]}
     )
     np.testing.assert_allclose(link_accuracy(pairs, true), (2 / 3, 2 / 4))
+
+
+def test_the_audit_page_of_a_ruined_database_says_so(folder):
+    shutil.rmtree(folder / "results/imputation")
+    assert not Study(folder, workers=1).audit().passed
+    page = (folder / "results/audit.html").read_text(encoding="utf-8")
+    assert "<strong>Failed</strong>" in page
+    assert "is in the census but not in the database" in page
