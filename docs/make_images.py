@@ -1,4 +1,4 @@
-"""Take the manual's pictures of the report, the audit and a case: `python docs/make_images.py`. It needs Chromium."""
+"""Take the manual's pictures of the reports, the audit and a case: `python docs/make_images.py`. It needs Chromium."""
 
 import io
 import re
@@ -8,15 +8,17 @@ import threading
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 from PIL import Image
 from playwright.sync_api import Browser, Page, sync_playwright
 from werkzeug.serving import make_server
 
 from census_core.tasks import Progress
 from clerical_ui.app import create_app
+from linkage import match_in_full
 from onenumber import Study
 from onenumber.pipeline.reviewing import open_review
-from onenumber.simulation import simulate_study
+from onenumber.simulation import simulate_study, simulate_tables
 from onenumber.simulation.scenario import DEMO_SCENARIO, Scenario
 
 DOCS = Path(__file__).parent
@@ -54,6 +56,23 @@ def case_picture(browser: Browser, study: Path) -> None:
         server.shutdown()
 
 
+def match_pictures(page: Page, file: Path) -> None:
+    """Match a survey to a register in which some records have a stand-in for the name."""
+    made = simulate_tables(20_000, 1, Scenario(recording_errors=2))
+    columns = ["person_id", "first_name", "last_name", "date_of_birth", "sex", "postcode"]
+    survey, register = (
+        made.inputs[f"{name}_persons"].merge(made.inputs[f"{name}_households"])[columns] for name in ("ccs", "census")
+    )
+    stand_ins = pd.DataFrame(
+        [(f"T{row}", "Test", "Patient", "1990-06-15", "F") for row in range(25)], None, columns[:5]
+    )
+    truth = made.truth["person_links"].rename(columns={"ccs_id": "left_id", "census_id": "right_id"})
+    files = {"survey.csv": survey, "register.xlsx": pd.concat([register, stand_ins])}
+    match_in_full(files, truth=truth[["left_id", "right_id"]], report=file)
+    picture(page, file, "match", "header", "#score figure")
+    picture(page, file, "waterfalls", "#pairs figure", "#pairs figure")
+
+
 def save(taken: bytes, name: str) -> None:
     """Keep a screenshot in few colours, so that it is small."""
     image = Image.open(io.BytesIO(taken)).convert("RGB").quantize(256, Image.Quantize.MEDIANCUT)
@@ -65,6 +84,7 @@ def main() -> None:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-lcd-text"])
         page = browser.new_page(viewport={"width": 1048, "height": 900})
         demo, practice = Path(scratch) / "demo", Path(scratch) / "practice"
+        match_pictures(page, Path(scratch) / "match.html")
 
         simulate_study(demo, 100_000, scenario=Scenario(**tomllib.loads(DEMO_SCENARIO.read_text(encoding="utf-8"))))
         picture(page, Study(demo, workers=1).run().report, "map", "#areas .pair", "#areas .pair")

@@ -32,7 +32,6 @@ WALKED = (
     "guides/publishing.md",
     "guides/auditors.md",
     "guides/any-files.md",
-    "methods/linkage.md",
 )
 
 
@@ -54,7 +53,7 @@ def unnamed(names, page):
 
 @pytest.fixture(scope="module")
 def desk(tmp_path_factory):
-    """A folder with a finished study, and the two lists that the examples of matching name."""
+    """A folder with a finished study, and the files that the examples of matching name."""
     folder = tmp_path_factory.mktemp("desk")
     simulate_study(folder / "my-study", 6000, 1, Scenario(admin_persons=True))
     Study(folder / "my-study", workers=1).run()
@@ -63,6 +62,9 @@ def desk(tmp_path_factory):
     persons.assign(person_id=[f"S{row}" for row in persons.index]).to_csv(folder / "survey.csv", index=False)
     register = persons.assign(person_id=[f"R{row}" for row in persons.index]).rename(columns={"last_name": "SURNAME"})
     register.to_excel(folder / "register.xlsx", index=False)
+    persons.rename(columns={"last_name": "family"}).to_csv(folder / "clinic.csv", index=False)
+    answers = pd.DataFrame({"left_id": [f"S{row}" for row in persons.index], "right_id": register["person_id"]})
+    answers.to_csv(folder / "answers.csv", index=False)
     return folder
 
 

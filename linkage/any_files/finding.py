@@ -88,10 +88,13 @@ class FileLinker:
         found = link_with_copies(*sides, *self._model(*sides), returns, self.indexers, self.labels, self.progress)
         if any(file.given["person_id"].duplicated().any() for file in (left, right)):
             found = replace(found, pairs=links_by_id(found.pairs, left.first, right.first))
-        return found, partial(FileLinker(self.saved)._persons_of_two, left, right, found.pairs)
+        return found, partial(FileLinker()._persons_of_two, left, right, found.pairs)
 
     def _persons_of_two(self, left: PreparedFile, right: PreparedFile, links: pd.DataFrame) -> np.ndarray:
-        """Linked records start as one person, and the further copies then join them."""
+        """Linked records start as one person, and the further copies then join them.
+
+        The search fits its own model. That of the links expects a partner, and would join namesakes within a file.
+        """
         both = PreparedFile.stacked(dict(zip(SIDES, (left, right), strict=True)))
         links = links.assign(right=links["right"] + len(left.records))
         likely = links[(links["probability"] > 0.5) & ~links["apart"]]
