@@ -54,7 +54,7 @@ def _giants(clusters: pd.DataFrame) -> Iterator[Concern]:
     sizes = clusters["cluster_id"].value_counts(sort=False).sort_values(ascending=False, kind="stable")
     usual = sizes.iloc[1:].quantile(0.9, interpolation="lower") if len(sizes) > 1 else 1
     if len(giants := sizes[sizes > _GIANT * usual]):
-        shown = examples(f"{name} ({size:,} records)" for name, size in giants.items())
+        shown = examples(f"cluster {name} ({size:,} records)" for name, size in giants.items())
         yield Concern(
             "serious",
             "A giant cluster" if len(giants) == 1 else "Giant clusters",

@@ -103,7 +103,12 @@ class Scorer:
         return _accuracy("clusters", thresholds, found, true, self._pairs_in(entity))
 
     def _pairs_in(self, group: np.ndarray) -> int:
-        """The pairs within groups that can be judged."""
+        """The pairs within groups that can be judged. The links of two files say nothing of the copies within one."""
+        if self.answers.lists_pairs and len(self.ids.ids) == 2:
+            return self._named_pairs_in(group) - self._named_pairs_in(group_numbers(group, self.ids.source))
+        return self._named_pairs_in(group)
+
+    def _named_pairs_in(self, group: np.ndarray) -> int:
         named = np.bincount(group, self.answers.named).astype(np.int64)
         others = np.bincount(group) - named
         by_named = [others @ (others - 1) // 2, named @ others, named @ (named - 1) // 2]

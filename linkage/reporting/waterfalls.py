@@ -62,7 +62,8 @@ def _explained(match: Match, title: str, pair: pd.DataFrame, with_fields: bool) 
 
 @styled()
 def _waterfall(terms: pd.DataFrame) -> Figure:
-    labels = [f"{heading(field)}: {level}" for field, level in zip(terms["field"], terms["level"], strict=True)]
+    fields = terms["field"].map(heading).mask(terms["field"] == "birth", "Birth")
+    labels = [f"{field}: {level}" for field, level in zip(fields, terms["level"], strict=True)]
     labels = ["Prior odds", *(label.partition(": a record")[0] for label in labels[1:]), "Match weight"]
     weights = np.append(terms["weight"], terms["weight"].sum())
     starts = np.r_[0, np.cumsum(weights[:-2]), 0]

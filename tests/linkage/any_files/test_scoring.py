@@ -72,6 +72,11 @@ def test_between_two_files_either_record_of_a_person_who_is_there_twice_is_right
     assert at(scored.of_pairs(), "pairs")[COUNTS].tolist() == [1, 1, 1]
 
 
+def test_the_links_of_two_files_do_not_judge_the_copies_within_one():
+    scored = scorer({("a", "x"): 0.9}, listed({("a", "x")}), "abc", "xy")
+    assert at(scored.of_clusters(np.array([0, 1, 1, 0, 0])), "clusters")[COUNTS].tolist() == [1, 1, 0]
+
+
 def test_a_few_true_pairs_are_taken_for_a_sample_and_the_other_reading_is_stated():
     scored = scorer(dict.fromkeys([("a", "b"), ("c", "d"), ("e", "f")], 0.9), listed({("a", "b")}), NAMES)
     assert at(scored.of_pairs(), "pairs")[COUNTS].tolist() == [1, 0, 0]
