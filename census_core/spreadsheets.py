@@ -84,8 +84,9 @@ def _defused(text: pa.ChunkedArray | pa.Array) -> pa.ChunkedArray | pa.Array:
 
 def as_typed(table: pd.DataFrame) -> pd.DataFrame:
     """A table that was read back, without the apostrophes that kept its text from being formulas."""
-    text = [name for name in table if pd.api.types.is_string_dtype(table[name])]
-    return table.assign(**{name: table[name].str.replace(r"^'(\s*[=+\-@])", r"\1", regex=True) for name in text})
+    text = {name: column for name, column in table.items() if pd.api.types.is_string_dtype(column)}
+    marked = r"'\s*[=+\-@]"
+    return table.assign(**{name: it.mask(it.str.match(marked, na=False), it.str[1:]) for name, it in text.items()})
 
 
 def write_xlsx(sheets: Mapping[str, Frames], path: Path) -> None:
