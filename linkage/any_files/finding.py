@@ -19,6 +19,7 @@ from linkage.any_files.aliases import alias_links, copies_by_id, links_by_id
 from linkage.any_files.ids import SIDES
 from linkage.any_files.preparing import PreparedFile
 from linkage.blocking.indexers import Indexer
+from linkage.comparing.cohorts import broader
 from linkage.comparing.frequencies import Counts
 from linkage.engine.clusters import agreeing_with, cluster
 from linkage.engine.duplicates import find_persons
@@ -134,7 +135,7 @@ class FileLinker:
     def _model(self, left: Records, right: Records) -> tuple[Model, Learn]:
         larger = max(right, left, key=len)
         if self.saved is None:
-            start = starting_model(Counts.of(larger), left.settings)
+            start = starting_model(Counts.of(larger, broader(left, right)), left.settings)
             model, learn = prepared_model(start, left, right, _SEED), Learn.ALL
         else:
             model, learn = reused_model(self.saved, len(larger), finds_duplicates=left is right)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from linkage.cleaning.text import latin
 from linkage.columns import Column, KeyedValues
+from linkage.comparing.cohorts import COHORT_FIELDS
 from linkage.comparing.kinds import KINDS
 from linkage.comparing.levels import Smoothing
 from linkage.pairs import Pairs
@@ -39,10 +40,11 @@ class Counts:
     values: Mapping[str, pd.Series]
 
     @classmethod
-    def of(cls, records: Records) -> "Counts":
-        """Count the values of every field that is weighed by frequency."""
+    def of(cls, records: Records, broader: Records | None = None) -> "Counts":
+        """Count the values of every field that is weighed by frequency. A `broader` source gives the cohorts."""
         fields = (*_smoothing(records.settings.comparisons), FIRST_SURNAME, SECOND_SURNAME)
-        return cls(len(records), {name: _pooled(records, name).counts() for name in fields})
+        sources = dict.fromkeys(fields, records) | dict.fromkeys(COHORT_FIELDS, broader or records)
+        return cls(len(records), {name: _pooled(source, name).counts() for name, source in sources.items()})
 
     @classmethod
     def total(cls, parts: Sequence["Counts"]) -> "Counts":

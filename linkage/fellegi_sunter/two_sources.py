@@ -5,6 +5,7 @@ import numpy as np
 from census_core.grouping import group_totals, sums
 from linkage.blocking.candidates import Candidates
 from linkage.comparing.births import BIRTH, SAME_YEAR
+from linkage.comparing.cohorts import broader, cohorts
 from linkage.comparing.names import FIRST_NAME
 from linkage.comparing.places import PERHAPS_ONE_HOME, HouseholdContext, place_of
 from linkage.fellegi_sunter.free_pairs import PairCounter
@@ -108,15 +109,12 @@ class TwoSourceGraph(PairGraph):
     def cohort_left_unlinked(self, probability: np.ndarray) -> float:
         """When a roll of veterans is linked to a census, few of the census's old men are left to agree by chance.
 
-        A cohort is a sex and a year of birth in the larger source. With t its linked records, f its share of the
+        The cohorts are those of the broader source. With t its linked records, f its share of the
         unlinked and s its share of all, each of shape (cohorts,), the result is (t . f) / (t . s).
         """
-        sides = zip((self.pairs.left, self.pairs.right), self.linked(probability), strict=True)
-        records, linked = max(sides, key=lambda side: len(side[0]))
-        years = max(records.numbers["dob_year"], records.numbers["age"], key=lambda years: (years >= 0).sum())
-        sex = records["sex"]
-        cohorts = np.where(years >= 0, 1 + years * (len(sex.values) + 1) + sex.codes + 1, 0)
-        everybody, taken = (np.bincount(cohorts, weights)[1:] for weights in (None, linked))
+        records = broader(self.pairs.left, self.pairs.right)
+        linked = self.linked(probability)[records is self.pairs.right]
+        everybody, taken = (np.bincount(cohorts(records), weights)[1:] for weights in (None, linked))
         if not taken.any():
             return 1.0
         shares = everybody / everybody.sum()

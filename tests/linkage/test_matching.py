@@ -186,3 +186,14 @@ def test_a_skipped_block_is_reported():
 def test_settings_that_cannot_work_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         match(table(ANN), table(ANN), **settings)
+
+
+@pytest.mark.parametrize("narrow_first", [True, False])
+def test_a_year_weighs_by_its_share_among_everybody_even_if_the_larger_file_is_of_one_generation(narrow_first):
+    everybody = town()[1][COLUMNS[:5]][:1000]
+    generation = everybody["date_of_birth"].str.startswith("198", na=False)
+    others = town()[1][COLUMNS[:5]][1000:].assign(date_of_birth=lambda rows: "198" + rows["date_of_birth"].str[3:])
+    roll = pd.concat([everybody[generation], others])
+    model = match_in_full(*((roll, everybody) if narrow_first else (everybody, roll))).model
+    born_in_1985 = everybody["date_of_birth"].str.startswith("1985", na=False).mean()
+    assert model.frequencies.fields["dob_year"].common["1985"] < 2 * born_in_1985 < 0.05
