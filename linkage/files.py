@@ -6,16 +6,16 @@ from pathlib import Path
 
 from census_core.errors import InputError, examples
 from census_core.frames import release_memory
-from census_core.reading import read_persons
+from census_core.reading.whole import persons_to_match
 from census_core.settings.inputs import FileSettings
 from census_core.settings.linkage import LinkageSettings
 from census_core.spreadsheets import write_table
 from census_core.tasks import Progress
 from linkage.any_files.ids import source_name
 from linkage.any_files.judging import Judge
+from linkage.any_files.known import require_lasting_record_ids
 from linkage.any_files.result import Match
 from linkage.any_files.running import match_persons
-from linkage.blocking.indexers import import_meanwhile
 from linkage.fellegi_sunter.model import Model
 from linkage.recognising import for_the_reader
 from linkage.review.match_folder import require_review_folder, review_match
@@ -78,6 +78,8 @@ class MatchPaths:
         for path in filter(None, outputs):
             if path.resolve() in taken or path.is_dir() or (path.resolve() == earlier and path is not self.clusters):
                 raise InputError(f"{path}: it is an input, a folder or another output\n  Give the name of a new file.")
+            if any(folder.is_file() for folder in path.parents):
+                raise InputError(f"{path}: a part of this path is a file\n  Give a path inside a folder.")
             taken.add(path.resolve())
         if self.review is not None:
             require_review_folder(self.review)
@@ -100,13 +102,12 @@ def match_files(
     paths.check()
     model = Model.load(settings.model) if settings.model else None
     named = dict(zip(paths.names, paths.files, strict=True))
-    import_meanwhile()
-    files = {name: read_persons(path, for_the_reader(options), aliases=aliases) for name, path in named.items()}
-    if paths.previous and (numbered := [name for name, file in files.items() if "person_id" not in file.origins]):
-        raise InputError(
-            f"{numbered[0]}: its ids are row numbers, which change when rows are added, so --previous cannot follow "
-            "its records\n  Give it a column person_id, or name yours with --column person_id=NAME."
-        )
+    files = {
+        name: persons_to_match(path, None, for_the_reader(options), aliases, one_of_many=len(named) > 2)
+        for name, path in named.items()
+    }
+    if paths.previous:
+        require_lasting_record_ids([name for name, file in files.items() if "person_id" not in file.origins])
     judge = Judge.of(files, paths.previous, paths.truth)
     release_memory()
     run = match_persons(files, options, settings, model, progress=progress)

@@ -8,14 +8,16 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from census_core.errors import InputError
-from census_core.reading import PersonFile, standard_persons
+from census_core.reading import PersonFile
 from census_core.reading.headers import header_key
+from census_core.reading.whole import persons_to_match
 from census_core.schemas import SYNONYMS
 from census_core.settings.inputs import FileSettings
 from census_core.settings.linkage import LinkageSettings
 from census_core.settings.loading import validated
 from linkage.any_files.ids import SIDES
 from linkage.any_files.judging import Judge
+from linkage.any_files.known import require_lasting_record_ids
 from linkage.any_files.result import Match
 from linkage.any_files.running import match_persons
 from linkage.blocking.indexers import Indexer
@@ -66,6 +68,7 @@ def match(
         >>> match(survey, census).query("probability > 0.5")[["left_id", "right_id"]].to_numpy().tolist()
         [['S1', 'C2']]
     """
+    validated(LinkageSettings, settings, "match")  # The further keywords of `match_in_full` are no settings.
     return match_in_full(
         left,
         right,
@@ -130,9 +133,15 @@ def match_in_full(
     tables = _by_name(left, right, others)
     options = validated(FileSettings, {"columns": columns or {}}, "match")
     checked = validated(LinkageSettings, settings, "match")
-    if report is not None and Path(report).is_dir():
-        raise InputError(f"{report}: it is a folder\n  Give the name of a file for the report.")
-    files = {name: _read(table, name, options, aliases) for name, table in tables.items()}
+    inputs = {Path(given).resolve() for given in (previous, truth, model) if isinstance(given, Path | str)}
+    if report is not None and (Path(report).is_dir() or Path(report).resolve() in inputs):
+        raise InputError(f"{report}: it is an input or a folder\n  Give the name of a new file for the report.")
+    files = {name: _read(table, name, options, aliases, len(tables) > 2) for name, table in tables.items()}
+    if previous is not None:
+        by_index = {name: tables[name].index for name, file in files.items() if "person_id" not in file.origins}
+        require_lasting_record_ids(
+            [name for name, index in by_index.items() if index.equals(pd.RangeIndex(len(index)))]
+        )
     judge = Judge.of(files, previous, truth)
     run = match_persons(
         files,
@@ -164,9 +173,13 @@ def _by_name(left: Tables, right: pd.DataFrame | None, others: Sequence[pd.DataF
     return dict(zip(names, tables, strict=False))
 
 
-def _read(table: pd.DataFrame, name: str, options: FileSettings, aliases: bool) -> PersonFile:
+def _read(table: pd.DataFrame, name: str, options: FileSettings, aliases: bool, one_of_many: bool) -> PersonFile:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(
+            f"{name}: it is a {type(table).__name__}\n  Give each table as a DataFrame, or all in a mapping by name."
+        )
     with_ids = _with_index(table, name, options)
-    file = standard_persons(with_ids, name, for_the_reader(options), aliases=aliases)
+    file = persons_to_match(Path(name), with_ids, for_the_reader(options), aliases, one_of_many)
     origins = {column: each for column, each in file.origins.items() if column != "person_id" or with_ids is table}
     return replace(file, origins=origins)
 

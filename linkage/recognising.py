@@ -8,7 +8,7 @@ import pandas as pd
 
 from census_core.errors import InputError, examples, suggestion
 from census_core.reading import PersonFile
-from census_core.reading.headers import header_key
+from census_core.reading.headers import has_column, header_key
 from census_core.reading.whole import PERSON_COLUMNS, with_dates_and_numbers
 from census_core.schemas import DATE_PARTS
 from census_core.settings.inputs import FileSettings
@@ -41,10 +41,13 @@ def for_the_reader(options: FileSettings) -> FileSettings:
     return options.model_copy(update={"columns": columns})
 
 
-def recognised(file: PersonFile, name: str, options: FileSettings, settings: LinkageSettings) -> PersonFile:
+def recognised(
+    file: PersonFile, name: str, options: FileSettings, settings: LinkageSettings, one_of_many: bool = False
+) -> PersonFile:
     """The file with its whole name, suffix and coordinates under our names, and the parts of its address in one.
 
-    A column that the settings name is the user's own, and keeps its name. Its dates or numbers are read.
+    A column that the settings name is the user's own, and keeps its name. Its dates or numbers are read. A file
+    that is `one_of_many` may lack a column that the options name.
     """
     compared = settings.compared_among(file.persons)
     file = with_dates_and_numbers(file, name, options, compared)
@@ -52,6 +55,8 @@ def recognised(file: PersonFile, name: str, options: FileSettings, settings: Lin
     own = {*compared, *settings.ignore}
     keyed = {name for key in settings.exact_keys if key not in LinkageSettings().exact_keys for name in key}
     further = {header_key(column): column for column in persons if column in origins and column not in own}
+
+    has_both_names = {"first_name", "last_name"} <= set(persons)
 
     def first_of(names: Sequence[str]) -> str | None:
         return next((further[key] for key in map(header_key, names) if key in further), None)
@@ -61,7 +66,7 @@ def recognised(file: PersonFile, name: str, options: FileSettings, settings: Lin
         theirs = first_of(named or (ours, *_OTHER_NAMES.get(ours, ())))
         if theirs is None and "" in named:
             persons = persons.drop(columns=ours, errors="ignore")
-        elif theirs is None and named and not (ours == "full_name" and {"first_name", "last_name"} <= set(persons)):
+        elif theirs is None and named and not (one_of_many or (ours == "full_name" and has_both_names)):
             raise InputError(f"{name}: it has no column {examples(named)}\n  Correct --column {ours}=YOUR_NAME.")
         elif theirs not in (None, ours) and ours not in compared:
             persons, origins = persons.assign(**{ours: persons[theirs]}), origins | {ours: origins[theirs]}
@@ -73,6 +78,22 @@ def recognised(file: PersonFile, name: str, options: FileSettings, settings: Lin
         persons = persons.assign(address=_joined(persons, parts))
         origins["address"] = tuple(header for column in parts.values() for header in origins[column])
     return replace(file, persons=persons, origins=origins)
+
+
+def on_absent_columns(files: Mapping[str, PersonFile], options: FileSettings) -> list[str]:
+    """Notes on the files that lack a column which the options name. It is an error if a name is in none of them."""
+    headers = {header_key(header) for file in files.values() for each in file.origins.values() for header in each}
+    notes = []
+    for ours, theirs in options.columns.items():
+        lacking = [name for name, file in files.items() if ours not in file.origins and "" not in theirs]
+        unknown = [name for name in theirs if not has_column(name, list(headers))]
+        if lacking and (unknown or len(lacking) == len(files)):
+            raise InputError(
+                f"{examples(lacking)}: there is no column {examples(unknown or theirs)}\n"
+                f"  Correct --column {ours}=YOUR_NAME."
+            )
+        notes += [f"{name}: it has no {ours}. If it has, add --column {ours}=YOUR_NAME." for name in lacking]
+    return notes
 
 
 def _lone_name(persons: pd.DataFrame) -> str | None:

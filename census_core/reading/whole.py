@@ -119,16 +119,13 @@ def _number_kind(name: str) -> Kind:
     return Kind.COUNT if name in ("total", "count", "households", "persons") else Kind.NUMBER
 
 
-def read_persons(
-    path: Path, options: FileSettings | None = None, census_date: date | None = None, *, aliases: bool = False
-) -> PersonFile:
+def read_persons(path: Path, options: FileSettings | None = None, census_date: date | None = None) -> PersonFile:
     """Read a lone list of persons, with whichever of the known columns it has.
 
     Args:
         path: A file in any accepted form. If it has no column of ids, the row numbers serve.
         options: How to read it, where that cannot be recognised.
         census_date: The day on which to work out ages. Without it none are worked out.
-        aliases: Allow several rows with one id.
 
     Returns:
         The persons in order of id, with notes on their untidiness.
@@ -140,19 +137,16 @@ def read_persons(
         >>> len(read_persons(Path("my-study/ccs_persons.csv")).persons) == len(tables.read("ccs_persons"))
         True
     """
-    return _persons(_person_request(Path(path), options or FileSettings(), census_date), None, aliases)
+    return _persons(_person_request(Path(path), options or FileSettings(), census_date), None)
 
 
-def standard_persons(
-    frame: pd.DataFrame, name: str = "persons", options: FileSettings | None = None, *, aliases: bool = False
-) -> PersonFile:
+def standard_persons(frame: pd.DataFrame, name: str = "persons", options: FileSettings | None = None) -> PersonFile:
     """What `read_persons` would make of a file that held this table.
 
     Args:
         frame: A row for each person.
         name: What messages are to call it.
         options: How to read it, where that cannot be recognised.
-        aliases: Allow several rows with one id.
 
     Returns:
         The persons in order of id, with notes on their untidiness.
@@ -164,7 +158,19 @@ def standard_persons(
         >>> standard_persons(pd.DataFrame({"Surname": ["Obi"], "Sex": ["female"]})).persons["sex"].tolist()
         ['F']
     """
-    return _persons(_person_request(Path(name), options or FileSettings(), None), FrameTable(frame), aliases)
+    return _persons(_person_request(Path(name), options or FileSettings(), None), FrameTable(frame))
+
+
+def persons_to_match(
+    path: Path, frame: pd.DataFrame | None, options: FileSettings, aliases: bool, one_of_many: bool
+) -> PersonFile:
+    """The persons of a file, or of a `frame` that messages call `path`.
+
+    With `aliases`, several rows may have one id. A file that is `one_of_many` may lack a column that the options name.
+    """
+    request = _person_request(path, options, None)
+    request = replace(request, schema=replace(request.schema, required=())) if one_of_many else request
+    return _persons(request, None if frame is None else FrameTable(frame), aliases)
 
 
 def _person_request(path: Path, options: FileSettings, census_date: date | None) -> Request:
@@ -175,7 +181,7 @@ def _person_request(path: Path, options: FileSettings, census_date: date | None)
     return Request(path, Schema(path.name, PERSON_COLUMNS, mapped, ("person_id",)), options, None, census_date)
 
 
-def _persons(request: Request, file: TableFile | None, aliases: bool) -> PersonFile:
+def _persons(request: Request, file: TableFile | None, aliases: bool = False) -> PersonFile:
     name, sieve = request.schema.name, Sieve()
     source = open_source(request, sieve.tally, file)
     table = _read(source, sieve)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.errors import counted, examples
+from linkage.any_files.known import KnownAnswers
 from linkage.any_files.result import Match
 from linkage.any_files.scoring import EVEN_ODDS
 from linkage.fellegi_sunter.explaining import PairEvidence
@@ -38,10 +39,13 @@ class Concern:
     anchor: str = ""
 
 
-def concerns(match: Match, likely: PairEvidence, clusters: pd.DataFrame | None) -> list[Concern]:
+def concerns(
+    match: Match, likely: PairEvidence, clusters: pd.DataFrame | None, answers: KnownAnswers | None
+) -> list[Concern]:
     """The serious ones come first. `likely` is the evidence for the pairs above even odds, or a sample of them."""
     found = [
-        *(() if clusters is None else _giants(clusters)),
+        *(() if clusters is None else _giant_clusters(clusters)),
+        *(() if answers is None else _giant_entities(answers)),
         *_conflicts(likely),
         *(Concern(*what, note) for note in match.notes for words, what in _OF_THE_ENGINE.items() if words in note),
         *_of_blocking(match),
@@ -50,10 +54,28 @@ def concerns(match: Match, likely: PairEvidence, clusters: pd.DataFrame | None) 
     return sorted(found, key=lambda concern: concern.gravity != "serious")
 
 
-def _giants(clusters: pd.DataFrame) -> Iterator[Concern]:
-    sizes = clusters["cluster_id"].value_counts(sort=False).sort_values(ascending=False, kind="stable")
+def _giants(groups: pd.Series) -> tuple[pd.Series, int]:
+    """The sizes of the giant groups, and the size that most of the others do not exceed."""
+    sizes = groups.value_counts(sort=False).sort_values(ascending=False, kind="stable")
     usual = sizes.iloc[1:].quantile(0.9, interpolation="lower") if len(sizes) > 1 else 1
-    if len(giants := sizes[sizes > _GIANT * usual]):
+    return sizes[sizes > _GIANT * usual], usual
+
+
+def _giant_entities(answers: KnownAnswers) -> Iterator[Concern]:
+    giants, _ = _giants(pd.Series(answers.entity[answers.named]))
+    if len(giants):
+        yield Concern(
+            "serious",
+            "A giant person in the known answers",
+            f"The known answers make one person of {giants.iloc[0]:,} records. If their entity is a code for not "
+            "known, such as 0 or -1, leave it blank. If a false pair has chained several persons, remove it.",
+            "score",
+        )
+
+
+def _giant_clusters(clusters: pd.DataFrame) -> Iterator[Concern]:
+    giants, usual = _giants(clusters["cluster_id"])
+    if len(giants):
         shown = examples(f"cluster {name} ({size:,} records)" for name, size in giants.items())
         yield Concern(
             "serious",

@@ -128,7 +128,7 @@ class FileLinker:
             f"{one} and {other}: {note}"
             for (one, other), model in models.items()
             for note in model.notes
-            if "carries no weight" not in note
+            if "carries no weight" not in note and len(files[one].records) and len(files[other].records)
         ]
         return LinksBetweenFiles(pd.concat(links, ignore_index=True), models, notes)
 

@@ -67,7 +67,7 @@ class Judge:
             match = replace(match, score=MatchScore.of(scorer, cluster - 1, partial(_evidence, match), compared))
         likely = match.pairs[match.pairs["probability"] > EVEN_ODDS]
         evidence = _evidence(match, likely.iloc[:: 1 + len(likely) // _MOST_LINKS])
-        found = concerns(match, evidence, None if cluster is None else match.clusters)
+        found = concerns(match, evidence, None if cluster is None else match.clusters, self.answers)
         notes = (*match.notes, *on_ids, *(each.text for each in found if each.text not in match.notes))
         return JudgedMatch(replace(run, match=replace(match, notes=notes)), evidence, found, on_ids)
 

@@ -22,7 +22,7 @@ from linkage.engine.widening import NoPassError
 from linkage.fellegi_sunter.labels import LabelledPairs
 from linkage.fellegi_sunter.model import Model
 from linkage.pairs import Pairs
-from linkage.recognising import account, recognised
+from linkage.recognising import account, on_absent_columns, recognised
 
 _LONG_WORK = 50_000
 
@@ -56,7 +56,8 @@ def match_persons(
     progress = progress if progress and count >= _LONG_WORK else Progress()
     progress.note(f"Cleaning {count:,} records")
     settings, names = settings_for(model, settings), sorted(files) if many else list(files)
-    files = {name: recognised(files[name], name, options, settings) for name in names}
+    files = {name: recognised(files[name], name, options, settings, many) for name in names}
+    on_columns = on_absent_columns(files, options) if many else []
     columns = {name: list(file.persons.columns) for name, file in files.items()}
     check_columns(settings, {" and ".join(names): list(chain(*columns.values()))} if many else columns)
     prepared, on_ages = with_ages_of_one_date({name: PreparedFile.of(files[name].persons, settings) for name in names})
@@ -80,6 +81,7 @@ def match_persons(
     ]
     notes = [
         *used,
+        *on_columns,
         *(note for file in files.values() for note in file.notes),
         *(line for name, file in prepared.items() for line in _on_repeats(name, file.repeats.counts(file.given))),
         *(*on_ages, *(links.notes if links else ()), *found.model.notes, *found.notes_on_blocking()),

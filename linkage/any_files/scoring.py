@@ -9,7 +9,7 @@ import pandas as pd
 
 from census_core.errors import counted
 from census_core.frames import TEXT
-from census_core.grouping import first_rows, group_numbers, quotient
+from census_core.grouping import first_rows, group_count, group_numbers, quotient
 from linkage.any_files.ids import SIDES, RecordIds
 from linkage.any_files.known import KnownAnswers
 from linkage.blocking.joining import join, pairs_within
@@ -41,7 +41,16 @@ class Scorer:
     @cached_property
     def _likely_by_named(self) -> np.ndarray:
         """How many likely pairs have none, one and both of their records named in the answers."""
-        return np.bincount(self.answers.named[self._ends[:, self._probability > EVEN_ODDS]].sum(axis=0), minlength=3)
+        likely = self._ends[:, (self._probability > EVEN_ODDS) & self._covered(self._ends)]
+        return np.bincount(self.answers.named[likely].sum(axis=0), minlength=3)
+
+    def _covered(self, ends: np.ndarray) -> np.ndarray:
+        return self.answers.covers[tuple(self.ids.source[ends])]
+
+    @property
+    def _named_in_a_sample(self) -> int:
+        """Two files are linked one to one, so a listed pair rules out the other pairs of both its records."""
+        return 1 if self.answers.lists_pairs and len(self.ids.ids) == 2 else 2
 
     @cached_property
     def _named_needed(self) -> int:
@@ -49,9 +58,8 @@ class Scorer:
 
         A list of pairs is taken to have every true pair, unless it names neither record of most likely pairs.
         """
-        if not self.answers.lists_pairs:
-            return 2
-        return int(2 * self._likely_by_named[0] > self._likely_by_named.sum())
+        is_complete = self.answers.lists_pairs and 2 * self._likely_by_named[0] <= self._likely_by_named.sum()
+        return 0 if is_complete else self._named_in_a_sample
 
     @cached_property
     def judged(self) -> pd.DataFrame:
@@ -62,7 +70,7 @@ class Scorer:
         entity, size = self.answers.entity, len(self.ids)
         listed = pd.DataFrame({"left": self._ends[0], "right": self._ends[1], "probability": self._probability})
         listed = listed.assign(row=listed.index, true=np.equal(*entity[self._ends]))
-        listed = listed[self.answers.named[self._ends].sum(axis=0) >= self._named_needed]
+        listed = listed[(self.answers.named[self._ends].sum(axis=0) >= self._named_needed) & self._covered(self._ends)]
         left, right = self._true_pairs()
         unlisted = ~pd.Index(left * size + right).isin(listed["left"] * size + listed["right"])
         missing = pd.DataFrame({"left": left, "right": right, "probability": 0.0, "row": -1, "true": True})[unlisted]
@@ -76,8 +84,9 @@ class Scorer:
 
     def _true_pairs(self) -> np.ndarray:
         key, second = number_key(self.answers.entity), self.ids.source == 1
-        ends = join(key * ~second, key * second)[:2] if len(self.ids.ids) == 2 else pairs_within(key)
-        return np.array(ends, dtype=np.int64)
+        found = join(key * ~second, key * second)[:2] if len(self.ids.ids) == 2 else pairs_within(key)
+        ends = np.array(found, dtype=np.int64)
+        return ends[:, self._covered(ends)]
 
     def of_pairs(self) -> pd.DataFrame:
         """The accuracy of the pairs that are more probable than each threshold."""
@@ -103,16 +112,17 @@ class Scorer:
         return _accuracy("clusters", thresholds, found, true, self._pairs_in(entity))
 
     def _pairs_in(self, group: np.ndarray) -> int:
-        """The pairs within groups that can be judged. The links of two files say nothing of the copies within one."""
-        if self.answers.lists_pairs and len(self.ids.ids) == 2:
-            return self._named_pairs_in(group) - self._named_pairs_in(group_numbers(group, self.ids.source))
-        return self._named_pairs_in(group)
+        """The pairs within groups that can be judged."""
+        sources, named = len(self.ids.ids), self.answers.named
 
-    def _named_pairs_in(self, group: np.ndarray) -> int:
-        named = np.bincount(group, self.answers.named).astype(np.int64)
-        others = np.bincount(group) - named
-        by_named = [others @ (others - 1) // 2, named @ others, named @ (named - 1) // 2]
-        return int(sum(by_named[self._named_needed :]))
+        def pairs_of(members: np.ndarray) -> int:
+            cells = np.bincount(group * sources + self.ids.source, members, group_count(group) * sources)
+            counts = cells.reshape(-1, sources)  # (groups, sources)
+            return int((counts.T @ counts - np.diag(counts.sum(axis=0)))[self.answers.covers].sum() / 2)
+
+        if self._named_needed == 2:
+            return pairs_of(named)
+        return pairs_of(np.ones_like(named)) - (pairs_of(~named) if self._named_needed else 0)
 
     def calibration(self) -> pd.DataFrame:
         """For each band of probability, the listed pairs, the links that they promise, and the true ones."""
@@ -129,20 +139,24 @@ class Scorer:
         named, likely = int(self.answers.named.sum()), self._likely_by_named
         lines = [f"The known answers name {named:,} of the {counted(len(self.ids), 'record')}."]
         right = (self.judged["true"] & (self.judged["probability"] > EVEN_ODDS)).sum()
-        if self._named_needed == 2 and named < len(self.ids):
-            lines.append("A pair is judged only if they name both of its records.")
-        elif self._named_needed == 1:
+        if not self.answers.lists_pairs:
+            lines += ["A pair is judged only if they name both of its records."] * (named < len(self.ids))
+        elif self._named_needed:
+            needed = "one" if self._named_needed == 1 else "both"
             lines.append(
                 f"They name neither record of {likely[0]:,} of the {counted(likely.sum(), 'likely pair')}, so they "
-                "were taken for a sample, and such pairs are not judged. If they do list every true pair, the "
-                f"precision at even odds is only {right / likely.sum():.2%}."
+                f"were taken for a sample. A pair is judged only if they name {needed} of its records, and the "
+                "precision is too low if they leave out true pairs of that kind. If they list every true pair, the "
+                f"precision at even odds is {right / likely.sum():.2%}."
             )
-        elif self._named_needed == 0 and likely[0]:
+        elif unnamed := likely[: self._named_in_a_sample].sum():
             lines.append(
-                f"They were taken to list every true pair, so {counted(likely[0], 'likely pair')} of two records that "
+                f"They were taken to list every true pair, so {counted(unnamed, 'likely pair')} of records that "
                 "they do not name count as false. If they are only a sample, the precision at even odds is "
-                f"{right / likely[1:].sum():.2%}."
+                f"{quotient(right, likely.sum() - unnamed, np.nan):.2%}."
             )
+        if len(self.ids.ids) > 2 and not self.answers.covers.all():
+            lines.append("Where they have no pair between two files, or within one, those pairs are not judged.")
         return [*self.answers.notes, " ".join(lines)]
 
 

@@ -1,8 +1,6 @@
 """Passes by the indexers of the recordlinkage library, which is slow to import and so is imported late."""
 
 import warnings
-from importlib import import_module
-from threading import Thread
 from typing import Protocol
 
 import numpy as np
@@ -27,11 +25,6 @@ class Indexer(Protocol):
 
     def index(self, x: pd.DataFrame, x_link: pd.DataFrame | None = None) -> pd.MultiIndex:
         """The pairs of index labels to compare."""
-
-
-def import_meanwhile() -> None:
-    """Start to import recordlinkage, so that it is ready once the work that comes first is done."""
-    Thread(target=import_module, args=["recordlinkage.index"]).start()
 
 
 def sorted_neighbourhood(left: Records, right: Records, left_open: np.ndarray, right_open: np.ndarray) -> Proposal:

@@ -15,7 +15,7 @@ _NOBODY = re.compile(
 )
 _NOT_A_GIVEN_NAME = re.compile(
     r"(unnamed |male |female )?(baby|infant|newborn)( ?boy| ?girl| male| female| son| daughter)?( of .+)?"
-    r"|(child|son|daughter) of .+|unnamed (child|boy|girl|male|female)"
+    r"|baby ?(boy|girl) \w\w+|girl|(child|son|daughter) of .+|unnamed (child|boy|girl|male|female)"
     r"|child|adult|person|wife|husband|male|female|daughter"
 )
 RAISED = "ªº"
@@ -33,6 +33,7 @@ _GENERATIONS = {
     }.items()
     for word in words.split()
 }
+_ALSO_NAMES = frozenset({"senior", "junior"})
 _UNSPACED_NAME = re.compile(r"[\u4e00-\u9fff]{2,3}|[\uac00-\ud7a3]{2,3}")
 """A Chinese or Korean name, whose first character is the surname."""
 _PARTICLES = frozenset(
@@ -139,7 +140,8 @@ def split_name(name: str, given: str | None = None, surname: str | None = None) 
 
     The surname is what stands before a comma, or else the last word with its particles. Any suffix is left out.
     """
-    parts = [words for part in name.split(",") if (words := [w for w in part.split() if fold(w) not in _GENERATIONS])]
+    suffixes = _GENERATIONS if len(name.replace(",", " ").split()) > 2 else _GENERATIONS.keys() - _ALSO_NAMES
+    parts = [words for part in name.split(",") if (words := [w for w in part.split() if fold(w) not in suffixes])]
     words = [word for part in parts for word in part]
     if _stands_for_nobody(fold(" ".join(words))):
         return "", ""

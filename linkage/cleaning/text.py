@@ -20,7 +20,9 @@ _NOT_ALPHANUMERIC = re.compile(r"[^a-z0-9]+")
 _CONFUSED = str.maketrans("RPFDZXJN0", "LBBTSSKMT", "AEIOUHWY ")
 _REPEATS = re.compile(r"(.)\1+")
 _HIDDEN = re.compile(r"[*•●∗](?:[ ./-]?[*•●∗])+|^[*•●∗](?=\d{4}$)|(?<![a-z])[x#](?:[ ./-]?[x#]){2,}(?![a-z])", re.I)
-_EXTENSION = re.compile(r"(?<=\d)\W*(x|ext[a-zó]*|ex|poste|ramal|anexo|int|dw|доб|#)\W*\d{1,6}\D*$", re.I)
+_BEFORE_ANY_REMARK = re.compile(r"(?:\D*\d){6}[^\w#]*(?:\d[^\w#]*)*")
+"""A telephone number, up to the first letter or `#` after its sixth digit, as in `020 7946 0018 ext. 12`."""
+_SAVED_AS_A_DECIMAL = re.compile(r"(?<=\d{5})\.0$")
 _APOSTROPHES = "'`´‘’ʻʼ"
 
 
@@ -70,13 +72,14 @@ def clean_identifier(text: str) -> str | None:
     if not text.isdigit() and len(shown := _HIDDEN.split(text)) > 1:
         start, end = (fold(part).replace(" ", "") for part in (shown[0], shown[-1]))
         return start.lstrip("0") + MASK + end if (start + end).strip("0") else None
-    code = (clean_text(text) or "").replace(" ", "").lstrip("0")
+    code = (clean_text(_SAVED_AS_A_DECIMAL.sub("", text)) or "").replace(" ", "").lstrip("0")
     return None if not code or (len(code) > 4 and len(set(code)) == 1) else code
 
 
 def clean_telephone(text: str) -> str | None:
-    """The last nine digits before any extension, which are the same with or without a country code."""
-    digits = re.sub(r"\D", "", fold(_EXTENSION.sub("", text)))[-9:]
+    """The last nine digits before any extension or remark, which are the same with or without a country code."""
+    number = _BEFORE_ANY_REMARK.match(text := _SAVED_AS_A_DECIMAL.sub("", text))
+    digits = re.sub(r"\D", "", fold(number[0] if number else text))[-9:]
     return clean_identifier(digits) if len(digits) >= 5 else None
 
 

@@ -52,8 +52,8 @@ def _are_dittos(
 ) -> np.ndarray:
     """Which of the marks are dittos here, given how many rows have each and how many of those follow a housemate.
 
-    A doubtful mark is one if plain marks outnumber it, unless it is a lone hyphen. Where households are known, it is
-    enough that it is common, but it must hardly ever open one.
+    A doubtful mark is one if plain marks outnumber it, unless it is a lone hyphen. For `Do`, only the plain forms of
+    that word count. Where households are known, it is enough that it is common, but it must hardly ever open one.
     """
     marks = np.array(_MARKS)
     plain = np.isin(marks, _SIGNS) | (np.isin(marks, _WORDS) & (counts > _MOST_NAMED_DITTO * len(surnames)))
@@ -61,7 +61,8 @@ def _are_dittos(
         # It is plain where surnames have capitals.
         others = as_mask(pc.utf8_is_lower(surnames)).sum() - counts[np.char.islower(marks)].sum()
         plain[marks == "do"] = lower_case > others
-    outnumbered = (counts <= counts[plain].sum()) & (marks != "-")
+    is_do = np.char.strip(np.char.lower(marks), ".") == "do"
+    outnumbered = (counts <= np.where(is_do, counts[plain & is_do].sum(), counts[plain].sum())) & (marks != "-")
     if not has_households:
         return plain | outnumbered
     return plain | ((outnumbered | _are_common(counts, surnames)) & (following >= (1 - _STRAY_MARKS) * counts))

@@ -228,7 +228,7 @@ class _Decider:
         else:
             clear = is_count and delimiter == "," and all("." not in text for text in open_texts)
         if not clear:
-            fix = f'{self.source.request.advice("decimal", ".")}, or ","'
+            fix = f'{self.source.request.advice("decimal", ".")} or ","'
             shown = "a value" if self._is_further else open_texts[0]
             self._refuse(
                 f"in {self.column}, {shown} could have a decimal or a thousands mark",

@@ -64,6 +64,10 @@ def test_one_stray_mark_does_not_turn_the_surname_do_or_a_hyphen_into_a_mark():
     assert read([*written, "Le", '"'])[0] == [*written, "Le", "Le"]
 
 
+def test_the_surname_do_is_kept_in_a_file_whose_mark_is_another():
+    assert read([*in_families('"', '"'), "Do", '"'])[0] == [*thrice(FAMILIES), "Do", "Do"]
+
+
 @pytest.mark.parametrize("mark", ["DO", "-"])
 def test_a_doubtful_mark_that_never_opens_a_household_is_a_ditto(mark):
     assert read(in_families(mark, mark), household_id=thrice(FAMILIES))[0] == thrice(FAMILIES)

@@ -97,6 +97,7 @@ def test_persons_keep_their_ids_when_files_are_reordered_or_added(command, befor
         ("person_id,cluster_id\na,1\nb,1\na,2\n", "before.csv: these ids are repeated: a"),
         ("person_id,cluster_id\nx,1\ny,1\na,2\n", "before.csv: only 1 of its 3 ids .* unknown: x"),
         ("person_id,cluster_id\na,1\nb,\n", "before.csv: cluster_id is blank in 1 row"),
+        ("person_id,cluster_id\na,1\nb,NA\n", "before.csv: cluster_id is blank in 1 row"),
         ("left_id,right_id\na,b\n", "before.csv: it needs the columns person_id and cluster_id"),
         ("person_id,cluster_id\n", "before.csv"),
     ],
@@ -112,3 +113,26 @@ def test_row_numbers_cannot_be_followed_and_kept_ids_need_a_file_of_clusters(com
         command(AGAIN, persons=PERSONS.drop(columns="person_id"), before="person_id,cluster_id\n1,1\n")
     with pytest.raises(InputError, match="Add --clusters"):
         command("persons.csv --out pairs.csv --previous before.csv")
+
+
+def test_an_index_of_row_numbers_cannot_be_followed_but_one_of_ids_can():
+    with pytest.raises(InputError, match="left: its ids are row numbers"):
+        match_in_full(PERSONS.drop(columns="person_id"), previous=earlier(**{"0": 1}))
+    result = match_in_full(PERSONS.set_index("person_id").rename_axis(None), previous=earlier(d=7))
+    assert result.clusters["cluster_id"].tolist() == [8, 8, 8, 7, 9]
+
+
+@pytest.mark.parametrize("before", [["001", "002"], ["1.0", "2.0"]])
+def test_a_new_id_is_none_of_the_earlier_ones_even_if_they_are_read_as_numbers(before):
+    assert ids_after(before, [1, 2, 3])[0] == [*before, "3"]
+
+
+def test_ids_that_have_passed_to_other_records_are_refused_and_nothing_is_written(command):
+    persons = town()[1][COLUMNS][:60].assign(person_id=range(60))
+    command(
+        "a.csv b.csv --out pairs.csv --clusters now.csv", a=persons, b=persons.assign(person_id=np.roll(range(60), 1))
+    )
+    before = Path("now.csv").read_bytes()
+    with pytest.raises(InputError, match=r"now\.csv: its ids seem to name other records"):
+        command("b.csv a.csv --out pairs.csv --clusters now.csv --previous now.csv")
+    assert Path("now.csv").read_bytes() == before

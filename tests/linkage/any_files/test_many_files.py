@@ -91,6 +91,16 @@ def test_each_file_has_its_own_column_names_and_ids_may_recur_between_files(comm
     assert len(pairs) == 4 and pairs["left_last_name"].tolist() == pairs["right_last_name"].tolist()
 
 
+def test_one_of_many_files_may_lack_a_column_that_is_named_for_another_but_a_slip_is_refused(command):
+    both = table(f"1|{ADA}", f"2|{OMAR}").rename(columns={"last_name": "FAM"})
+    whole = pd.DataFrame({"person_id": ["1"], "WHO": ["Omar Lind"], "date_of_birth": ["1961-08-19"]})
+    options = "a.csv b.csv c.csv --out pairs.csv --clusters persons.csv --column full_name=WHO --column last_name="
+    assert "c: it has no last_name" in command(f"{options}FAM", a=both, b=both, c=whole).stderr
+    assert pd.read_csv("persons.csv")["cluster_id"].tolist() == [1, 2, 1, 2, 2]
+    with pytest.raises(InputError, match="there is no column FAN"):
+        command(f"{options}FAN")
+
+
 def test_files_of_one_name_are_refused(command, tmp_path):
     (tmp_path / "a.tsv").write_text("person_id\tfirst_name\n1\tAda\n")
     with pytest.raises(InputError, match="Several files are called a,"):

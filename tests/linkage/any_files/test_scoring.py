@@ -77,10 +77,31 @@ def test_the_links_of_two_files_do_not_judge_the_copies_within_one():
     assert at(scored.of_clusters(np.array([0, 1, 1, 0, 0])), "clusters")[COUNTS].tolist() == [1, 1, 0]
 
 
-def test_a_few_true_pairs_are_taken_for_a_sample_and_the_other_reading_is_stated():
-    scored = scorer(dict.fromkeys([("a", "b"), ("c", "d"), ("e", "f")], 0.9), listed({("a", "b")}), NAMES)
+def test_a_list_of_pairs_judges_only_the_files_that_it_links():
+    ids = RecordIds.of({name: pd.DataFrame({"person_id": [name]}) for name in "abc"})
+    pairs = listed(combinations("abc", 2)).assign(probability=0.9)
+    scored = Scorer(pairs, ids, KnownAnswers.read(listed({("a", "b")}), ids))
     assert at(scored.of_pairs(), "pairs")[COUNTS].tolist() == [1, 0, 0]
-    assert "33.33%" in scored.notes()[-1]
+    assert at(scored.of_clusters(np.zeros(3, dtype=int)), "clusters")[COUNTS].tolist() == [1, 0, 0]
+
+
+def test_ids_that_were_saved_as_decimals_are_found():
+    scored = scorer({("1", "7"): 0.9}, pd.DataFrame({"left_id": ["1", "2"], "right_id": ["7.0", None]}), "12", "78")
+    assert at(scored.of_pairs(), "pairs")[COUNTS].tolist() == [1, 0, 0]
+
+
+def test_a_code_for_not_known_among_the_entities_is_pointed_out():
+    persons = town()[1][COLUMNS][:100]
+    truth = persons[["person_id"]].assign(entity=[*range(70), *[-1] * 30])
+    assert any("one person of 30 records" in note for note in match_in_full(persons, truth=truth).notes)
+
+
+def test_a_few_true_pairs_are_taken_for_a_sample_and_the_other_reading_is_stated():
+    scored = scorer(
+        dict.fromkeys([("a", "b"), ("a", "g"), ("c", "d"), ("e", "f"), ("c", "e")], 0.9), listed({("a", "b")}), NAMES
+    )
+    assert at(scored.of_pairs(), "pairs")[COUNTS].tolist() == [1, 0, 0]
+    assert "20.00%" in scored.notes()[-1]
 
 
 def test_the_score_of_two_files_agrees_with_a_count_and_the_answers_train_nothing():
@@ -144,7 +165,8 @@ def test_the_command_scores_three_files_and_writes_the_errors_with_their_sources
         ("left_id,right_id\n3,2\n", "left_id has 1 unknown id: 3\n.* left_id is of the first file"),
         ("left_id,right_id\n1,1\n1,1\n", "repeated: 1 with 1"),
         ("left_id,right_id,same\n1,1,false\n", "List only the true pairs"),
-        ("person_id,entity\n2,\n", "it has no answer for any record"),
+        ("left_id,right_id,clerical_match_score\n1,1,0\n", "List only the true pairs"),
+        ("person_id,entity\n2,NA\n", "it has no answer for any record"),
         ("one,other\n1,1\n", "it needs the columns"),
     ],
 )
@@ -158,3 +180,5 @@ def test_bad_answers_are_refused_before_any_work(command, monkeypatch, truth, me
 def test_no_output_may_replace_the_answers(command):
     with pytest.raises(InputError, match=r"pairs-errors\.csv: it is an input"):
         command("a.csv --out pairs.csv --truth pairs-errors.csv", a=town()[0][COLUMNS])
+    with pytest.raises(InputError, match=r"a\.csv: it is an input"):
+        match_in_full(town()[0][COLUMNS], truth="a.csv", report="a.csv")

@@ -45,7 +45,9 @@ def weight(result, name, *ids):
     return result.explain(*ids).set_index("field").loc[name, "weight"]
 
 
-@pytest.mark.parametrize("ending", [";ext=12", " x12", "x 123", " ext. 12", ", Extension 4", " (ext 12)", " #12"])
+@pytest.mark.parametrize(
+    "ending", [";ext=12", " x12", "x 123", " ext. 12", ", Extension 4", " (ext 12)", " #12", " (after 6pm)"]
+)
 def test_an_extension_is_no_part_of_a_telephone_number(ending):
     assert clean_telephone("+44 (0)20 7946 0018" + ending) == clean_telephone("020 7946 0018") == "79460018"
 
@@ -264,6 +266,11 @@ def test_values_that_cannot_be_read_are_counted_and_not_compared(tmp_path):
     result = from_files(tmp_path, "number", HEIGHTS, AGAIN.astype(str).mask(AGAIN.index < 3, "tall"))
     assert "b.csv: 3 values of further that are not numbers. They are not compared." in result.notes
     assert weight(result, "further", "p000", "p000") == 0
+
+
+@pytest.mark.parametrize("kind", ["identifier", "telephone"])
+def test_a_code_that_was_saved_as_a_decimal_is_the_same_code(kind):
+    assert level("code", kind, "8941417023", "8941417023.0") == "same"
 
 
 def test_an_identifier_of_only_a_mask_and_zeros_is_missing():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from linkage import Model, match_in_full
-from linkage.cleaning.names import clean_given_names
+from linkage.cleaning.names import clean_given_names, split_name
 from linkage.records import SECOND_SURNAME
 
 
@@ -31,6 +31,7 @@ def explained(model, column, left, right):
         "Infant of Ana Soto",
         "Son of Ruth",
         "BabyBoy",
+        "Baby Girl Ruth",
         "Not Yet Named",
         "Unnamed girl",
     ],
@@ -88,3 +89,8 @@ def test_a_few_double_surnames_add_no_comparison(spanish):
     persons = spanish.right[["first_name", "last_name"]]
     persons = persons.assign(last_name=persons["last_name"].str.split().str[0].mask(persons.index < 30, "Lloyd-Webb"))
     assert SECOND_SURNAME not in match_in_full(persons, persons.copy()).model.comparisons
+
+
+def test_senior_and_junior_are_names_where_only_one_other_word_is_given():
+    assert split_name("Mary Senior") == split_name("Senior, Mary") == ("Mary", "Senior")
+    assert split_name("Junior Silva") == ("Junior", "Silva") and split_name("Ana Silva Junior") == ("Ana", "Silva")
