@@ -45,9 +45,9 @@ def cuts(data: Path) -> Iterator[tuple[str, list[pd.DataFrame], dict[str, str]]]
         yield from ((f"{name}, cut in {parts}", cut(persons, parts), declared) for parts in (1, 2, 3))
 
 
-def lasting(data: Path) -> list[str]:
+def lasting(data: Path, seed: int) -> list[str]:
     persons = read(data / "historical_figures", "persons")
-    before = linkage.match_in_full(persons.sample(frac=1 / 1.01, random_state=1), comparisons=FIGURES).clusters
+    before = linkage.match_in_full(persons.sample(frac=1 / 1.01, random_state=seed), comparisons=FIGURES).clusters
     result = linkage.match_in_full(persons, comparisons=FIGURES, previous=before)
     both, changes = before.merge(result.clusters, on="person_id"), result.id_changes
     return [
@@ -60,7 +60,8 @@ def lasting(data: Path) -> list[str]:
 
 def main(data: str) -> None:
     show(
-        ["with 1% of new rows: ids still in use", "records that keep theirs", "merges", "splits"], [lasting(Path(data))]
+        ["with 1% of new rows: ids still in use", "records that keep theirs", "merges", "splits"],
+        [lasting(Path(data), seed) for seed in range(1, 6)],
     )
     print("| files | precision / recall | F |\n|---|---|--:|")
     for name, tables, declared in cuts(Path(data)):

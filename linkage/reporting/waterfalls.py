@@ -54,7 +54,7 @@ def _explained(match: Match, title: str, pair: pd.DataFrame, with_fields: bool) 
     chart = Chart(title, _waterfall(terms), f"{note} Their place: {terms['level'].iloc[0]}.")
     if not with_fields:
         return chart
-    beside = replace(match, pairs=pair).with_fields().drop(columns=pair.columns).iloc[0].dropna()
+    beside = replace(match, pairs=pair).with_fields().drop(columns=pair.columns).convert_dtypes().iloc[0].dropna()
     fields = list(dict.fromkeys(name.partition("_")[2] for name in beside.index))
     values = {heading(side): [beside.get(f"{side}_{name}") for name in fields] for side in SIDES}
     return Stack([chart, Table("", {"Field": list(map(heading, fields)), **values})])
