@@ -64,7 +64,10 @@ class PreviousIds:
                 "Its sources left and right are the first two files."
             )
         note = f"{file}: the files no longer have {counted(len(gone), 'record')} of it: {examples(gone)}. {strange}"
-        return cls(table["cluster_id"], records, (note.strip(),) * bool(len(gone)), file)
+        cluster_ids = table["cluster_id"]
+        if cluster_ids.str.fullmatch(r"[0-9]+\.0").all():
+            cluster_ids = cluster_ids.str.removesuffix(".0")
+        return cls(cluster_ids, records, (note.strip(),) * bool(len(gone)), file)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from linkage.any_files.known import PreviousIds
 from linkage.engine.clusters import greedy_matching
 
 _WHOLE_NUMBER = r"0|[1-9][0-9]{0,17}"
-_READS_AS_A_NUMBER = r"[0-9]{1,18}(\.0*)?"
+_READS_AS_A_NUMBER = r"[0-9]{1,18}"
 _FEW_CHANGES, _SHOWN = 10, 5
 
 
@@ -23,7 +23,7 @@ def lasting_ids(cluster: np.ndarray, previous: PreviousIds) -> tuple[pd.Series, 
     """
     numeric = previous.cluster_ids.str.fullmatch(_WHOLE_NUMBER).to_numpy(dtype=bool)
     numbers = previous.cluster_ids[previous.cluster_ids.str.fullmatch(_READS_AS_A_NUMBER).to_numpy(dtype=bool)]
-    highest = numbers.str.replace(r"\..*", "", regex=True).astype("int64").to_numpy().max(initial=0)
+    highest = numbers.astype("int64").to_numpy().max(initial=0)
     old, old_ids = pd.factorize(previous.cluster_ids.astype("int64" if numeric.all() else TEXT), sort=True)
     present = previous.records >= 0
     overlaps = pd.DataFrame({"old": old[present], "new": cluster[previous.records[present]] - 1})

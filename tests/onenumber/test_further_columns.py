@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from census_core.frames import read_parquet
+from census_core.tables import SavedTables
 from onenumber import Study
 from tests.census_core import small_study
 
@@ -20,7 +20,7 @@ def test_a_study_reads_compares_and_withholds_the_columns_that_are_declared_late
         file.write(SETTINGS)
     study = Study(folder, workers=1)
     study.link()
-    survey, census = (read_parquet(folder / "results" / "prepared" / f"{name}_persons") for name in ("ccs", "census"))
+    survey, census = (SavedTables(folder / "results/prepared").read(f"{name}_persons") for name in ("ccs", "census"))
     assert set(survey["c3"]) == {"2020-02-13"} and set(survey["c4"]) == {"1.5"}
     assert census.sort_values("person_id")["last_name"].iloc[1] == inputs["census_persons"].loc[0, "last_name"]
     totals = [("person", "local_authority", area, "total", "all", 18) for area in ("North", "South")]

@@ -122,9 +122,9 @@ def test_an_index_of_row_numbers_cannot_be_followed_but_one_of_ids_can():
     assert result.clusters["cluster_id"].tolist() == [8, 8, 8, 7, 9]
 
 
-@pytest.mark.parametrize("before", [["001", "002"], ["1.0", "2.0"]])
-def test_a_new_id_is_none_of_the_earlier_ones_even_if_they_are_read_as_numbers(before):
-    assert ids_after(before, [1, 2, 3])[0] == [*before, "3"]
+@pytest.mark.parametrize(("written", "expected"), [("001", ["001", "2", "3"]), ("1.0", [1, 2, 3])])
+def test_a_new_id_is_none_of_the_earlier_ones_even_if_they_are_read_as_numbers(written, expected):
+    assert match_in_full(PERSONS, previous=earlier(a=written)).clusters["cluster_id"].unique().tolist() == expected
 
 
 def test_ids_that_have_passed_to_other_records_are_refused_and_nothing_is_written(command):

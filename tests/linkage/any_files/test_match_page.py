@@ -79,6 +79,7 @@ def test_a_giant_cluster_is_the_first_thing_on_the_page_and_is_printed_too(comma
     printed = command("a.csv --out pairs.csv --report page.html", a=pd.concat([town()[1][COLUMNS], stand_ins])).stderr
     assert re.match(r".{0,40}A giant cluster.*\(25 records\)", sections("page.html")["attention"])
     assert "(25 records)" in printed
+    assert "records)" not in command("a.csv --out pairs.csv --placeholder Stand --placeholder In").stderr
 
 
 def test_links_that_mostly_conflict_in_a_name_are_serious(tmp_path):
