@@ -58,7 +58,8 @@ class Screen:
         self.page.wait_for_selector(f'.line[data-left="{left}"][data-right="{right}"]')
 
     def ticked(self):
-        """The right-hand record and the answer of each row that has one."""
+        """The right-hand record and the answer of each row that has one, once any layout on its way has come."""
+        self.page.wait_for_selector("body:not(.busy)")
         return self.page.locator(".line :checked").evaluate_all(
             "boxes => boxes.map(box => `${box.closest('.line').dataset.right} ${box.value}`.trim())"
         )
