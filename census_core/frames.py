@@ -107,6 +107,13 @@ def among(values: pd.Series | pa.Array | pa.ChunkedArray, others: Collection[str
     return pc.is_in(_as_text(values), value_set=_as_text(others), skip_nulls=True).to_numpy(zero_copy_only=False)
 
 
+def unused_prefix(ids: pd.Series, prefix: str) -> str:
+    """The prefix, with as many underscores after it as it takes for no id to start so."""
+    while len(ids := ids[ids.str.startswith(prefix)]):
+        prefix += "_"
+    return prefix
+
+
 def runs(starts: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Lay out runs of consecutive rows: which run each row belongs to, and the row."""
     run = np.repeat(np.arange(len(starts)), lengths)

@@ -27,7 +27,7 @@ _MOST_CATEGORIES = 40
 _MOST_CLASSES = 3
 NOT_ANSWERS = {
     *(name for name, kind in KINDS.items() if kind in (Kind.ID, Kind.CODE, Kind.TEXT, Kind.DATE)),
-    *(*DATE_PARTS, "htc", "members", "return_type", "latitude", "longitude"),
+    *(*DATE_PARTS, "htc", "members", "return_type", "latitude", "longitude", "_register_id", "_dummy_id"),
 }
 _ASKED_OF_ALL = ("age", "sex", "size", "communal")
 _NO_ANSWER = ("not stated", "not_stated", "unknown", "not known", "missing", "-9")

@@ -23,9 +23,19 @@ BY_AUTHORITY = ("census_households", "census_persons", "dummy_forms", "admin_per
 SURVEY_TABLES = ("ccs_households", "ccs_persons", "ccs_sample")
 CONTENTS_FILE = "tables.json"
 NOT_ASKED_FILE = "not_asked.json"
+REGISTER_FILE = "register.json"
+
+REGISTER_ID, DUMMY_ID = "_register_id", "_dummy_id"
+"""Under `register.enumerate`, the census's tables hold register records too. These columns name the register's record,
+and the occupied dummy form of a household's dwelling."""
 
 _SAMPLED_HOUSEHOLDS, _SAMPLED_IN_ONE = 20_000, 7_000
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+def from_register(records: pd.DataFrame) -> np.ndarray:
+    """Which of the census's prepared households or persons were taken from the register."""
+    return records[REGISTER_ID].notna().to_numpy() if REGISTER_ID in records else np.zeros(len(records), dtype=bool)
 
 
 def part_name(position: int) -> str:
@@ -73,6 +83,16 @@ class StudyTables(ABC):
         return "output_area" in self._input_columns["geography"]
 
     @cached_property
+    def has_register_records(self) -> bool:
+        """Whether the register was used to add to the census."""
+        return self.has("census_persons") and REGISTER_ID in self.columns("census_persons")
+
+    @property
+    def has_third_list(self) -> bool:
+        """Whether there is a register that is still a list apart from the census."""
+        return self.has("admin_persons") and not self.has_register_records
+
+    @cached_property
     def own_areas(self) -> list[str]:
         """The geography's further columns. Households and persons have them, unless an earlier release read them."""
         return [name for name in derived.own_areas(self._input_columns) if name in self.columns("census_households")]
@@ -95,7 +115,10 @@ class StudyTables(ABC):
         """
         codes, parts, wanted = np.array(self.authorities, dtype=object), [], _SAMPLED_HOUSEHOLDS
         for code in codes[np.argsort(pd.util.hash_array(codes), kind="stable")]:
-            households, persons = self.read("census_households", code), self.read("census_persons", code)
+            households, persons = (
+                frame[~from_register(frame)].drop(columns=[REGISTER_ID, DUMMY_ID], errors="ignore")
+                for frame in (self.read("census_households", code), self.read("census_persons", code))
+            )
             most = max(_SAMPLED_IN_ONE, _SAMPLED_HOUSEHOLDS // len(codes))
             if len(households) > most:
                 postcode, postcodes = pd.factorize(households["postcode"])

@@ -28,8 +28,8 @@ class Summary:
         lower: The lower end of its 95% interval.
         upper: The upper end.
         adjusted: The one number: the total of the controls and of the database.
-        imputed: The persons who were added.
-        imputed_households: The households that were added.
+        imputed: The persons who were added as copies of donors.
+        imputed_households: The households that were so added.
         cases_waiting: The cases that wait for clerical review.
         cases_in_doubt: Those of them that are doubtful links or duplicates. The others are searches and checks of
             quality.
@@ -39,6 +39,7 @@ class Summary:
         warnings: The message of each finding that is serious or should be checked, in order.
         report: The path of report.html.
         findings: The whole list of quality/attention.parquet, with the notes.
+        from_register: The persons who were taken from the register, under `register.enumerate`.
 
     Source:
         docs/reference/python.md.
@@ -46,7 +47,7 @@ class Summary:
     Example:
         >>> from onenumber import Study
         >>> summary = Study("my-study", workers=1).run()
-        >>> summary.counted + summary.imputed == summary.adjusted
+        >>> summary.counted + summary.from_register + summary.imputed == summary.adjusted
         True
     """
 
@@ -65,11 +66,13 @@ class Summary:
     warnings: tuple[str, ...]
     report: Path
     findings: tuple[Finding, ...] = ()
+    from_register: int = 0
 
     def __str__(self) -> str:
         rows = {
             "Counted": f"{self.counted:,} persons",
             "Estimated": with_interval(self.estimate, self.lower, self.upper),
+            **({"From the register": f"{self.from_register:,} persons"} if self.from_register else {}),
             "Imputed": f"{self.imputed:,} persons and {self.imputed_households:,} households",
             "The one number": f"{self.adjusted:,}",
             "Waiting for review": f"{self.cases_waiting:,} cases: {self.cases_in_doubt:,} in doubt, "

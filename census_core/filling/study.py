@@ -19,13 +19,24 @@ from census_core.frames import TEXT, among, positions
 from census_core.not_asked import NOT_ANSWERS, NOT_ASKED, Classes, in_classes
 from census_core.settings import Settings
 from census_core.structure import AreaCode, Identifying, MemberCount, recognise
-from census_core.tables import StudyTables
+from census_core.tables import DUMMY_ID, REGISTER_ID, StudyTables, from_register
 from census_core.variables import is_among
 
 _NEVER_MISSING = {"total", "size", "members", "htc", "communal", "postcode", *LEVELS}
 _COVARIATES = ("age", "sex", "relationship", "ethnicity", "activity", "marital_status", "tenure", "accommodation_type")
 _PLACES = ("htc", "output_area", "postcode")
-_ALWAYS_READ = ("household_id", "person_id", "age", "sex", "age_sex", "members", "communal", "local_authority")
+_ALWAYS_READ = (
+    "household_id",
+    "person_id",
+    "age",
+    "sex",
+    "age_sex",
+    "members",
+    "communal",
+    "local_authority",
+    REGISTER_ID,
+    DUMMY_ID,
+)
 
 
 @dataclass(frozen=True)
@@ -33,7 +44,8 @@ class Filling:
     """How a study's census is filled. No `required` column keeps a blank, and the `requested` ones are filled too.
 
     Values are also drawn, but not kept, for the columns `alongside`. They are the usual covariates of the estimator,
-    so that no estimate depends on which of them are controlled.
+    so that no estimate depends on which of them are controlled. Of the requested columns, those `for_register` are
+    kept only in register records.
     """
 
     tables: StudyTables
@@ -43,6 +55,7 @@ class Filling:
     required: tuple[str, ...] = ()
     requested: tuple[str, ...] = ()
     alongside: tuple[str, ...] = ()
+    for_register: tuple[str, ...] = ()
     most_uses: float = np.inf
     learnt: Learnt = field(default_factory=dict)
 
@@ -75,6 +88,9 @@ class Filling:
         requested = tuple(name for name in requested if name not in filling.required)
         alongside, limit = filling.requiring(_COVARIATES * is_estimated).required, settings.imputation.max_donor_uses
         filling = replace(filling, requested=requested, alongside=alongside, most_uses=limit)
+        if tables.has_register_records:
+            more = tuple(name for name in filling._usually_answered(sample) if name not in filling.columns)
+            filling = replace(filling, requested=(*requested, *more), for_register=more)
         deck = replace(filling, required=(*filling.required, *alongside)).deck(dict(zip(UNITS, sample, strict=True)))
         blank = [(unit, name) for unit in UNITS for name in deck.answers.with_blanks(unit)]
         return replace(filling, learnt={key: deck.likeness.variables(*key) for key in blank})
@@ -85,7 +101,21 @@ class Filling:
         while (more := wanted.union(*map(self.deciding, wanted))) != wanted:
             wanted = more
         required = tuple(sorted(wanted - {"age_sex", *_NEVER_MISSING, *self.tables.own_areas}))
-        return replace(self, required=required, requested=(), alongside=(), most_uses=np.inf)
+        return replace(self, required=required, requested=(), alongside=(), for_register=(), most_uses=np.inf)
+
+    def _usually_answered(self, sample: tuple[pd.DataFrame, pd.DataFrame]) -> tuple[str, ...]:
+        """The questions that most of those who were asked have answered, and whose answers identify nobody."""
+        frames, private = (
+            dict(zip(UNITS, sample, strict=True)),
+            {*self.settings.linkage.identifying, *self.settings.imputation.identifying_columns},
+        )
+        names = []
+        for unit, frame in frames.items():
+            for name in self._describing(unit, self.tables.input_columns(f"census_{unit}s")):
+                asked = ~in_classes(frame, self.not_asked[unit].get(name, ()), len(frame))
+                is_plain = (unit, name) not in self.rules.structure.columns and name not in private
+                names += [name] * bool(is_plain and frame[name][asked].notna().mean() > 0.5)
+        return self.requiring(names).required
 
     def deciding(self, name: str) -> set[str]:
         """The columns that say who is not asked a question."""
@@ -142,7 +172,15 @@ class Filling:
         """A row for each value that is filled in an authority's records, with its donor."""
         deck = self.census_deck(frames, not_donors)
         deck.fill(np.arange(len(frames["household"])))
-        return deck.answers.table(self.columns)
+        return self.kept(deck)
+
+    def kept(self, deck: HotDeck) -> pd.DataFrame:
+        """The table of those of a deck's values that are kept."""
+        table = deck.answers.table(self.columns)
+        for unit, frame in deck.answers.frames.items() if self.for_register else ():
+            is_added = among(table["id"], frame[f"{unit}_id"][from_register(frame)])
+            table = table[is_added | (table["unit"] != unit) | ~among(table["column"], self.for_register)]
+        return table.reset_index(drop=True)
 
     def applied(self, frames: Frames, fills: pd.DataFrame, keep_blanks: bool = False) -> Frames:
         """The records with the `fills`, each flagged in `<column>_filled`.
@@ -175,7 +213,9 @@ class Filling:
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """An authority's households and persons, filled. The `more` columns are filled afterwards, with no limit."""
         drawn = [name for name in self.requiring(more).required if name in self.alongside]
-        first, rest = replace(self, requested=(*self.requested, *drawn)), self.requiring([*more, *self.required])
+        for_register = tuple(name for name in self.for_register if name not in drawn)
+        first = replace(self, requested=(*self.requested, *drawn), for_register=for_register)
+        rest = self.requiring([*more, *self.required])
         frames = first.applied(frames, first.fills(frames, not_donors), keep_blanks=True)
         frames = rest.applied(frames, rest.fills(frames, not_donors), keep_blanks)
         return frames["household"], frames["person"]
@@ -193,6 +233,7 @@ def barred_households(frames: Frames, not_donors: pd.DataFrame | None) -> np.nda
     barred = np.zeros(len(households), dtype=bool)
     for unit, frame in frames.items():
         is_unfit = is_among(frame["return_type"], ["imputed"]) if "return_type" in frame else np.zeros(len(frame), bool)
+        is_unfit = is_unfit | from_register(frame)
         if not_donors is not None:
             is_unfit |= positions(frame[f"{unit}_id"], not_donors["id"][not_donors["unit"] == unit]) >= 0
         barred |= positions(households["household_id"], frame["household_id"][is_unfit]) >= 0

@@ -1,10 +1,11 @@
 """A study's settings: study.toml, with a module for each of its tables."""
 
+import warnings
 from datetime import date
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from census_core.ages import AGE_BANDS, OLDEST_AGE
 from census_core.settings.controls import ControlSettings
@@ -13,13 +14,18 @@ from census_core.settings.estimation import EstimationSettings
 from census_core.settings.imputation import ImputationSettings
 from census_core.settings.inputs import InputSettings
 from census_core.settings.linkage import LinkageSettings
+from census_core.settings.methods import ADJUSTMENTS, ESTIMATORS
 from census_core.settings.protection import ProtectionSettings
 from census_core.settings.quality import QualitySettings
+from census_core.settings.register import RegisterSettings
 from census_core.settings.review import ReviewSettings
 from census_core.settings.section import Section
 
 SETTINGS_FILE = "study.toml"
 SETTINGS_FORMAT = 1
+
+# Pydantic's classes have a method `register`, which no instance uses.
+warnings.filterwarnings("ignore", 'Field name "register" in "Settings"', UserWarning)
 
 
 class Settings(Section):
@@ -39,6 +45,7 @@ class Settings(Section):
         "permissions, the folder's own permissions apply instead.",
     )
     inputs: InputSettings = InputSettings()
+    register: RegisterSettings = RegisterSettings()
     linkage: LinkageSettings = LinkageSettings()
     review: ReviewSettings = ReviewSettings()
     estimation: EstimationSettings = EstimationSettings()
@@ -61,6 +68,20 @@ class Settings(Section):
         if bands[0] < 0 or bands[-1] > OLDEST_AGE or any(later <= earlier for earlier, later in pairwise(bands)):
             raise ValueError(f"give rising ages from 0 to {OLDEST_AGE}")
         return bands
+
+    @model_validator(mode="after")
+    def _register_has_one_use(self) -> Self:
+        options = self.estimation
+        third_list = [name for name in (options.method, *(options.compare or ())) if ESTIMATORS[name].third_list]
+        third_list += [
+            name for name, it in ADJUSTMENTS.items() if it.table == "admin_persons" and name == options.dependence
+        ]
+        if self.register.enumerate and third_list:
+            raise ValueError(
+                f"register.enumerate adds the register to the census, so {third_list[0]} cannot take it as a third "
+                "list: use one or the other"
+            )
+        return self
 
     @property
     def file_mode(self) -> int:

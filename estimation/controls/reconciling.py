@@ -52,7 +52,7 @@ def whole_controls(
     levels = [*small, *(level for level in LEVELS[1:] if level in geography)]
     areas = geography[levels].drop_duplicates().assign(**{NATION: ALL})
     crossing = [margin for margin in margins if margin.level not in areas]
-    estimates = as_crossings(estimates, crossing)
+    estimates = as_crossings(with_register_counted(estimates), crossing)
     margins = [national(margin) if margin in crossing else margin for margin in margins]
     persons = _authority_totals(_cells(estimates, Margin("person", _AUTHORITY, TOTAL), areas), None, keep_nation)
     households = _authority_totals(
@@ -77,6 +77,12 @@ def _smallest_levels(margins: Collection[Margin], unit: str, levels: list[str]) 
     own = [margin for margin in margins if margin.unit == unit]
     pairs = [(TOTAL, _AUTHORITY), *((name, margin.level) for margin in own for name in (margin.variable, TOTAL))]
     return dict(sorted(pairs, key=lambda pair: (-levels.index(pair[1]), pair[0])))
+
+
+def with_register_counted(estimates: pd.DataFrame) -> pd.DataFrame:
+    """Register records stay in the database too, so for the controls they are a part of the census_count."""
+    counts = estimates["census_count"] + estimates.get("register_count", 0)
+    return estimates.assign(census_count=counts).drop(columns="register_count", errors="ignore")
 
 
 def _cells(estimates: pd.DataFrame, margin: Margin, areas: pd.DataFrame) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from census_core.tables import StudyTables
 from census_core.tasks import Runner
 from census_core.variables import involves_size
 from estimation.controls.communal import with_missed_residents
-from estimation.controls.reconciling import KEY, whole_controls
+from estimation.controls.reconciling import KEY, whole_controls, with_register_counted
 
 Trial = Callable[[StudyTables, pd.DataFrame, Path, Settings, Runner], pd.DataFrame]
 """Gives the nearest controls that donors can meet. `imputation.stage.try_controls` is one."""
@@ -54,7 +54,7 @@ def make_controls(
             estimates, tables, settings, runner, read_parquet(listed) if listed.exists() else None
         )
         write_parquet(estimates, estimation_folder / "estimates.parquet")
-    estimates = estimates[[*KEY, "census_count", "estimate"]]
+    estimates = with_register_counted(estimates)[[*KEY, "census_count", "estimate"]]
     consistent = whole_controls(
         estimates, control_margins(settings, tables), tables.read("geography"), keep_nation=True
     )

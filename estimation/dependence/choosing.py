@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.errors import InputError, examples
-from census_core.grouping import sums
+from census_core.grouping import quotient, sums
 from census_core.settings import Settings
 from census_core.settings.methods import ADJUSTMENTS, ESTIMATORS, DependenceAdjustment
 from census_core.tables import StudyTables
@@ -19,6 +19,7 @@ from estimation.grouping import located
 from estimation.models import WeightModel
 from estimation.rules import RuleUse
 from estimation.sources.census import FIXED
+from estimation.sources.returns import UNSEEN
 from estimation.sources.study import Sources
 from estimation.sources.variables import categories
 
@@ -43,7 +44,7 @@ class ChosenAdjustment:
 def choose_adjustment(tables: StudyTables, settings: Settings, method: str) -> ChosenAdjustment:
     """The adjustment that goes with a method. Refuses one that the study lacks the tables for."""
     options = settings.estimation
-    name, source = _resolved(tables, settings, method), options.household_source
+    name, source = _resolved(tables, settings, method), household_source(tables, settings)
     kind = ADJUSTMENTS[name]
     if kind.table:
         tables.require([kind.table], f"the dependence adjustment {name}")
@@ -74,6 +75,12 @@ def fitted_to_count(adjustment: ChosenAdjustment, sources: Sources) -> ChosenAdj
     return replace(adjustment, name="odds_ratio", kind=kind, of_sample=True)
 
 
+def household_source(tables: StudyTables, settings: Settings) -> str:
+    """The table of the outside count. A register leaves few dummy forms, so they then serve if there is no other."""
+    is_wanted = tables.has_register_records and tables.has("dummy_forms") and not tables.has("alternative_households")
+    return "dummy_forms" if is_wanted else settings.estimation.household_source
+
+
 def _resolved(tables: StudyTables, settings: Settings, method: str) -> str:
     options = settings.estimation
     if options.dependence != "auto":
@@ -82,7 +89,7 @@ def _resolved(tables: StudyTables, settings: Settings, method: str) -> str:
         return "none"
     if options.odds_ratio is not None:
         return "odds_ratio"
-    if options.household_source == "dummy_forms":
+    if household_source(tables, settings) == "dummy_forms":
         return "apportioned"
     if not tables.has("alternative_households"):
         return "none"
@@ -122,8 +129,17 @@ def alternative_totals(sources: Sources, adjustment: ChosenAdjustment) -> np.nda
 
 
 def _errors(sources: Sources) -> np.ndarray:
+    """The replicated factor for each authority's count. One from dummy forms loses the register's empty homes."""
     shocks = sources.survey.design.shocks(len(sources.authorities), sources.random("alternative households"))
-    return 1 + sources.options.alternative_error * shocks
+    errors, register = 1 + sources.options.alternative_error * shocks, sources.overcount["household"].register
+    if register is None or sources.census.enumerated is None:
+        return errors
+    grid, counts = sources.grids["household"], sources.census.enumerated
+    dwellings = sums(
+        located(counts["local_authority"], sources.authorities), counts["households"].to_numpy(), len(errors)
+    )
+    unseen = quotient(sums(grid.keys["authority"], grid.returns[UNSEEN]), dwellings, 0)
+    return errors * (1 - unseen[:, None] * register.empty)
 
 
 def household_calibrations(

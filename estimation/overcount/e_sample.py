@@ -10,11 +10,11 @@ import pandas as pd
 
 from census_core.frames import positions
 from census_core.grouping import group_count, group_numbers, indicator, quotient, sums
-from census_core.scope import DUPLICATE, FICTITIOUS, OUT_OF_SCOPE, WRONG_PLACE, Scope
+from census_core.scope import DUPLICATE, FICTITIOUS, ORDINARY, OUT_OF_SCOPE, WRONG_PLACE, Scope
 from estimation.grouping import located
 from estimation.overcount.shrinking import ErrorCounts
 from estimation.sampling.design import SurveyDesign
-from estimation.sources.returns import is_ordinary
+from estimation.sources.returns import is_kind
 
 REASONS = (DUPLICATE, WRONG_PLACE, FICTITIOUS, OUT_OF_SCOPE)
 _MOSTLY = 0.8
@@ -59,7 +59,7 @@ def checked_records(
     result = {}
     for unit, frame in checked.items():
         pairs = listed[listed["unit"] == unit]
-        kept = is_ordinary(frame) & (positions(frame["_id"], pairs["first_id"]) < 0)
+        kept = is_kind(frame, ORDINARY) & (positions(frame["_id"], pairs["first_id"]) < 0)
         result[unit] = frame.loc[kept, [*columns[unit], "_output_area", *of_members.columns]]
     return result
 

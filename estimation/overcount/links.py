@@ -8,12 +8,15 @@ from census_core.grouping import group_count, indicator, quotient, sums
 from estimation.grouping import located
 from estimation.overcount.shrinking import ErrorCounts
 from estimation.sources.grid import Grid
+from estimation.sources.returns import REGISTER_KINDS, is_kind
 from estimation.sources.survey import Survey, in_search_area
 
 
-def linked_errors(survey: Survey, grid: Grid, band: np.ndarray, search_area: str) -> tuple[ErrorCounts, ErrorCounts]:
+def linked_errors(
+    survey: Survey, census: pd.DataFrame, grid: Grid, band: np.ndarray, search_area: str
+) -> tuple[ErrorCounts, ErrorCounts]:
     """The duplicates that the scan does not list, and the records in the wrong place, among all the records of the
-    survey's persons. `band` numbers the groups of the grid's categories.
+    survey's persons. `census` holds their partners, and `band` numbers the groups of the grid's categories.
     """
     records, bands = survey.listed[grid.unit], group_count(band)
     status, share = records.status, records.status["share"].to_numpy()
@@ -27,6 +30,7 @@ def linked_errors(survey: Survey, grid: Grid, band: np.ndarray, search_area: str
     strays = [share * status["extra_unlisted"].to_numpy(), share * (elsewhere + status["unseen_elsewhere"].to_numpy())]
     found = [records.totals(astray, size, values) for values in strays]
     found[1] += survey.linkage_error(grid.unit, indicator(astray, size), elsewhere)
+    matched = matched * ~np.append(is_kind(census, *REGISTER_KINDS), False)[records.partner]
     correct = records.totals(at_home, size, share * matched)
     shape = (len(authorities), bands, -1)
     # Strays that lie where there is no sample count towards the nation's rate, and say nothing of that authority.

@@ -58,3 +58,18 @@ class ErrorCounts:
         hidden = (1 - reliability) * np.sqrt(between) * design.shocks(len(effect), random)
         hidden -= quotient(expected[:, 0] @ hidden, expected[:, 0].sum(), 0)
         return national * (effect + hidden)[:, None, :]
+
+
+def national_rate(rates: np.ndarray, census: np.ndarray) -> np.ndarray:
+    """The replicated mean of rates by authority and category."""
+    return quotient(np.tensordot(census, rates, axes=2), census.sum(), 0)
+
+
+def not_negative(rates: np.ndarray, census: np.ndarray) -> np.ndarray:
+    """Rates that are differences, with none below zero and the nation's as it was. The replicates keep their errors."""
+    positive = rates[..., :1].clip(0)
+    return (
+        rates
+        - rates[..., :1]
+        + positive * quotient(national_rate(rates, census)[0].clip(0), national_rate(positive, census)[0])
+    )

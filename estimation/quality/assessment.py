@@ -10,6 +10,7 @@ from census_core.frames import TEXT, write_parquet
 from census_core.margins import ALL, TOTAL
 from census_core.settings.quality import QualitySettings
 from census_core.tables import StudyTables
+from estimation.controls.reconciling import with_register_counted
 from estimation.overcount.rates import ERRORS
 from estimation.quality import checks
 from estimation.quality.ranges import diagnostic_ranges, source_counts
@@ -116,7 +117,9 @@ def _authorities(local: pd.DataFrame, tables: StudyTables, imputed: pd.DataFrame
     """Each authority's totals: estimated, counted, communal and on dummy forms."""
     table = pd.DataFrame([_enumerated(tables, code) for code in tables.authorities], index=tables.authorities)
     for unit in ("person", "household"):
-        totals = local[local["unit"].eq(unit) & local["variable"].eq(TOTAL)].set_index("local_authority")
+        totals = with_register_counted(local[local["unit"].eq(unit) & local["variable"].eq(TOTAL)]).set_index(
+            "local_authority"
+        )
         table[[f"{unit}s", f"{unit}s_se", f"counted_{unit}s"]] = totals[["estimate", "se", "census_count"]].astype(
             float
         )

@@ -6,6 +6,9 @@
 
 The rates of omissions and of the net error are shares of the estimate, and the others of the census count.
 A late return is correct, since its people were counted. Those behind an imputed return are omissions.
+
+Register records are no part of the census count. Those that are right are among its omissions. The rate of the records
+that were added is a share of the estimate, and that of the wrong ones a share of those added.
 """
 
 from collections.abc import Mapping
@@ -33,6 +36,7 @@ from estimation.weighing.running import MethodRun, Weigher
 
 MISSED = ("omissions", "net error")
 """The components that rise with the number missed."""
+FROM_REGISTER, WRONG_IN_REGISTER = "from the register", "wrong register records"
 
 _USUAL = {"person": ("age_sex", "htc"), "household": ("htc",)}
 
@@ -90,9 +94,11 @@ def _by(variable: Variable, weigher: Weigher, areas: Areas, run: MethodRun, unit
     def records(kind: str) -> np.ndarray:
         return groups[COUNT].to_numpy() * is_kind(groups, kind)
 
-    count, estimate = (
-        by_area(of_tallies, np.concatenate([getattr(it, name) for it in tallies])) for name in ("count", "totals")
+    held, added, estimate = (
+        by_area(of_tallies, np.concatenate([getattr(it, name) for it in tallies]))
+        for name in ("count", "from_register", "totals")
     )
+    count = held - added
     cell = cell_numbers(groups, grid.labels)
     estimated = {
         name: by_area(of_groups, records(ORDINARY)[:, None] * overcount.of_cells(overcount.rates[name])[cell])
@@ -104,6 +110,12 @@ def _by(variable: Variable, weigher: Weigher, areas: Areas, run: MethodRun, unit
     correct = count - sum(errors.values()) - imputed
     components = {"census count": count, "correct": correct, **errors, "imputed": imputed}
     components |= dict(zip(MISSED, (estimate - correct, estimate - count), strict=True))
+    bases = dict.fromkeys((*MISSED, FROM_REGISTER), estimate) | {WRONG_IN_REGISTER: added}
+    if overcount.register is not None:
+        wrong = sum(
+            records(kind)[:, None] * overcount.of_cells(it)[cell] for kind, it in overcount.register.wrong.items()
+        )
+        components |= {FROM_REGISTER: added, WRONG_IN_REGISTER: by_area(of_groups, wrong)}
 
     keys = areas.keys.loc[areas.keys.index.repeat(len(labels))].assign(category=np.tile(labels, len(count)))
     # The number of errors in a cell is a matter of chance, as far as the cell is only a part of its category.
@@ -114,7 +126,7 @@ def _by(variable: Variable, weigher: Weigher, areas: Areas, run: MethodRun, unit
     further |= dict.fromkeys(MISSED, (whole - design.squared_error(estimate)).clip(0))
     parts = []
     for name, values in components.items():
-        base, variance = estimate if name in MISSED else count, further.get(name, 0)
+        base, variance = bases.get(name, count), further.get(name, 0)
         rate = quotient(values, base, np.nan)
         # A change in the number missed changes the estimate, which is the base of its rate, by as much.
         slope = quotient(1 - rate[..., 0] * (name in MISSED), base[..., 0], np.nan)
@@ -125,7 +137,7 @@ def _by(variable: Variable, weigher: Weigher, areas: Areas, run: MethodRun, unit
             "rate_se": np.sqrt(design.squared_error(rate) + variance * slope**2),
         }
         table = keys.assign(component=name, **{column: it.ravel() for column, it in figures.items()})
-        parts.append(table[(count > 0).ravel()])
+        parts.append(table[(held > 0).ravel()])
     table = pd.concat(parts)
     table.insert(2, "variable", _name(variable))
     return table

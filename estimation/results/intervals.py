@@ -95,8 +95,12 @@ def cell_intervals(
             _rebalanced(below, above, number + reach - centre),
             _rebalanced(above, below, centre - number + reach),
         )
+    added = sums(cell, np.concatenate([tally.from_register for tally in tallies]))
+    counts = {"census_count": count - added} | (
+        {"register_count": added} if residuals.tables.has_register_records else {}
+    )
     return table.assign(
-        census_count=count.round().astype(np.int64),
+        **{name: values.round().astype(np.int64) for name, values in counts.items()},
         estimate=estimate,
         se=np.sqrt(sampling + error + (centre - number) ** 2),
         lower=np.minimum(centre - below, number - reach).clip(0),

@@ -11,6 +11,7 @@ from census_core.tasks import Runner
 from estimation.controls.communal import with_missed_residents
 from estimation.controls.reconciling import KEY
 from estimation.results.components import MISSED
+from estimation.weighing.plans import STEPS
 
 _FIGURES = ["estimate", "lower", "upper"]
 
@@ -42,7 +43,9 @@ def with_residents(
     return {
         "estimates": raised(estimates, _FIGURES).assign(missed_residents=added(estimates)),
         "components": raised(components, ["estimate"], components["component"].isin(MISSED)).drop(columns="unit"),
-        "steps": raised(raised(steps, _FIGURES, steps["step"] != "census"), ["change"], steps["step"] == "undercount"),
+        "steps": raised(
+            raised(steps, _FIGURES, ~steps["step"].isin(STEPS[:2])), ["change"], steps["step"] == "undercount"
+        ),
         "methods": raised(results["methods"], [*_FIGURES, "before_dependence"]),
         "sensitivity": raised(results["sensitivity"], _FIGURES),
     }

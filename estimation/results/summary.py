@@ -35,6 +35,7 @@ def summarise(sources: Sources, run: MethodRun, estimates: pd.DataFrame, rules: 
         "authority_spread": {unit: fitted.spread for unit, fitted in run.fitted.items()},
         "sample": _sample(sources),
         **{unit: _headline(nation.loc[unit]) for unit in UNITS},
+        **_register(sources),
         "warnings": _warnings(rules[rules["chosen"] & rules["warning"]]),
     }
 
@@ -48,6 +49,11 @@ def _sample(sources: Sources) -> dict[str, int]:
         **{f"{unit}s": len(survey.listed[unit].frame) for unit in UNITS},
         "unresolved_persons": int(((status["source"] == "ccs") & (status["status"] == "unresolved")).sum()),
     }
+
+
+def _register(sources: Sources) -> dict[str, dict[str, int]]:
+    errors = sources.overcount["person"].register
+    return {} if errors is None else {"register": {"checked": errors.checked, "untested": round(errors.untested)}}
 
 
 def _headline(row: pd.Series) -> dict[str, float | None]:

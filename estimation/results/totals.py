@@ -45,8 +45,9 @@ def _together(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def step_table(areas: Areas, run: MethodRun) -> pd.DataFrame:
-    """The running total after each step, and what the step changed. Borrowing is there if any estimate was rejected."""
-    steps, parts = STEPS if areas.sources.settings.quality.rejected else STEPS[:-1], []
+    """The running total after each step, and what the step changed. The register and borrowing are there if used."""
+    used = {"register": areas.sources.tables.has_register_records, "borrowing": areas.sources.settings.quality.rejected}
+    steps, parts = [step for step in STEPS if used.get(step, True)], []
     for unit in UNITS:
         for before, step in zip((STEPS[0], *steps), steps, strict=False):
             change = areas.sums(run.totals(unit, step)[:, 0] - run.totals(unit, before)[:, 0])

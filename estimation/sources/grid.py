@@ -13,7 +13,7 @@ from census_core.variables import Variable
 from estimation.grouping import COUNT, distinct, labels_of, pooled, stacked
 from estimation.models import CellModel, LookupModel, WeightModel, cell_numbers
 from estimation.rules import RuleUse, rules_by_area
-from estimation.sources.returns import KINDS, is_kind
+from estimation.sources.returns import KINDS, REGISTER, UNSEEN, is_kind
 from estimation.sources.survey import SampleRecords
 
 FINEST = ("htc", "broad", "group", "category")
@@ -44,8 +44,8 @@ class Grid:
 
     @property
     def census(self) -> np.ndarray:
-        """The ordinary returns in each cell."""
-        return self.returns[ORDINARY]
+        """The ordinary returns and register records in each cell."""
+        return self.returns[ORDINARY] + self.returns[REGISTER] + self.returns[UNSEEN]
 
     @property
     def column(self) -> str:

@@ -1,11 +1,12 @@
-"""The kinds of census record. Only an ordinary one is on the census's side of the dual system count."""
+"""The kinds of census record. Ordinary returns and register records are its side of the dual system count."""
 
 import numpy as np
 import pandas as pd
 
-from census_core.frames import TEXT, positions
+from census_core.frames import TEXT, among, positions
 from census_core.grouping import sums
 from census_core.scope import BORN_AFTER, IMPUTED, LATE, ORDINARY, RETURN_TYPES, Scope
+from census_core.tables import DUMMY_ID, from_register
 from estimation.grouping import COUNT, labels_of, located
 from estimation.rules import RuleUse, rules_by_area
 
@@ -13,7 +14,9 @@ RETURN = "_return"
 """The column that holds each record's or cell's kind."""
 
 SECOND = "second"
-KINDS = labels_of((*RETURN_TYPES, SECOND))
+REGISTER, UNSEEN = REGISTER_KINDS = ("register", "register at an unseen dwelling")
+"""A register record's dwelling is unseen if it has no dummy form that says that it is occupied."""
+KINDS = labels_of((*RETURN_TYPES, SECOND, *REGISTER_KINDS))
 
 _RULES = {
     LATE: "late return",
@@ -21,7 +24,9 @@ _RULES = {
     BORN_AFTER: "census record born after census day",
     SECOND: "second return",
 }
-_NOT_DONORS = (SECOND, IMPUTED, BORN_AFTER)
+_NOT_DONORS = {kind: _RULES[kind] for kind in (SECOND, IMPUTED, BORN_AFTER)} | dict.fromkeys(
+    REGISTER_KINDS, "register record"
+)
 
 
 def return_kinds(
@@ -32,6 +37,9 @@ def return_kinds(
     for unit, frame in (("household", households), ("person", persons)):
         listed = second_returns.loc[second_returns["unit"] == unit, "id"]
         kinds[unit][positions(frame[f"{unit}_id"], listed) >= 0] = KINDS.get_loc(SECOND)
+        if (is_added := from_register(frame)).any():
+            is_seen = among(frame["household_id"][is_added], households["household_id"][households[DUMMY_ID].notna()])
+            kinds[unit][is_added] = np.where(is_seen, KINDS.get_loc(REGISTER), KINDS.get_loc(UNSEEN))
     return {unit: pd.Categorical.from_codes(codes, KINDS) for unit, codes in kinds.items()}
 
 
@@ -41,14 +49,14 @@ def is_kind(records: pd.DataFrame, *kinds: str) -> np.ndarray:
 
 
 def is_ordinary(records: pd.DataFrame) -> np.ndarray:
-    """Which records or cells are ordinary returns."""
-    return is_kind(records, ORDINARY)
+    """Which records or cells are on the census's side of the dual system count."""
+    return is_kind(records, ORDINARY, *REGISTER_KINDS)
 
 
 def not_donors(records: pd.DataFrame, unit: str, authority: str) -> pd.DataFrame:
     """The records that imputation must not copy, each with the reason."""
     barred = records[is_kind(records, *_NOT_DONORS)]
-    reason = barred[RETURN].astype(object).map(_RULES)
+    reason = barred[RETURN].astype(object).map(_NOT_DONORS)
     return pd.DataFrame({"local_authority": authority, "unit": unit, "id": barred["_id"], "reason": reason}).astype(
         TEXT
     )

@@ -130,9 +130,7 @@ class Sources:
     @cached_property
     def overcount(self) -> dict[str, Overcount]:
         """Each unit's erroneous enumerations."""
-        evidence = OvercountEvidence(
-            self.survey, self.second_returns, self.census.e_sample, self.wanted.scope, self.settings
-        )
+        evidence = OvercountEvidence(self.survey, self.second_returns, self.census, self.wanted.scope, self.settings)
         return evidence.fit(self.grids)
 
     def random(self, *purpose: object) -> np.random.Generator:

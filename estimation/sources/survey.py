@@ -25,13 +25,16 @@ from estimation.rules import RuleUse
 from estimation.sampling.design import SurveyDesign, survey_design
 from estimation.sources.census import CensusSummary
 from estimation.sources.movers import Movers
-from estimation.sources.returns import SECOND, is_kind
+from estimation.sources.returns import REGISTER, REGISTER_KINDS, SECOND, is_kind, is_ordinary
 from estimation.sources.variables import STRUCTURE, UNITS, categories, described, is_fixed
 
 _CERTAIN = 1e-4
 """A link whose variance p (1 - p) is below this adds no doubt."""
 
 _LOW_MATCH_RATE = 0.6
+
+INTERVIEWED = "p_address_interviewed"
+"""In a study with register records, a census record's status has the chance that the survey interviewed at its home."""
 
 
 @dataclass(frozen=True)
@@ -162,7 +165,7 @@ def join_survey(
     for unit in UNITS:
         _require_matches(in_search_area(in_survey[unit][1], options.search_area), unit)
     found = in_search_area(in_survey["person"][1], options.search_area).sum()
-    response = min(1.0, found / max(is_kind(in_census["person"][0], ORDINARY).sum(), 1))
+    response = min(1.0, found / max(is_ordinary(in_census["person"][0]).sum(), 1))
     design = survey_design(
         sample, options.variance, options.replicates, generator(settings.seed, "replicates"), response
     )
@@ -178,6 +181,10 @@ def join_survey(
         *_low_match_rates(surveyed["person"]),
         *_nonresponding_strata(sample, surveyed["person"], counted["person"]),
     ]
+    if INTERVIEWED in counted["household"].status:
+        surveyed = _response_adjusted(
+            surveyed, counted["household"], census.units["household"].records, options.minimum_matches
+        )
     surveyed = {unit: _difference_adjusted(surveyed[unit], counted[unit], census.units[unit].groups) for unit in UNITS}
     return Survey(sample, design, surveyed, counted, shock_of_home, shocks, movers.procedure, tuple(rules))
 
@@ -236,9 +243,13 @@ def _listed(
 
 def _counted(frame: pd.DataFrame, status: pd.DataFrame, design: SurveyDesign) -> SampleRecords:
     records = _records(
-        frame, status, design, in_search_area(status, "output_area"), is_kind(frame, ORDINARY, SECOND) * 1.0
+        frame,
+        status,
+        design,
+        in_search_area(status, "output_area"),
+        (is_ordinary(frame) | is_kind(frame, SECOND)) * 1.0,
     )
-    return replace(records, in_place=is_kind(frame, ORDINARY) * 1.0)
+    return replace(records, in_place=is_ordinary(frame) * 1.0)
 
 
 def _with_found_homes(persons: SampleRecords, homes: SampleRecords) -> SampleRecords:
@@ -247,6 +258,29 @@ def _with_found_homes(persons: SampleRecords, homes: SampleRecords) -> SampleRec
     return replace(
         persons, household_counted=np.maximum(persons.household_counted, found[persons.home] * persons.present)
     )
+
+
+def _response_adjusted(
+    listed: Mapping[str, SampleRecords], counted: SampleRecords, census: pd.DataFrame, minimum: int
+) -> dict[str, SampleRecords]:
+    """The survey's records, as if the register's households had answered it as often as the census's did.
+
+    The register lacks some of their members, whom only the survey can find. They would count for too little, since
+    these households tend to avoid the survey. Their response is measured at dwellings that are known to be occupied.
+    """
+    interviewed, weight = counted.status[INTERVIEWED].to_numpy(dtype=float), counted.design.weight
+    returned, seen = (is_kind(counted.frame, kind) for kind in (ORDINARY, REGISTER))
+    if seen @ interviewed < minimum:
+        return dict(listed)
+    usual, own = (np.average(interviewed[among], weights=weight[among]) for among in (returned, seen))
+    homes = listed["household"]
+    added = homes.home[np.append(is_kind(census, *REGISTER_KINDS), False)[homes.partner]]
+    adjusted = {}
+    for unit, records in listed.items():
+        factor = np.where(np.isin(records.home, added), usual / own, 1)
+        scaled = {name: getattr(records, name) * factor for name in ("present", "matched", "household_counted")}
+        adjusted[unit] = replace(records, **scaled)
+    return adjusted
 
 
 def _difference_adjusted(listed: SampleRecords, counted: SampleRecords, groups: pd.DataFrame) -> SampleRecords:
@@ -263,9 +297,7 @@ def _difference_adjusted(listed: SampleRecords, counted: SampleRecords, groups: 
         return sums(located(frame["local_authority"], names), values, len(names))
 
     def imputed_ratio(frame: pd.DataFrame, size: np.ndarray) -> np.ndarray:
-        return quotient(
-            totals(frame, size * is_kind(frame, IMPUTED)), totals(frame, size * is_kind(frame, ORDINARY)), 0
-        )
+        return quotient(totals(frame, size * is_kind(frame, IMPUTED)), totals(frame, size * is_ordinary(frame)), 0)
 
     in_sample, in_census = (
         imputed_ratio(counted.frame, counted.design.weight),

@@ -12,7 +12,7 @@ from estimation.grouping import COUNT, collapse
 from estimation.models import LookupModel, cell_numbers
 from estimation.rules import RuleUse
 from estimation.sources.census import FIXED, CellStore
-from estimation.sources.returns import is_kind
+from estimation.sources.returns import REGISTER_KINDS, is_kind
 from estimation.sources.variables import UNITS
 from estimation.weighing.cells import CellWeights, CensusCells, DomainAccumulator
 from estimation.weighing.database import write_weighted
@@ -98,7 +98,10 @@ def _weights(plan: WeightingPlan, cells: Mapping[str, CensusCells], targets: np.
     frames = {unit: cells[unit].weighed for unit in UNITS}
     correct = {unit: plan.correct[unit].values(frames[unit], draws) for unit in UNITS}
     weights, rules = _undercount(plan, cells, draws)
-    steps = {unit: [np.full(weights[unit].shape[1], cells[unit].count.sum())] for unit in UNITS}
+    steps = {}
+    for unit in UNITS:
+        records = np.full(weights[unit].shape[1], cells[unit].count.sum())
+        steps[unit] = [records - cells[unit].count @ is_kind(frames[unit], *REGISTER_KINDS), records]
 
     def end_step() -> None:
         for unit in UNITS:
@@ -108,7 +111,7 @@ def _weights(plan: WeightingPlan, cells: Mapping[str, CensusCells], targets: np.
         # The undercount is those whom the ordinary returns lack, less those whom the late and imputed ones supply.
         supplied = cells[unit].count @ is_kind(frames[unit], LATE, IMPUTED)
         weights[unit] *= correct[unit]
-        steps[unit].append(steps[unit][0] + cells[unit].count @ (weights[unit] - correct[unit]) - supplied)
+        steps[unit].append(steps[unit][-1] + cells[unit].count @ (weights[unit] - correct[unit]) - supplied)
     end_step()
     if plan.calibration is not None:
         rules += comparison_rules(frames["household"], weights["household"][:, 0], targets, plan.authority)

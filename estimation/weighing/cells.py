@@ -11,7 +11,7 @@ from census_core.frames import TEXT
 from census_core.grouping import group_count, indicator, quotient, sums
 from estimation.grouping import COUNT, distinct
 from estimation.sources.census import FIXED
-from estimation.sources.returns import is_ordinary
+from estimation.sources.returns import REGISTER_KINDS, is_kind, is_ordinary
 from estimation.weighing.plans import Domain, DomainTotals
 from estimation.weighing.sizes import SIZE_LABELS, size_class
 
@@ -104,7 +104,10 @@ class DomainAccumulator:
             sizes = pd.Categorical.from_codes(np.tile(np.arange(len(SIZE_LABELS)), len(self._keys)), _SIZE_INDEX)
             self._keys = self._keys.iloc[np.repeat(np.arange(len(self._keys)), len(SIZE_LABELS))].assign(size=sizes)
         counts = cells.scanned[COUNT].to_numpy()
-        self._count, self._fixed = (sums(key, values, len(self._keys)) for values in (counts, counts * ~cells.free))
+        self._count, self._fixed, self._added = (
+            sums(key, counts * among, len(self._keys))
+            for among in (1, ~cells.free, is_kind(cells.scanned, *REGISTER_KINDS))
+        )
         self._adder = cells.adder(row, rows)
         self._totals: list[np.ndarray] = []
 
@@ -126,7 +129,7 @@ class DomainAccumulator:
         doubt = self._moved(moved, moves * (1 - moves))[:, 0] if self._by_size else np.zeros(len(totals))
         is_local = self._domain.is_local
         totals = _condensed(totals) if is_local else totals
-        return DomainTotals(self._keys, self._count, totals, predicted, totals[:, 0], doubt, is_local)
+        return DomainTotals(self._keys, self._count, totals, predicted, totals[:, 0], doubt, is_local, self._added)
 
 
 _SIZE_INDEX = pd.Index(SIZE_LABELS, dtype=TEXT)

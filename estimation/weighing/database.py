@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from census_core.frames import write_parquet
+from census_core.tables import REGISTER_ID
 from estimation.sources.census import CellStore, ScanColumns, read_filled
 
 
@@ -19,4 +20,5 @@ def write_weighted(
         flags = [name for name in frame if name.endswith("_filled")]
         columns = dict.fromkeys([*tables.input_columns(f"census_{unit}s"), *derived, *flags, "local_authority"])
         part = folder / f"weighted_{unit}s.parquet" / tables.part(authority)
-        write_parquet(frame[list(columns)].assign(coverage_weight=weights[unit]), part)
+        traced = {"register_id": frame[REGISTER_ID]} if tables.has_register_records else {}
+        write_parquet(frame[list(columns)].assign(coverage_weight=weights[unit], **traced), part)

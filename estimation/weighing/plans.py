@@ -12,7 +12,7 @@ from estimation.models import LookupModel, WeightModel
 from estimation.rules import RuleUse
 from estimation.sources.census import ScanColumns
 
-STEPS = ("census", "undercount", "overcount", "dependence", "borrowing")
+STEPS = ("census", "register", "undercount", "overcount", "dependence", "borrowing")
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,8 @@ class DomainTotals:
 
     `predicted` has four columns: the records that are weighted, the number missed, the variance of the number that
     happened to be missed, and what is left of that given the totals that are estimated apart. The number that is
-    `published` may differ from the estimate, and have a further variance, its `doubt`.
+    `published` may differ from the estimate, and have a further variance, its `doubt`. So many of the `count` are
+    `from_register`.
     """
 
     keys: pd.DataFrame
@@ -86,6 +87,7 @@ class DomainTotals:
     published: np.ndarray
     doubt: np.ndarray
     is_local: bool
+    from_register: np.ndarray
 
     @property
     def is_within_clusters(self) -> bool:

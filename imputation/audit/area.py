@@ -17,7 +17,7 @@ from imputation.audit.breaches import Breach
 from imputation.audit.files import read_as
 from imputation.audit.terms import UNITS, Terms
 
-COUNTED = "counted"
+COUNTED, REGISTER = "counted", "register"
 
 
 def taken(values: pd.Series, rows: np.ndarray) -> pd.Series:
@@ -70,12 +70,16 @@ class AuditedArea:
         return self.households if unit == "household" else self.persons
 
     def is_counted(self, unit: str) -> np.ndarray:
-        """Which records claim to come from the census. All the others are treated as copies."""
+        """Which records claim to come from the census or the register. All the others are treated as copies."""
         return self._counted[unit]
 
     @cached_property
     def _counted(self) -> dict[str, np.ndarray]:
-        return {unit: self.records(unit)["origin"].eq(COUNTED).to_numpy() for unit in UNITS}
+        return {unit: self.records(unit)["origin"].eq(COUNTED).to_numpy() | self.from_register(unit) for unit in UNITS}
+
+    def from_register(self, unit: str) -> np.ndarray:
+        """Which records claim to come from the register, in a study that takes any from it."""
+        return self.records(unit)["origin"].eq(REGISTER).to_numpy() & self.terms.has_register
 
     @cached_property
     def places(self) -> np.ndarray:

@@ -16,6 +16,7 @@ CHECKS = {
     "structure": "Every person has a household and every household a known postcode; areas, sizes and groups agree.",
     "census_present": "The counted records are exactly those of the census.",
     "census_unchanged": "No census value was changed, other than one that is flagged as filled or updated.",
+    "register": "Every register record is one person of the register, with the same names, birth, sex and address.",
     "reading": "The counted records bear out what the imputer took each column to be, and any rule that it waived.",
     "filling": "Every filled value is its donor's and keeps the edit rules and the limit. None was blank by design.",
     "kept_true": "Line numbers, pointers, member counts and area codes are true in households made or enlarged.",

@@ -32,27 +32,31 @@ def profile_margins(terms: Terms) -> set[Margin]:
 def authority_totals(area: AuditedArea, forms: pd.DataFrame) -> dict[str, int]:
     """An authority's records by origin, and its dummy forms."""
     counted, origins = area.is_counted("household"), area.persons["origin"]
+    listed = {unit: area.from_register(unit) for unit in UNITS}
     totals = {
-        "counted_households": counted.sum(),
+        "counted_households": (counted & ~listed["household"]).sum(),
         "imputed_households": (~counted).sum(),
-        "counted_persons": area.is_counted("person").sum(),
+        "counted_persons": (area.is_counted("person") & ~listed["person"]).sum(),
+        **{f"register_{unit}s": listed[unit].sum() for unit in UNITS if area.terms.has_register},
         "persons_in_imputed_households": origins.eq("imputed_household").sum(),
         "persons_in_counted_households": origins.eq("imputed_person").sum(),
         "occupied_dummy_forms": len(forms),
-        "dummy_forms_used": area.households["dummy_id"].nunique(),
+        "dummy_forms_used": area.households["dummy_id"][~counted].nunique(),
     }
     return {name: int(total) for name, total in totals.items()}
 
 
 def output_area_totals(area: AuditedArea) -> pd.DataFrame:
     """Counted and imputed records in each output area, with the class of its first postcode."""
-    counted = area.is_counted("person")
+    counted, listed = area.is_counted("person"), area.from_register("person")
     amounts = {
-        "counted_households": area.is_counted("household"),
+        "counted_households": area.is_counted("household") & ~area.from_register("household"),
         "imputed_households": ~area.is_counted("household"),
-        "counted_persons": area.members(counted),
+        "counted_persons": area.members(counted & ~listed),
         "imputed_persons": area.members(~counted),
     }
+    if area.terms.has_register:
+        amounts |= {"register_households": area.from_register("household"), "register_persons": area.members(listed)}
     placed = area.places >= 0
     postcodes = area.geography[["output_area", "local_authority", "htc"]].assign(
         **{
@@ -150,7 +154,9 @@ def with_rates(areas: pd.DataFrame, peers: pd.Series, reach: float) -> pd.DataFr
 
     The fences stand `reach` interquartile ranges outside the quartiles. Fewer than five peers mark nothing.
     """
-    rate = areas["imputed_persons"] / (areas["counted_persons"] + areas["imputed_persons"])
+    rate = areas["imputed_persons"] / (
+        areas["counted_persons"] + areas.get("register_persons", 0) + areas["imputed_persons"]
+    )
     groups = rate.groupby(peers)
     low, high = groups.transform("quantile", 0.25), groups.transform("quantile", 0.75)
     margin = reach * (high - low)
@@ -162,7 +168,7 @@ def donor_use(area: AuditedArea, unit: str, uses: pd.DataFrame) -> pd.DataFrame:
     """How many of the authority's counted records were copied never, once, twice and so on."""
     copies = np.bincount(uses["uses"], minlength=1)
     records = copies // np.maximum(np.arange(len(copies)), 1)
-    records[0] = area.is_counted(unit).sum() - records.sum()
+    records[0] = (area.is_counted(unit) & ~area.from_register(unit)).sum() - records.sum()
     return pd.DataFrame({"unit": unit, "uses": np.arange(len(records)), "records": records})
 
 

@@ -99,7 +99,7 @@ def audit_study(
         skipped["terms"] = "The controls that were given are not at hand, so only the limits and rules were compared."
     return Audit(
         limits={name: getattr(terms.rules, name) for name in LIMITS},
-        **verdict.verdict_tables(found, skipped),
+        **verdict.verdict_tables(found, skipped, terms.has_register),
         controls=controls,
         **_donor_tables(donors),
         authorities=authorities,

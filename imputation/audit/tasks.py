@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from census_core.frames import positions, read_parquet, replacing
 from census_core.margins import Margin
-from census_core.tables import StudyTables
+from census_core.tables import DUMMY_ID, REGISTER_ID, StudyTables
 from imputation.audit import figures
 from imputation.audit.area import AuditedArea, read_area
 from imputation.audit.breaches import Breach
@@ -21,6 +21,7 @@ from imputation.audit.checks.edits import check_edit_rules, edit_faults
 from imputation.audit.checks.kept_true import check_kept_true
 from imputation.audit.checks.plausibility import compare_with_heads
 from imputation.audit.checks.records import check_donor_usage, check_fills_listed
+from imputation.audit.checks.register import as_published, check_register_records
 from imputation.audit.terms import UNITS, Terms
 
 
@@ -92,12 +93,18 @@ def audit_area(authority: str, job: Job, margins: dict[Margin, list[str]]) -> Ar
             found += donors.check_duplicate_of(area, unit, job.not_donors)
     if area.terms.traced:
         found += _audit_fills(area, job, sum(barred.values(), np.zeros(len(area.households))) > 0)
+    if area.terms.has_register:
+        found += check_register_records(area, tables.read("admin_persons", authority))
     if tables.has("communal_counts"):
         found += placement.check_establishments(area, tables.read("communal_counts", authority))
     found += placement.check_postcode_caps(area, forms) + placement.check_dummy_forms(area, forms)
     for unit in UNITS:
         name, records = f"census_{unit}s", area.records(unit)
         census = tables.read(name, authority, [column for column in tables.columns(name) if column in records])
+        if area.terms.has_register:
+            census = as_published(
+                census, tables.read(name, authority, [REGISTER_ID, *[DUMMY_ID] * (unit == "household")])
+            )
         faults, is_new = counted.check_census(area, unit, census)
         _list_ids(records[f"{unit}_id"], is_new, job.ids(unit, authority))
         copies = donors.copies_in(area, unit)

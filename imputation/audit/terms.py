@@ -57,6 +57,7 @@ class Terms:
     format_version: int = _KNOWN_FORMAT
     places: tuple[str, ...] = PLACES
     """The columns of the geography that records carry."""
+    has_register: bool = False
 
 
 def read_terms(tables: StudyTables, folder: Path, settings: Settings) -> tuple[Terms, list[Breach]]:
@@ -99,6 +100,7 @@ def read_terms(tables: StudyTables, folder: Path, settings: Settings) -> tuple[T
         waived,
         version,
         (*PLACES, *tables.own_areas),
+        tables.has_register_records,
     ), found
 
 
@@ -133,6 +135,8 @@ def _schema(tables: StudyTables, unit: str, filled: set[str], structure: Structu
     ours = [(column, pa.large_string()) for column in _OWN_COLUMNS[unit]]
     if version > 3 and "duplicate_of" not in columns:
         ours.append(("duplicate_of", pa.large_string()))
+    if tables.has_register_records and "register_id" not in columns:
+        ours.append(("register_id", pa.large_string()))
     if version > 1:
         columns += [place for place in PLACES if place in tables.input_columns("geography")] + tables.own_areas
         ours += [(f"{column}_updated", pa.bool_()) for column in structure.changeable(unit)]

@@ -53,9 +53,11 @@ def reasons_not_checked(
     return {check: reason for check, applies, reason in reasons if applies}
 
 
-def verdict_tables(found: list[Breach], not_checked: Mapping[str, str]) -> dict[str, pd.DataFrame]:
+def verdict_tables(
+    found: list[Breach], not_checked: Mapping[str, str], has_register: bool = False
+) -> dict[str, pd.DataFrame]:
     """The audit's `checks` and `breaches`. A check that found a breach fails, whatever else it could not see."""
-    order = list(CHECKS)
+    order = [check for check in CHECKS if check != "register" or has_register]
     rows = [vars(breach) for breach in sorted(found, key=lambda breach: order.index(breach.check))]
     table = pd.DataFrame(rows, columns=[field.name for field in fields(Breach)], dtype=TEXT).astype({"count": "int64"})
     totals = table.groupby("check")["count"].sum().reindex(order, fill_value=0).to_numpy()
@@ -63,7 +65,13 @@ def verdict_tables(found: list[Breach], not_checked: Mapping[str, str]) -> dict[
     reasons = [
         not_checked[check] if result == NOT_CHECKED else "" for check, result in zip(order, results, strict=True)
     ]
-    checks = {"check": order, "rule": CHECKS.values(), "breaches": totals, "result": results, "reason": reasons}
+    checks = {
+        "check": order,
+        "rule": [CHECKS[check] for check in order],
+        "breaches": totals,
+        "result": results,
+        "reason": reasons,
+    }
     return {"checks": pd.DataFrame(checks), "breaches": table}
 
 

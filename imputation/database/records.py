@@ -9,6 +9,7 @@ import pandas as pd
 from census_core.ages import size_classes
 from census_core.derived import looked_up, with_geography
 from census_core.frames import TEXT, positions, runs
+from census_core.tables import DUMMY_ID, REGISTER_ID, from_register
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,16 @@ def with_new_sizes(households: pd.DataFrame, new_persons: pd.DataFrame) -> pd.Da
     is_counted = households["origin"] == "counted"
     members = households["members"].where(is_counted, 0) + arrivals
     return households.assign(members=members, size=size_classes(members), added_persons=arrivals * is_counted)
+
+
+def with_register_origin(records: pd.DataFrame) -> pd.DataFrame:
+    """Adjusted records in which the register's are told from the counted. Any `register_id` of the census's stays."""
+    if REGISTER_ID not in records:
+        return records
+    is_added = from_register(records)
+    ours = {"register_id": REGISTER_ID, "dummy_id": DUMMY_ID}
+    ids = {name: records[mark].where(is_added, records.get(name)) for name, mark in ours.items() if mark in records}
+    return records.assign(origin=records["origin"].mask(is_added, "register"), **ids)
 
 
 def with_duplicate_of(records: pd.DataFrame, unit: str, listed: pd.DataFrame | None) -> pd.DataFrame:

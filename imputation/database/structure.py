@@ -6,8 +6,8 @@ import pandas as pd
 from census_core.frames import TEXT, positions, runs
 from census_core.grouping import ranks
 from census_core.structure import AreaCode, HouseholdValue, LineNumber, MemberCount, Pointer, Structure
+from census_core.structure.area_codes import area_codes
 from census_core.variables import as_numbers, is_among
-from imputation.area.places import area_codes
 
 _OTHER_SEX, _OTHER_ROLE = 1000, 200
 """In choosing whom a pointer names, these count for so many years' difference in age."""

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from census_core.edits.households import HouseholdList
 from census_core.frames import TEXT, positions, read_parquet, to_arrow, to_frame, write_parquet
-from census_core.tables import StudyTables
+from census_core.tables import REGISTER_ID, StudyTables, from_register
 from imputation.database.records import (
     ImputedRecords,
     adjusted,
@@ -20,6 +20,7 @@ from imputation.database.records import (
     published_columns,
     with_duplicate_of,
     with_new_sizes,
+    with_register_origin,
 )
 from imputation.database.structure import kept_true
 from imputation.planning.authority import with_donors
@@ -75,19 +76,20 @@ def write_authority(authority: AuthorityKey, edition: Edition) -> Written:
     places = [name for name in PLACE_COLUMNS if name in tables.input_columns("geography")] + tables.own_areas
     listed = census.not_donors([code])
     for unit, records in frames.items():
-        frame = with_duplicate_of(records, unit, listed)
-        columns = published_columns(frame, tables.input_columns(f"census_{unit}s"), [*_OUR_COLUMNS[unit], *places])
+        frame = with_register_origin(with_duplicate_of(records, unit, listed))
+        columns = published_columns(
+            frame, tables.input_columns(f"census_{unit}s"), [*_OUR_COLUMNS[unit], "register_id", *places]
+        )
         write_parquet(frame[columns], edition.out / f"{unit}s.parquet" / tables.part(code))
     write_parquet(_uses(copies), edition.scratch / "uses" / tables.part(code))
     write_parquet(_hosts(plan, copies), edition.out / "hosts.parquet" / tables.part(code))
     fills, as_counted = edition.plans.fills(code), HouseholdList(counted[0], counted[1], census.rules)
+    is_returned = as_counted.private & ~from_register(counted[0])
     write_parquet(fills, edition.out / "filled_values.parquet" / tables.part(code))
     return Written(
         counts=count_records(frames["household"], persons, census.margins, census.definitions),
         counts_moved=census.counts_moved(code, fills),
-        barred_by=Counter(
-            {name: np.count_nonzero(it[as_counted.private]) for name, it in as_counted.breaches().items()}
-        ),
+        barred_by=Counter({name: np.count_nonzero(it[is_returned]) for name, it in as_counted.breaches().items()}),
         area=_area(authority, as_counted, plan, copies, len(forms)) | {"filled_values": len(fills)},
         lenders=sorted({*plan["donor_authority"].unique(), *fills["donor_authority"].unique()} - {code}),
     )
@@ -120,11 +122,14 @@ def _area(
     residents = int(copies.persons["communal"].sum())
     hosts = positions(plan["host_id"].dropna(), counted.households["household_id"])
     is_private, private = ~communal[hosts], len(copies.persons) - residents
+    listed = from_register(counted.households)
+    register = {"register_households": int(listed.sum()), "register_persons": int(members[listed].sum())}
     return {
         "local_authority": authority.code,
         "estimation_area": authority.estimation_area,
-        "counted_households": len(members),
-        "counted_persons": len(counted.home),
+        "counted_households": int((~listed).sum()),
+        "counted_persons": int(members[~listed].sum()),
+        **(register if REGISTER_ID in counted.households else {}),
         "imputed_households": len(copies.households),
         "persons_in_imputed_households": len(copies.persons) - added,
         "persons_in_counted_households": added,
@@ -135,7 +140,7 @@ def _area(
         "dummy_forms_used": int(plan["dummy_id"].notna().sum()),
         "communal_households": int(communal.sum()),
         "communal_persons": int(members[communal].sum()),
-        "ineligible_households": int((~passed & ~communal).sum()),
+        "ineligible_households": int((~passed & ~communal & ~listed).sum()),
         "pool": max(by_pool.index, key=POOLS.index, default=POOLS[0]),
         **{f"copies_from_{pool}_pool": int(by_pool.get(pool, 0)) for pool in POOLS[1:]},
     }

@@ -13,9 +13,9 @@ from census_core.frames import TEXT
 from census_core.margins import Margin
 from census_core.settings import Settings
 from census_core.structure import AreaCode, MemberCount, Structure
+from census_core.structure.area_codes import area_codes
 from census_core.tables import StudyTables
 from census_core.variables import is_among
-from imputation.area.places import area_codes
 from imputation.planning.plans import Plans
 from imputation.totals.counting import count_records
 from imputation.totals.rows import KEY

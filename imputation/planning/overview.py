@@ -9,7 +9,7 @@ import pandas as pd
 from census_core.errors import InputError, examples, suggestion
 from census_core.filling.answers import UNITS
 from census_core.filling.study import Filling, study_rules
-from census_core.frames import TEXT
+from census_core.frames import TEXT, unused_prefix
 from census_core.margins import ALL, NATION, TOTAL, Margin, as_crossings, cross_cutting, has_values
 from census_core.settings import Settings
 from census_core.settings.loading import changed
@@ -206,7 +206,7 @@ def _count_authority(authority: AuthorityKey, census: PreparedCensus) -> _Author
         forms=len(forms),
         missed_by_survey=float(rates.of_households(households).sum()),
         room=pd.concat(room).astype({"level": TEXT}),
-        id_prefix=_unused_prefix(pd.concat([households["household_id"], persons["person_id"]])),
+        id_prefix=unused_prefix(pd.concat([households["household_id"], persons["person_id"]]), _ID_PREFIX),
     )
 
 
@@ -222,13 +222,6 @@ def _filled(census: PreparedCensus, *frames: pd.DataFrame) -> dict[tuple[str, st
         key: [f"{it}_filled" for it in census.filling.requiring(key[1:]).required] for key in census.definitions.columns
     }
     return {key: records[key[0]].filter(names).any(axis=1).to_numpy() for key, names in flags.items()}
-
-
-def _unused_prefix(ids: pd.Series) -> str:
-    prefix = _ID_PREFIX
-    while len(ids := ids[ids.str.startswith(prefix)]):
-        prefix += "_"
-    return prefix
 
 
 def _undercount_rates(by_authority: list[_AuthorityCounts]) -> list[float]:

@@ -14,7 +14,7 @@ import pandas as pd
 from census_core.frames import TEXT
 from census_core.grouping import first_rows
 from census_core.scope import IMPUTED, LATE, RETURN_TYPES, Scope
-from census_core.tables import StudyTables
+from census_core.tables import StudyTables, from_register
 from census_core.tasks import Runner
 from linkage.blocking.passes import IN_OUTPUT_AREA, possible
 from linkage.engine.clusters import cluster
@@ -60,7 +60,8 @@ def _weigh_authority(authority: str, tables: StudyTables, folder: Path, model: M
     census = SourceRows.of_part(folder, tables.part(authority))
     kinds = scope.returns(census.households, census.persons)["person"]
     kept = (kinds != RETURN_TYPES.index(IMPUTED)) & ~census.persons["communal"].to_numpy(dtype=bool)
-    persons = census.persons[kept].assign(is_late=kinds[kept] == RETURN_TYPES.index(LATE)).reset_index(drop=True)
+    is_late = (kinds == RETURN_TYPES.index(LATE)) | from_register(census.persons)
+    persons = census.persons[kept].assign(is_late=is_late[kept]).reset_index(drop=True)
     everybody = SourceRows(census.households, persons).records(model.settings)
     repeats = Repeats.of(everybody)
     records = repeats.folded(everybody)

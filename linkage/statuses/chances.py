@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.frames import TEXT
+from census_core.tables import from_register
 from linkage.statuses.copies import spare_chances
 from linkage.statuses.evidence import HERE, SAME_AUTHORITY, SET_ASIDE, Evidence, row_sums, same_place
 
@@ -57,7 +58,9 @@ def _strays(evidence: Evidence) -> dict[str, object]:
     links = evidence.links[evidence.links["whereabouts"] != SET_ASIDE]
     # A household may be linked to both of its forms, and then each is the other's copy.
     share = links["probability"] / row_sums(links["ccs"], links["probability"], count).clip(1)[links["ccs"]]
-    copies = evidence.census_copies[np.append(census["ordinary"], True)[evidence.census_copies["copy"]]]
+    copies = evidence.census_copies[
+        np.append(census["ordinary"] & ~from_register(census), True)[evidence.census_copies["copy"]]
+    ]
     further = links[["census", "ccs"]].assign(share=share).merge(copies, left_on="census", right_on="record")
     chance = further["share"] * further["same"]
     unlisted = chance * ~further["listed"] * (1 + further["unseen"])

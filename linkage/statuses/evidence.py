@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.frames import TEXT, positions
+from census_core.tables import from_register
 
 HERE, SAME_AUTHORITY, OTHER_AUTHORITY, SET_ASIDE = range(4)
 """Where a census record lies, seen from a survey record. Here is the same output area."""
@@ -33,8 +34,10 @@ class Evidence:
     def whereabouts(self, census_rows: object, ccs_rows: object) -> np.ndarray:
         """Where each of these census records lies, seen from its survey record."""
         same = [same_place(self.census, census_rows, self.ccs, ccs_rows, level) for level in PLACE]
-        ordinary = self.census["ordinary"].to_numpy()[np.asarray(census_rows, dtype=int)]
-        return np.select([~ordinary, *same], [SET_ASIDE, HERE, SAME_AUTHORITY], OTHER_AUTHORITY)
+        rows = np.asarray(census_rows, dtype=int)
+        # A register record in the wrong place is no error of the census's: the survey measures those apart.
+        is_aside = ~self.census["ordinary"].to_numpy()[rows] | (from_register(self.census)[rows] & ~same[0])
+        return np.select([is_aside, *same], [SET_ASIDE, HERE, SAME_AUTHORITY], OTHER_AUTHORITY)
 
     def settled(self) -> "Evidence":
         """Give each link its `whereabouts`, after moving it to the nearest copy of the record that it names."""

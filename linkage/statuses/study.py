@@ -10,6 +10,7 @@ import pandas as pd
 from census_core.frames import TEXT, positions
 from census_core.scope import Scope
 from census_core.tables import Links, StudyTables
+from linkage.register.dwellings import same_dwellings
 from linkage.statuses.chances import statuses
 from linkage.statuses.copies import checked_returns, copies_by_row, no_duplicates, with_unseen, without_twins
 from linkage.statuses.divisions import splits_and_merges
@@ -57,8 +58,11 @@ def study_statuses(
     )
     of_persons, of_homes = (evidence.settled() for evidence in with_unmarked_movers(of_persons, of_homes))
     household_status = statuses(of_homes).drop(columns="household_id")
+    person_status = _with_household_outcome(statuses(of_persons), household_status)
+    if tables.has_register_records:
+        person_status, household_status = _with_interviews(person_status, household_status, census_homes, ccs_homes)
     return Links(
-        _with_household_outcome(statuses(of_persons), household_status),
+        person_status,
         _with_splits_and_merges(household_status, of_homes),
         None
         if pairs.admin is None
@@ -127,6 +131,22 @@ def _third_list(tables: StudyTables, sampled: pd.Series) -> pd.DataFrame:
     ]
     parts = (tables.read("admin_persons", code, columns) for code in tables.authorities)
     return pd.concat([part[positions(part["postcode"], sampled) >= 0] for part in parts], ignore_index=True)
+
+
+def _with_interviews(
+    persons: pd.DataFrame, households: pd.DataFrame, census: pd.DataFrame, ccs: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Say whether the survey interviewed anybody at each census record's dwelling, be it that household or another."""
+    census = census[census["sampled"]]
+    of_census, of_ccs = same_dwellings(census, ccs[ccs["members"] > 0])
+    by_address = np.isin(of_census, of_ccs[of_ccs >= 0])
+    by_links = persons[persons["source"] == "census"].groupby("household_id")["p_household_counted"].max()
+    chance = np.maximum(by_links.reindex(census["id"], fill_value=0), by_address)
+    persons, households = (
+        status.assign(p_address_interviewed=status[key].map(chance).where(status["source"] == "census"))
+        for status, key in ((persons, "household_id"), (households, "id"))
+    )
+    return persons, households
 
 
 def _with_splits_and_merges(status: pd.DataFrame, homes: Evidence) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.errors import counted
+from estimation.dependence.choosing import household_source
 from estimation.overcount.rates import ERRORS
 from onenumber.attention.finding import Finding
 from onenumber.attention.results import StudyResults
@@ -46,7 +47,11 @@ def _independence(results: StudyResults) -> Finding:
     """Its size is what a modest dependence would add."""
     rows = results.totals("sensitivity").query("level == 'nation'").sort_values("odds_ratio")
     ratios, added = rows["odds_ratio"].to_numpy(), None
-    reason = "it is switched off" if results.tables.has("alternative_households") else "the study has no outside count"
+    has_count = (
+        results.tables.has("alternative_households")
+        or household_source(results.tables, results.settings) == "dummy_forms"
+    )
+    reason = "it is switched off" if has_count else "the study has no outside count"
     seen = (
         f"No adjustment is made for dependence between census and survey, since {reason}. If the households that the "
         "census missed also tend to avoid the survey, as they usually do, the estimate is too low."
@@ -62,10 +67,28 @@ def _independence(results: StudyResults) -> Finding:
         "independence_assumed",
         "The census and the survey are assumed to miss people independently",
         seen,
-        "Use an outside count of households (`alternative_households`), or publish the sensitivity with the estimate.",
+        _remedies(results, has_count),
         added,
         topic="methods",
     )
+
+
+def _remedies(results: StudyResults, has_count: bool) -> str:
+    """What this study has that would allow for dependence."""
+    tables = results.tables
+    remedies = {
+        'its outside count of households, with `dependence = "auto"` under `[estimation]`': has_count,
+        "its register, with `enumerate = true` under `[register]`": tables.has_third_list,
+        'its dummy forms, with `household_source = "dummy_forms"` under `[estimation]`': tables.has("dummy_forms")
+        and not has_count,
+    }
+    usable = [remedy for remedy, applies in remedies.items() if applies]
+    first = (
+        f"This study could use {', or '.join(usable)}."
+        if usable
+        else "Add an outside count of households (`alternative_households`)."
+    )
+    return f"{first} Otherwise publish the sensitivity with the estimate."
 
 
 def _dependence(results: StudyResults, change: float) -> Finding:
@@ -74,6 +97,11 @@ def _dependence(results: StudyResults, change: float) -> Finding:
     ground = _GROUNDS.get(summary["dependence"], "the outside count of households")
     if summary["dependence"] == "odds_ratio" and counts_households:
         ground = "the outside count of households"
+    if (
+        ground == "the outside count of households"
+        and household_source(results.tables, results.settings) == "dummy_forms"
+    ):
+        ground = "the enumerators' count of occupied dwellings"
     seen = (
         f"The adjustment for dependence, which allows for people whom both sources missed, "
         f"{'adds' if change >= 0 else 'takes away'} {counted(abs(change), 'person')}{_beside_the_interval(results)}. "

@@ -5,7 +5,18 @@ from pathlib import Path
 
 from census_core.frames import write_json, write_parquet
 from linkage.review.work.cases import DUPLICATE, RESOLVE
-from onenumber.attention import answers, assumptions, database, estimates, links, outliers, outside_count, panel, untidy
+from onenumber.attention import (
+    answers,
+    assumptions,
+    database,
+    estimates,
+    links,
+    outliers,
+    outside_count,
+    panel,
+    register,
+    untidy,
+)
 from onenumber.attention.finding import Finding
 from onenumber.attention.inputs import input_findings
 from onenumber.attention.ordering import ordered
@@ -15,12 +26,17 @@ from onenumber.attention.storing import ATTENTION_FILE, WAITING_FILE, as_table
 Check = Callable[[StudyResults], Iterable[Finding]]
 
 CHECKS: dict[str, tuple[Check, ...]] = {
-    "prepared": (lambda results: input_findings(results.counts, results.settings), untidy.findings),
+    "prepared": (
+        lambda results: input_findings(results.counts, results.settings),
+        untidy.findings,
+        register.of_the_register,
+    ),
     "linkage": (answers.findings, outliers.of_the_links, links.of_the_model, links.of_review),
     "estimation": (
         estimates.findings,
         outside_count.findings,
         outliers.of_the_overcount,
+        register.of_the_estimate,
         assumptions.findings,
         panel.findings,
         database.of_the_controls,

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from census_core.errors import counted, examples
 from census_core.margins import ALL
+from estimation.dependence.choosing import household_source
 from onenumber.attention.finding import Finding, Level
 from onenumber.attention.results import StudyResults
 
@@ -26,7 +27,7 @@ def findings(results: StudyResults) -> Iterator[Finding]:
     """The nation is named if most authorities lean its way, and otherwise the authorities."""
     options = results.settings.estimation
     is_used = results.summary("estimation")["dependence"] not in _OTHER_GROUNDS and options.odds_ratio is None
-    if not is_used or not results.tables.has("alternative_households"):
+    if not is_used or not (results.tables.has("alternative_households") or results.tables.has_register_records):
         return
     areas = _gaps(results)
     local = areas.drop(ALL)
@@ -39,7 +40,9 @@ def findings(results: StudyResults) -> Iterator[Finding]:
             named = local[is_clear.drop(ALL)]
             is_general = is_clear[ALL] and (not len(named) or (beyond.drop(ALL) > local["se"]).mean() > 0.7)
             if is_general or len(named):
-                yield _finding(level, areas.loc[[ALL]] if is_general else named)
+                yield _finding(
+                    level, areas.loc[[ALL]] if is_general else named, household_source(results.tables, results.settings)
+                )
                 break
 
 
@@ -68,7 +71,7 @@ def _gaps(results: StudyResults) -> pd.DataFrame:
     ).dropna()
 
 
-def _finding(level: Level, areas: pd.DataFrame) -> Finding:
+def _finding(level: Level, areas: pd.DataFrame, source: str) -> Finding:
     total, where = areas.sum(), "" if ALL in areas.index else f" in {examples(areas.index, 3)}"
     is_low, ratio = total["gap"] < 0, 1 + total["gap"] / max(total["slope"], 1e-9)
     seen = (
@@ -92,7 +95,7 @@ def _finding(level: Level, areas: pd.DataFrame) -> Finding:
         "outside_count_low" if is_low else "outside_count_high",
         f"The outside count of households looks too {'low' if is_low else 'high'}{where}",
         f"{seen} The estimate follows the count.",
-        'Check `alternative_households`. To do without it, set `dependence = "none"` under `[estimation]`.',
+        f'Check `{source}`. To do without it, set `dependence = "none"` under `[estimation]`.',
         abs(float(total["persons"])),
         areas.index[0] if len(areas) == 1 else ALL,
         "steps",

@@ -25,6 +25,16 @@ if TYPE_CHECKING:
 AUTHORITY = "local_authority"
 
 
+def with_totals(areas: pd.DataFrame) -> pd.DataFrame:
+    """Areas with their `persons` and `households`: the counted, any from the register and the imputed."""
+    for units in ("persons", "households"):
+        added = areas.get(f"register_{units}", 0)
+        areas = areas.assign(
+            **{f"register_{units}": added, units: areas[f"counted_{units}"] + added + areas[f"imputed_{units}"]}
+        )
+    return areas
+
+
 @dataclass(frozen=True)
 class StudyResults:
     """A study's folder, its prepared tables and its settings. The `outdated` stages count as not run."""
@@ -76,7 +86,7 @@ class StudyResults:
         """The imputer's figures for each authority."""
         areas = self.table("imputation/areas").set_index(AUTHORITY)
         imputed = areas["persons_in_imputed_households"] + areas["persons_in_counted_households"]
-        return areas.assign(imputed_persons=imputed)
+        return with_totals(areas.assign(imputed_persons=imputed))
 
     @cached_property
     def has_own_controls(self) -> bool:

@@ -25,13 +25,15 @@ def summarise(pipeline: Pipeline, report: Path) -> Summary:
     areas = pipeline.result("imputation/areas.parquet")
     counted = int(areas["counted_persons"].sum())
     imputed = int(areas["persons_in_imputed_households"].sum() + areas["persons_in_counted_households"].sum())
+    from_register = int(areas.filter(["register_persons"]).to_numpy().sum())
     findings = read_findings(pipeline.results.folder)
     return Summary(
         counted=counted,
         estimate=float(total["estimate"]),
         lower=float(total["lower"]),
         upper=float(total["upper"]),
-        adjusted=counted + imputed,
+        adjusted=counted + from_register + imputed,
+        from_register=from_register,
         imputed=imputed,
         imputed_households=int(areas["imputed_households"].sum()),
         **read_json(pipeline.folder(QUALITY) / WAITING_FILE),

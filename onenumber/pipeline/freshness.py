@@ -25,7 +25,18 @@ from linkage.review.decisions.store import snapshot
 from onenumber.pipeline.hashes import MISSING, hash_value
 from onenumber.pipeline.manifest import MANIFEST_FILE, StageRecord
 from onenumber.pipeline.results import RESULTS_FOLDER, Results
-from onenumber.pipeline.stages import AUDIT, ESTIMATION, IMPUTATION, LINKAGE, MATCHING, PREPARED, QUALITY, REPORT, Stage
+from onenumber.pipeline.stages import (
+    AUDIT,
+    ESTIMATION,
+    FOR_THE_REGISTER,
+    IMPUTATION,
+    LINKAGE,
+    MATCHING,
+    PREPARED,
+    QUALITY,
+    REPORT,
+    Stage,
+)
 
 Options = Mapping[str, Any]
 """What a command adds to study.toml: `settings`, by table and name, and for imputation a `controls` file.
@@ -86,7 +97,8 @@ class Freshness:
         """The hash of each thing that the stage's results would be made from now."""
         settings = self.settings_with(options).model_dump(mode="json")
         basis = {VERSION: __version__} | self.sources(stage, options)
-        for name in stage.settings:
+        enumerates = stage is PREPARED and self._settings.register.enumerate
+        for name in (*stage.settings, *FOR_THE_REGISTER * enumerates):
             basis[SETTING + name] = hash_value(reduce(dict.__getitem__, name.split("."), settings))
         if stage is PREPARED and (kinds := further_kinds(self._settings.linkage.compared)):
             basis[SETTING + "linkage.comparisons"] = hash_value({name: kind.name for name, kind in kinds.items()})

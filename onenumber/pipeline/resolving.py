@@ -14,7 +14,7 @@ def matched_pairs(matching: Path, tables: StudyTables) -> StudyPairs:
     """What the automatic linkage wrote."""
     names = ("person_pairs", "household_pairs", "duplicates", "second_returns", "ccs_duplicates")
     persons, households, duplicates, listed, in_survey = (read_parquet(matching / f"{name}.parquet") for name in names)
-    admin = read_parquet(matching / "admin_pairs.parquet") if tables.has("admin_persons") else None
+    admin = read_parquet(matching / "admin_pairs.parquet") if tables.has_third_list else None
     far_recall = read_json(matching / "summary.json").get("far_recall", {})
     return StudyPairs(persons, households, duplicates, listed, in_survey, admin, far_recall)
 

@@ -25,6 +25,16 @@ PREPARED = Stage(
     "run",
     settings=("census_date", "age_bands", "inputs", "imputation.edits.relationships", "imputation.not_asked"),
 )
+FOR_THE_REGISTER = (
+    "register",
+    "seed",
+    "linkage",
+    "imputation.edits",
+    "imputation.columns",
+    "imputation.identifying_columns",
+)
+"""The further settings that the prepared tables depend on under `register.enumerate`."""
+
 MATCHING = Stage(
     "matching",
     "Linking",

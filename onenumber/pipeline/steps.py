@@ -46,13 +46,11 @@ class Pipeline:
         """The prepared tables, read afresh if the inputs have changed."""
 
         def work(settings: Settings, runner: Runner, out: Path) -> None:
-            from census_core.preparing import prepare
             from onenumber.attention.inputs import input_findings
             from onenumber.attention.inputs.counts import count_inputs
             from onenumber.attention.ordering import ordered
 
-            prepare(self.study, settings, runner, out)
-            counts = count_inputs(SavedTables(out), runner)
+            counts = count_inputs(self._prepare(settings, runner, out), runner)
             counts.write(out)
             for finding in ordered(input_findings(counts, settings), {}):
                 if finding.level == "serious":
@@ -62,6 +60,19 @@ class Pipeline:
             self._update(PREPARED, work)
             self._prepared = SavedTables(self.folder(PREPARED))
         return self._prepared
+
+    def _prepare(self, settings: Settings, runner: Runner, out: Path) -> SavedTables:
+        """Write the prepared tables to `out`. Gives them as they were read, without any register records."""
+        from census_core.preparing import prepare
+
+        folder = runner.scratch / "as given" if settings.register.enumerate else out
+        folder.mkdir(exist_ok=True)
+        prepare(self.study, settings, runner, folder)
+        if settings.register.enumerate:
+            from linkage.register.stage import enumerate_register
+
+            enumerate_register(SavedTables(folder), settings, runner, out)
+        return SavedTables(folder)
 
     def take_results_as_made(self) -> None:
         """Keep another release's results from being redone or refused, for a step that only reads them."""
@@ -220,7 +231,6 @@ class Pipeline:
 
         With `from_inputs`, the user's files are read again, and the tables that the imputer read are not trusted.
         """
-        from census_core.preparing import prepare
         from imputation.audit import audit_study
         from onenumber.reports import write_audit_page
 
@@ -238,8 +248,7 @@ class Pipeline:
         workspace = self.results.workspace(AUDIT.name, basis)
         tables, settings = SavedTables(self.folder(PREPARED)), self.freshness.settings_in_force()
         if from_inputs and not isinstance(self.freshness, AsMade) and not self.freshness.obstacle(PREPARED):
-            (workspace / "inputs").mkdir(exist_ok=True)
-            prepare(self.study, settings, Runner(self._engine, workspace=workspace / "reading"), workspace / "inputs")
+            self._prepare(settings, Runner(self._engine, workspace=workspace / "reading"), workspace / "inputs")
             tables = SavedTables(workspace / "inputs")
         try:
             given = self._controls(options, settings)

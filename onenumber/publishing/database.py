@@ -11,7 +11,7 @@ from census_core.frames import positions, read_json, read_parquet
 from census_core.tables import StudyTables
 from estimation.sources.variables import UNITS
 
-IDS = ("person_id", "household_id", "donor_id", "dummy_id", "duplicate_of")
+IDS = ("person_id", "household_id", "donor_id", "dummy_id", "register_id", "duplicate_of")
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,13 @@ def _new_ids(values: pd.Series, ids: pd.Series, prefix: str) -> pd.Series:
 def _identifiers(database: Database, settings: Settings) -> set[str]:
     """What copies lack, what the settings declare to be identifiers, coordinates, and the parts of joined ids."""
     declared = {*settings.linkage.identifying, *settings.imputation.identifying_columns} - {"person_id", "household_id"}
-    dropped = {*database.withheld, *declared, "donor_id", "dummy_id"}
+    dropped = {
+        *database.withheld,
+        *declared,
+        "donor_id",
+        "dummy_id",
+        *["register_id"] * database.tables.has_register_records,
+    }
     for unit in UNITS:
         mapped = [settings.inputs.for_table(f"census_{other}s").columns for other in UNITS]
         joined = [

@@ -191,4 +191,4 @@ def _tally(
         errors = loadings @ weights.factors
     totals = np.column_stack([estimate, estimate[:, None] + errors])
     count, published = (np.bincount(rows, minlength=len(keys)) * 1.0 for rows in (counted, row))
-    return DomainTotals(keys, count, totals, weights.predicted(adder), published, doubt, is_local)
+    return DomainTotals(keys, count, totals, weights.predicted(adder), published, doubt, is_local, count * 0)

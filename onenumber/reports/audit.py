@@ -42,6 +42,7 @@ from census_core.pages.formats import (
 from census_core.pages.population import area_chart, pyramid, spread_chart
 from census_core.pages.writing import write_page
 from census_core.variables import in_order
+from onenumber.attention.results import with_totals
 from onenumber.reports.audit_questions import enlarged, non_donors, sample, uncontrolled, values
 from onenumber.reports.wording import AUDIT_CHECKS
 
@@ -120,10 +121,9 @@ def _opening(summary: dict[str, Any], table: dict[str, pd.DataFrame]) -> list[Bl
         verdict = Headline("Verdict", "Failed", remark, "serious")
     soft = controls[controls["soft"]]
     of_soft = f"; {count(soft['gap'].ne(0).sum())} of {count(len(soft))} soft ones missed" if len(soft) else ""
-    total, hard = table["authorities"].sum(numeric_only=True), controls[~controls["soft"]]
+    total, hard = with_totals(table["authorities"]).sum(numeric_only=True), controls[~controls["soft"]]
     figures = [
-        (f"{unit.capitalize()}", count(total[f"counted_{unit}"] + total[f"imputed_{unit}"]), _imputed_of(total, unit))
-        for unit in ("persons", "households")
+        (f"{unit.capitalize()}", count(total[unit]), _imputed_of(total, unit)) for unit in ("persons", "households")
     ]
     figures += [
         ("Controls met exactly", count(hard["gap"].eq(0).sum()), f"of {count(len(hard))}{of_soft}")
@@ -318,9 +318,9 @@ def _rates(authorities: pd.DataFrame, output_areas: pd.DataFrame) -> list[Block]
 
 
 def _rate_columns(areas: pd.DataFrame) -> dict[str, Any]:
-    names = ("counted_households", "imputed_households", "counted_persons", "imputed_persons")
+    names = ("counted_households", "imputed_households", "counted_persons", "register_persons", "imputed_persons")
     return {
-        **{heading(name): each(count, areas[name]) for name in names},
+        **{heading(name): each(count, areas[name]) for name in names if name in areas},
         "Rate": each(percent, areas["rate"]),
         "Outlier": [badge("Outlier", "warning") if outlier else "" for outlier in areas["outlier"]],
     }

@@ -24,6 +24,7 @@ from onenumber.reports.sections import (
     linkage,
     provenance,
     quality,
+    register,
     scoring,
 )
 from onenumber.reports.sections.small_areas import SmallAreas
@@ -66,6 +67,7 @@ def write_report(
         PageSection("steps", "From the count to the estimate", estimation.step_blocks(sources), "Steps"),
         PageSection("coverage", "Who was missed", coverage.blocks(sources), "Who"),
         PageSection("areas", "Where they were missed: small areas", small_areas.blocks(), "Where"),
+        PageSection("register", "Counted from the register", register.blocks(sources), "Register"),
         PageSection("components", "Components of coverage", components.blocks(sources), "Components"),
         PageSection("content", "Content error: answers that differ", content_error.blocks(sources), "Answers"),
         PageSection("quality", "Checks against other sources", quality.blocks(sources), "Checks"),
@@ -93,7 +95,7 @@ def _opening(sources: ReportSources) -> list[Block]:
     counted_households, households = sources.households
     figures = [
         ("Counted by the census", count(counted), "persons"),
-        ("Added", count(number - counted), "persons"),
+        *authorities.added_tiles(sources, number - counted, sources.from_register.sum()),
         ("Census coverage", percent(ratio(counted, number)), "of the one number"),
         ("Households", count(households), f"{count(counted_households)} counted"),
     ]

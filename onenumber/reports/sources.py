@@ -17,24 +17,25 @@ class ReportSources(StudyResults):
 
     @cached_property
     def population(self) -> pd.DataFrame:
-        """Persons `counted` and `adjusted`, by authority and age_sex: in the database, or else as estimated."""
+        """Persons `counted`, from the `register` and `adjusted`, by authority and age_sex, in the database if any."""
         if not self.has("imputation"):
             cells = self.estimated("person", AUTHORITY, "age_sex").reset_index()
             names = {"area": AUTHORITY, "category": "age_sex", "census_count": "counted", "estimate": "adjusted"}
-            return cells[list(names)].rename(columns=names)
+            return cells[list(names)].rename(columns=names).assign(register=cells.get("register_count", 0))
         parts = []
         for authority in self.tables.authorities:
             part = self.path("imputation/persons.parquet") / self.tables.part(authority)
             persons = read_parquet(part, ["age_sex", "origin"])
-            groups = persons["origin"].eq("counted").groupby(persons["age_sex"], dropna=False)
-            parts.append(groups.agg(counted="sum", adjusted="size").reset_index().assign(local_authority=authority))
+            origins = pd.DataFrame({name: persons["origin"].eq(name) for name in ("counted", "register")})
+            groups = origins.assign(adjusted=1).groupby(persons["age_sex"], dropna=False).sum()
+            parts.append(groups.reset_index().assign(local_authority=authority))
         return pd.concat(parts, ignore_index=True)
 
     @cached_property
     def one_numbers(self) -> pd.Series:
         """Each authority's persons: in the database, or else in the controls that it is to meet."""
         if self.has("imputation"):
-            return self.areas["counted_persons"] + self.areas["imputed_persons"]
+            return self.areas["persons"]
         wanted = [("unit", "=", "person"), ("level", "=", AUTHORITY), ("variable", "=", TOTAL)]
         controls = to_frame(pq.read_table(self.path("estimation/controls.parquet"), filters=wanted))
         return controls.set_index("area")["total"]
@@ -44,8 +45,12 @@ class ReportSources(StudyResults):
         """The households that were counted, and those in the database or else estimated."""
         if not self.has("imputation"):
             return self.national("household")["census_count"], self.national("household")["estimate"]
-        counted = self.areas["counted_households"].sum()
-        return counted, counted + self.areas["imputed_households"].sum()
+        return self.areas["counted_households"].sum(), self.areas["households"].sum()
+
+    @cached_property
+    def from_register(self) -> pd.Series:
+        """Each authority's persons who were taken from the register."""
+        return self.population.groupby(AUTHORITY)["register"].sum().reindex(self.tables.authorities, fill_value=0)
 
     @cached_property
     def anchors(self) -> dict[str, str]:

@@ -18,16 +18,22 @@ def check_structure(area: AuditedArea) -> list[Breach]:
     for unit, origins in _ORIGINS.items():
         records = area.records(unit)
         ids = records[f"{unit}_id"]
-        marks = [name for name in ("donor_id", "dummy_id") if name in records]
-        marked = area.is_counted(unit) & records[marks].notna().any(axis=1)
+        on_form = records["dummy_id"].notna() & ~area.from_register(unit) if "dummy_id" in records else False
+        marked = area.is_counted(unit) & (records["donor_id"].notna() | on_form)
         found += breaches("ids", unit, "has no id", ids[ids.isna()])
-        found += breaches("structure", unit, "has an unknown origin", ids[~records["origin"].isin(origins)])
+        found += breaches(
+            "structure",
+            unit,
+            "has an unknown origin",
+            ids[~records["origin"].isin(origins) & ~area.from_register(unit)],
+        )
         found += breaches("structure", unit, "is counted, yet has a donor or a dummy form", ids[marked])
     homeless = area.households["household_id"][area.places < 0]
     in_copy = taken(area.households["origin"], area.homes).eq("imputed")
     faults = {
         "belongs to no household": area.homes < 0,
-        "has an origin that does not fit the household's": in_copy != area.persons["origin"].eq("imputed_household"),
+        "has an origin that does not fit the household's": (in_copy != area.persons["origin"].eq("imputed_household"))
+        | (np.append(area.from_register("household"), False)[area.homes] != area.from_register("person")),
         "has an age_sex that does not follow from age and sex": differs(area.persons["age_sex"], area.age_sex),
     }
     for detail, wrong in faults.items():

@@ -172,6 +172,7 @@ def barred_households(area: AuditedArea, listed: Path | None) -> dict[str, np.nd
     for unit in UNITS:
         records = area.records(unit)
         unfit = [("imputed return", fits(records["return_type"], ["imputed"]))] if "return_type" in records else []
+        unfit += [("register record", area.from_register(unit))] * area.terms.has_register
         for reason, rows in () if table is None else table[table["unit"] == unit].groupby("reason"):
             unfit.append((str(reason), positions(records[f"{unit}_id"], rows["id"]) >= 0))
         for reason, chosen in unfit:

@@ -35,10 +35,26 @@ def blocks(sources: ReportSources, small_areas: SmallAreas) -> list[Block]:
     return [_overview(sources, totals), text, Finder("Find an authority", folds)]
 
 
+def _added(sources: ReportSources, added: Any, from_register: Any) -> dict[str, Any]:
+    """The persons whom the census did not count, with any from the register apart."""
+    if not sources.tables.has_register_records:
+        return {"Added": added}
+    return {
+        "From the register": from_register,
+        "Imputed" if sources.has("imputation") else "Still missed": added - from_register,
+    }
+
+
+def added_tiles(sources: ReportSources, added: float, from_register: float) -> list[tuple[str, str, str]]:
+    """The tiles for so many persons beyond the census count, of whom so many are from the register."""
+    return [(name, count(persons), "persons") for name, persons in _added(sources, added, from_register).items()]
+
+
 def _totals(sources: ReportSources) -> pd.DataFrame:
     """Each authority's figures. Those of a stage that has not run are absent."""
     totals = pd.DataFrame(index=sources.tables.authorities)
     totals["counted"] = sources.population.groupby(AUTHORITY)["counted"].sum().reindex(totals.index, fill_value=0)
+    totals["register"] = sources.from_register
     totals["adjusted"] = sources.one_numbers.reindex(totals.index, fill_value=0)
     if sources.has("estimation"):
         totals[_ESTIMATED] = sources.estimated("person", AUTHORITY, TOTAL)[_ESTIMATED]
@@ -51,7 +67,7 @@ def _totals(sources: ReportSources) -> pd.DataFrame:
         totals["decision"] = totals.index.map(decisions | dict.fromkeys(settings.rejected, "rejected"))
     if sources.has("imputation"):
         totals["counted_households"] = sources.areas["counted_households"]
-        totals["households"] = totals["counted_households"] + sources.areas["imputed_households"]
+        totals["households"] = sources.areas["households"]
     return totals
 
 
@@ -75,7 +91,10 @@ def _overview(sources: ReportSources, totals: pd.DataFrame) -> Table:
     columns: dict[str, Any] = {
         "Authority": [link(code, sources.anchors[code]) for code in totals.index],
         "Counted": each(count, totals["counted"]),
-        "Added": each(change, totals["adjusted"] - totals["counted"]),
+        **{
+            name: each(change, it)
+            for name, it in _added(sources, totals["adjusted"] - totals["counted"], totals["register"]).items()
+        },
         "One number": each(count, totals["adjusted"]),
     }
     if sources.has_own_controls and "estimate" in totals:
@@ -106,7 +125,7 @@ def _fold(
             f"95%: {span(total['lower'], total['upper'])}" if has_interval else "",
         ),
         ("Counted", count(total["counted"]), f"coverage {coverage}"),
-        ("Added", count(total["adjusted"] - total["counted"]), "persons"),
+        *added_tiles(sources, total["adjusted"] - total["counted"], total["register"]),
         ("Households", count(total["households"]), f"{count(total['counted_households'])} counted"),
     ]
     found: list[Block] = [Tiles(figures), *_remarks(sources, code, total)]

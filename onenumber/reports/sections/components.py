@@ -12,6 +12,7 @@ from census_core.pages.drawing import AMBER, PURPLE
 from census_core.pages.formats import NOTHING, category, count, each, heading, percent, ratio, words
 from census_core.pages.population import by_band
 from census_core.variables import in_order
+from estimation.results.components import FROM_REGISTER, WRONG_IN_REGISTER
 from onenumber.reports.sources import AUTHORITY, ReportSources
 
 _COMPONENTS = {
@@ -20,12 +21,14 @@ _COMPONENTS = {
     "duplicates": ("Duplicates", "A further record of somebody who is counted"),
     "wrong place": ("Wrong place", "The only record of somebody who lives in another {area}"),
     "other erroneous": ("Other errors", "A record of nobody, or of somebody who should not be counted"),
-    "imputed": ("Made up", "Written by the census office or taken from a register, with no form"),
+    "imputed": ("Made up", "Written by the census office, with no form"),
     "omissions": ("Omissions", "Residents who have no correct record"),
     "net error": ("Net undercount", "The estimate less the census count"),
+    FROM_REGISTER: ("From the register", "Records added at dwellings that sent no return"),
+    WRONG_IN_REGISTER: ("Wrong in the register", "Those of them whose person does not live there"),
 }
 _ERRORS = ["duplicates", "wrong place", "other erroneous"]
-_OF_THE_ESTIMATE = ("omissions", "net error")
+_OF_THE_ESTIMATE = ("omissions", "net error", FROM_REGISTER)
 
 
 def blocks(sources: ReportSources) -> list[Block]:
@@ -55,17 +58,24 @@ def blocks(sources: ReportSources) -> list[Block]:
     ]
 
 
+def _shown(rows: pd.DataFrame) -> dict[str, tuple[str, str]]:
+    present = set(rows["component"])
+    return {name: wording for name, wording in _COMPONENTS.items() if name in present}
+
+
 def _national(sources: ReportSources, area: str) -> Table:
+    shown = _shown(sources.components)
     persons, households = (
-        table[table["level"].eq(NATION) & table["variable"].eq(TOTAL)].set_index("component").loc[list(_COMPONENTS)]
+        table[table["level"].eq(NATION) & table["variable"].eq(TOTAL)].set_index("component").loc[list(shown)]
         for table in (sources.table(f"estimation/{name}") for name in ("components", "household_components"))
     )
     figures = persons["estimate"]
     estimate = figures["correct"] + figures["omissions"]
-    wholes = [estimate if name in _OF_THE_ESTIMATE else figures["census count"] for name in _COMPONENTS]
+    bases = dict.fromkeys(_OF_THE_ESTIMATE, estimate) | {WRONG_IN_REGISTER: figures.get(FROM_REGISTER)}
+    wholes = [bases.get(name, figures["census count"]) for name in shown]
     columns = {
-        "Component": [name for name, _ in _COMPONENTS.values()],
-        "Meaning": [meaning.format(area=area) for _, meaning in _COMPONENTS.values()],
+        "Component": [name for name, _ in shown.values()],
+        "Meaning": [meaning.format(area=area) for _, meaning in shown.values()],
         "Persons": each(count, figures),
         "Share": each(percent, map(ratio, figures, wholes)),
         "Standard error": each(count, persons["se"]),
@@ -80,6 +90,11 @@ def _national(sources: ReportSources, area: str) -> Table:
         "Omissions and the net undercount are shares of the estimate, and the others of the census count. Omissions "
         "can differ from the step “Undercount” above: they include dependence, and the people behind made-up records."
     )
+    if FROM_REGISTER in shown:
+        note += (
+            " Those whom the register rightly supplies are among the omissions. Its records are a share of the "
+            "estimate, and its wrong ones a share of its records."
+        )
     return Table("The whole study", columns, note)
 
 
@@ -106,7 +121,7 @@ def _breakdown(title: str, rows: pd.DataFrame, key: str) -> Table:
         rows.pivot(index=key, columns="component", values=name).loc[order] for name in ("estimate", "rate", "rate_se")
     )
     columns: dict[str, Any] = {title: order}
-    columns |= {shown: each(count, counts[name]) for name, (shown, _) in _COMPONENTS.items()}
+    columns |= {shown: each(count, counts[name]) for name, (shown, _) in _shown(rows).items()}
     for name, shown in (("omissions", "Share omitted"), ("net error", "Net undercount rate")):
         columns[shown] = each(lambda rate, error: f"{percent(rate)} ({percent(error)})", rates[name], errors[name])
     return Table("", columns, "Standard errors are in brackets.", rest="estimation/components.parquet")

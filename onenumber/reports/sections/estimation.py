@@ -18,6 +18,10 @@ from onenumber.reports.wording import DEPENDENCE, METHODS, RULES
 
 _STEPS = {
     "census": ("Census count", ""),
+    "register": (
+        "Register",
+        "The register supplies people at dwellings that sent no return, and the later steps take them as counted.",
+    ),
     "undercount": ("Undercount", "The undercount is the people whom the census missed."),
     "overcount": ("Overcount", "The overcount is its records that are duplicates, in the wrong place or of nobody."),
     "dependence": ("Dependence", "Dependence allows for the census and the survey tending to miss the same people."),
@@ -77,7 +81,7 @@ def step_blocks(sources: ReportSources) -> list[Block]:
 def _whole_changes(steps: pd.DataFrame) -> pd.Series:
     """Each step as a whole number. The undercount takes up the rounding, so that they add up as they are printed."""
     changes = steps["change"].iloc[1:].round()
-    changes.iloc[0] += round(steps["estimate"].iloc[-1]) - round(steps["estimate"].iloc[0]) - changes.sum()
+    changes["undercount"] += round(steps["estimate"].iloc[-1]) - round(steps["estimate"].iloc[0]) - changes.sum()
     return changes
 
 

@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from census_core.frames import among
 from census_core.margins import TOTAL
 from census_core.pages.blocks import Block, Chart, SideBySide, Table, Tiles
 from census_core.pages.charts import Scale, Series, line_chart
 from census_core.pages.drawing import AMBER, BLUE
 from census_core.pages.formats import SEXES, count, decimal, each, heading, percent, percent_change, ratio
 from census_core.pages.population import by_band
+from census_core.tables import from_register
+from onenumber.attention.results import with_totals
 from onenumber.reports.sources import AUTHORITY, ReportSources
 from onenumber.reports.truth import Truth, link_accuracy, read_truth
 
@@ -76,9 +79,8 @@ def _errors_by_domain(sources: ReportSources, truth: Truth, groups: pd.DataFrame
         "Age-sex groups": (groups["counted"], groups["adjusted"], truth.age_sex),
     }
     if sources.audit is not None:
-        areas = sources.table("audit/output_areas").set_index("output_area")
-        counted = areas["counted_persons"]
-        domains["Output areas"] = (counted, counted + areas["imputed_persons"], truth.output_areas)
+        areas = with_totals(sources.table("audit/output_areas").set_index("output_area"))
+        domains["Output areas"] = (areas["counted_persons"], areas["persons"], truth.output_areas)
     before, after = (np.array([_rmse(domain[side], domain[2]) for domain in domains.values()]) for side in (0, 1))
     columns = {
         "Totals of": list(domains),
@@ -97,5 +99,7 @@ def _links(sources: ReportSources, truth: Truth) -> Table:
     columns: dict[str, Any] = {"Measure": ["Links that are right (precision)", "True links found (recall)"]}
     for unit, true_links in truth.links.items():
         pairs = sources.table(f"linkage/{unit}_pairs", ["census_id", "ccs_id", "probability"])
+        records = sources.table("matching/census_records" if unit == "person" else "matching/census_homes")
+        pairs = pairs[~among(pairs["census_id"], records[f"{unit}_id"][from_register(records)])]
         columns[f"{heading(unit)}s"] = each(lambda share: percent(share, 2), link_accuracy(pairs, true_links))
     return Table("Accuracy of the links", columns, "A pair counts as a link if its probability is over one half.")

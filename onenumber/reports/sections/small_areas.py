@@ -13,6 +13,7 @@ from census_core.pages.blocks import Block, Chart, Notice, SideBySide, Table, co
 from census_core.pages.formats import count, each, percent, plural, ratio
 from census_core.pages.maps import AMBERS, BLUES, Shading, share_map
 from census_core.schemas import BOUNDARIES_FILE
+from onenumber.attention.results import with_totals
 from onenumber.boundaries import Boundaries, read_boundaries
 from onenumber.reports.sources import AUTHORITY, ReportSources
 
@@ -55,7 +56,7 @@ class SmallAreas:
         """As the audit recounted them, with the lowest coverage first. There are none before it has run."""
         if self.sources.audit is None:
             return _with_shares(pd.DataFrame(columns=[AUTHORITY, "htc", *_COUNTS]), pd.Series(dtype=object))
-        areas = self.sources.table("audit/output_areas", ["output_area", AUTHORITY, "htc", *_COUNTS])
+        areas = self.sources.table("audit/output_areas")
         areas = _with_shares(areas.set_index("output_area").sort_index(), self._boundaries.output_areas)
         return areas.sort_values("coverage", kind="stable")
 
@@ -72,13 +73,14 @@ class SmallAreas:
         """As in the database or, before there is one, as estimated."""
         sources = self.sources
         if sources.has("imputation"):
-            totals = sources.areas[_COUNTS]
+            totals = sources.areas
         else:
             totals = pd.DataFrame(index=sources.tables.authorities)
             for unit in ("person", "household"):
                 rows = sources.estimated(unit, AUTHORITY, TOTAL)
                 totals[f"counted_{unit}s"] = rows["census_count"]
-                totals[f"imputed_{unit}s"] = rows["estimate"] - rows["census_count"]
+                totals[f"register_{unit}s"] = rows.get("register_count", 0)
+                totals[f"imputed_{unit}s"] = rows["estimate"] - rows["census_count"] - totals[f"register_{unit}s"]
         return _with_shares(totals, self._boundaries.authorities).assign(anchor=totals.index.map(sources.anchors))
 
     def blocks(self) -> list[Block]:
@@ -119,7 +121,11 @@ class SmallAreas:
         added = "imputed" if self.sources.has("imputation") else "estimated to be missed"
         coverage = _map(areas, "coverage", Shading.of(areas["coverage"], BLUES[::-1]), f"Coverage by {name}", borders)
         rates = _map(areas, "rate", Shading.of(areas["rate"], AMBERS), f"Households {added}, by {name}", borders)
-        return [SideBySide([coverage, rates]), f"Darker areas were counted less well. {how} {_undrawn(areas)}".strip()]
+        maps: list[Block] = [SideBySide([coverage, rates])]
+        if self.sources.tables.has_register_records:
+            title, shading = f"Persons from the register, by {name}", Shading.of(areas["from_register"], AMBERS)
+            maps = [SideBySide([coverage, _map(areas, "from_register", shading, title, borders), rates])]
+        return [*maps, f"Darker areas were counted less well. {how} {_undrawn(areas)}".strip()]
 
     def of_authority(self, authority: str) -> list[Block]:
         """An authority's map, on the nation's scale of colours, beside its most imputed output areas."""
@@ -135,7 +141,7 @@ class SmallAreas:
         ]
 
     def _most_imputed(self, areas: pd.DataFrame, with_authority: bool) -> list[Block]:
-        most = areas[areas["imputed_persons"] > 0].head(_MOST_LISTED)
+        most = areas[areas["persons"] > areas["counted_persons"]].head(_MOST_LISTED)
         columns: dict[str, Iterable[Any]] = {self._name.capitalize(): most.index}
         if with_authority:
             columns["Authority"] = [link(name, self.sources.anchors[name]) for name in most[AUTHORITY]]
@@ -143,6 +149,11 @@ class SmallAreas:
                 columns["Hard-to-count class"] = most["htc"]
         columns |= {
             "Persons counted": each(count, most["counted_persons"]),
+            **(
+                {"From the register": each(count, most["register_persons"])}
+                if self.sources.tables.has_register_records
+                else {}
+            ),
             "Persons imputed": each(count, most["imputed_persons"]),
             "Coverage": each(percent, most["coverage"]),
         }
@@ -153,10 +164,10 @@ class SmallAreas:
 
 
 def _with_shares(areas: pd.DataFrame, shapes: pd.Series) -> pd.DataFrame:
-    persons, households = (areas[f"counted_{units}"] + areas[f"imputed_{units}"] for units in ("persons", "households"))
+    areas = with_totals(areas)
+    persons, households = areas["persons"], areas["households"]
     return areas.assign(
-        persons=persons,
-        households=households,
+        from_register=(areas["register_persons"] / persons.where(persons > 0)).astype(float),
         coverage=(areas["counted_persons"] / persons.where(persons > 0)).astype(float),
         rate=(areas["imputed_households"] / households.where(households > 0)).astype(float),
         shape=shapes.reindex(areas.index),
@@ -164,9 +175,10 @@ def _with_shares(areas: pd.DataFrame, shapes: pd.Series) -> pd.DataFrame:
 
 
 def _map(areas: pd.DataFrame, share: str, shading: Shading, title: str, borders: pd.Series | None = None) -> Chart:
-    """A map of `coverage` or of the `rate` of households imputed."""
+    """A map of `coverage`, of the share of persons `from_register`, or of the `rate` of households imputed."""
     part, whole, note = {
         "coverage": ("counted_persons", "persons", "The persons counted, as a share of all persons."),
+        "from_register": ("register_persons", "persons", "The persons from the register, as a share of all persons."),
         "rate": ("imputed_households", "households", "The households added, as a share of all households."),
     }[share]
     drawn = areas[areas["shape"].notna()]

@@ -1,0 +1,1 @@
+"""Administrative enumeration: counting from a register the people at dwellings that sent no return."""

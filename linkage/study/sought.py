@@ -1,0 +1,126 @@
+"""Persons who are sought in the whole census, an authority at a time.
+
+Their blocking keys are sorted once and left in files, which each task maps into memory. A task so pays for its own
+authority and for the persons who meet somebody there, not for all who are sought. A Bloom filter beside each file of
+keys spares nearly all census records the search of it.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from census_core.frames import replacing, runs, to_arrow, to_frame
+from census_core.grouping import group_totals, stable_order
+from linkage.blocking import passes
+from linkage.blocking.candidates import Candidates
+from linkage.columns import MISSING, key_numbers
+from linkage.fellegi_sunter.model import Model
+from linkage.records import TWO_WORDS, Records
+
+MOST_EXPECTED = 10
+"""A key with no geography is not used for a person if more strangers than this are expected to share it."""
+
+_FILTER_SIZE = 16
+"""The least bits of a Bloom filter for each of its keys."""
+_PARTS = {"names": ("first_sound", "last_sound")}
+
+
+@dataclass(frozen=True)
+class Sought:
+    """The `folder` that holds the persons and their keys, and the `passes` in which somebody has a key."""
+
+    folder: Path
+    passes: list[passes.Pass]
+
+    @classmethod
+    def publish(cls, persons: Records, keys: Mapping[passes.Pass, np.ndarray], folder: Path) -> "Sought":
+        """Leave the persons, each with their `row`, and their keys for the tasks."""
+        keys = {each: key for each, key in keys.items() if key.any()}
+        _publish(persons.frame.assign(row=np.arange(len(persons))), list(keys.values()), folder)
+        return cls(folder, list(keys))
+
+    def meetings(self, census: Records, searched: np.ndarray, model: Model) -> Candidates:
+        """Compare the persons sought with the `searched` who share a key with them. Only these are cleaned in full."""
+        found = [
+            _look_up(each.right_key(census) * searched, self.folder, number) for number, each in enumerate(self.passes)
+        ]
+        sought_rows, census_rows = (_distinct([rows[side] for rows in found]) for side in (0, 1))
+        with pa.memory_map(str(self.folder / "sought.arrow")) as file:
+            sought = Records(to_frame(pa.ipc.open_file(file).read_all().take(sought_rows)), census.settings)
+        met = census.take(census_rows)
+        proposals = [
+            each.propose(sought, met, np.isin(sought_rows, left), np.isin(census_rows, right))
+            for each, (left, right) in zip(self.passes, found, strict=True)
+        ]
+        return Candidates.none(sought, met, model.compare).extended(proposals)
+
+
+def far_keys(sought: Records, lonely: np.ndarray | bool, persons: int) -> dict[passes.Pass, np.ndarray]:
+    """The keys of each pass with no geography, in a census of so many persons."""
+    return {each: np.where(used, each.left_key(sought), MISSING) for each, used in far_passes(sought, lonely, persons)}
+
+
+def far_passes(sought: Records, lonely: np.ndarray | bool, persons: int) -> Iterator[tuple[passes.Pass, np.ndarray]]:
+    """Each pass with no geography, and the persons for whom it is used."""
+    for each in (*passes.ANYWHERE, *passes.LOOSE):
+        yield each, (_expected(each, sought, persons) <= MOST_EXPECTED) & (lonely | (each not in passes.LOOSE))
+
+
+def _expected(each: passes.Pass, sought: Records, persons: int) -> np.ndarray:
+    """How many of the census's persons would share each record's key by chance."""
+    expected = np.full(len(sought), float(persons))
+    for column in chain.from_iterable(_PARTS.get(name, (name,)) for name in each.columns):
+        keys = sought.keys(TWO_WORDS.get(column, column))
+        (groups,), _ = key_numbers([keys.ravel()])
+        shares = np.sort(group_totals(groups).reshape(keys.shape), axis=0) / max(len(sought), 1000)
+        # Of a name's words, the two that are commonest. Of two overlapping bands, both.
+        expected *= shares[-2:].prod(axis=0) if column in TWO_WORDS else shares.sum(axis=0)
+    return expected
+
+
+def _publish(sought: pd.DataFrame, keys: list[np.ndarray], folder: Path) -> None:
+    table = to_arrow(sought).combine_chunks()
+    with (
+        replacing(folder / "sought.arrow") as draft,
+        pa.OSFile(str(draft), "wb") as sink,
+        pa.ipc.new_file(sink, table.schema) as file,
+    ):
+        file.write_table(table)
+    for number, key in enumerate(keys):
+        keyed = np.flatnonzero(key)
+        cells = keyed[stable_order(key.ravel()[keyed])]
+        in_order, taken = key.ravel()[cells], np.zeros(_FILTER_SIZE << len(cells).bit_length(), dtype=bool)
+        taken[_slots(in_order, len(taken))] = True
+        arrays = {"keys": np.stack([in_order, (cells % len(sought)).astype(np.uint64)]), "filter": np.packbits(taken)}
+        for name, array in arrays.items():
+            with replacing(folder / f"{name}-{number}.npy") as draft, draft.open("wb") as file:
+                np.save(file, array)
+
+
+def _slots(keys: np.ndarray, size: int) -> np.ndarray:
+    """Each key's place in a filter whose size is a power of two. Keys are hashes, so their highest bits will do."""
+    return (keys >> np.uint64(65 - size.bit_length())).view(np.int64)
+
+
+def _look_up(key: np.ndarray, folder: Path, number: int) -> tuple[np.ndarray, np.ndarray]:
+    """The persons sought who have one of these keys, and the census records whose keys they have."""
+    (keys, rows), taken = (
+        np.load(folder / f"{name}-{number}.npy", mmap_mode="r").view(np.ndarray) for name in ("keys", "filter")
+    )
+    cells = np.flatnonzero(key.ravel() != MISSING)
+    slots = _slots(key.take(cells), 8 * len(taken))
+    cells = cells[(taken.take(slots >> 3) << (slots & 7).astype(np.uint8)) >= 128]
+    first = np.searchsorted(keys, key.take(cells))
+    found = keys.take(first, mode="clip") == key.take(cells)
+    first = pd.unique(first[found])
+    _, places = runs(first, np.searchsorted(keys, keys[first], side="right") - first)
+    return rows[places].astype(np.int64), cells[found] % key.shape[1]
+
+
+def _distinct(rows: list[np.ndarray]) -> np.ndarray:
+    return np.sort(pd.unique(np.concatenate([np.empty(0, dtype=np.int64), *rows])))
