@@ -56,6 +56,7 @@ def errors(seed: int, methods: Sequence[str], changes: dict[str, Any], replicate
     """For one study: each method's error in per cent after each step, and whether the interval holds the truth."""
     if "mover_rate" in changes:
         changes = changes | {"mover_procedure": PROCEDURES[seed % 4], "e_sample_reasons": seed // 4 % 2 == 0}
+    changes = changes | {"admin_odds_ratio": 1, "admin_old_addresses": 0}
     scenario = Scenario(**STUDY, **changes, admin_persons=any(ESTIMATORS[name].third_list for name in methods))
     simulated = simulate_tables(PERSONS, seed, scenario, names=False)
     settings = Settings(census_date=scenario.census_date, estimation=EstimationSettings(replicates=replicates))

@@ -118,6 +118,7 @@ def of_database(seed: int, changes: dict[str, Any], method: str, protect: bool) 
 def of_methods(seed: int, changes: dict[str, Any], methods: Sequence[str]) -> list[dict[str, Any]]:
     """The nation's persons by each column, as `Study.estimate` gives them."""
     changes = changes | {"admin_persons": any(ESTIMATORS[name].third_list for name in methods), "list_inflation": 0}
+    changes |= {"admin_odds_ratio": 1, "admin_old_addresses": 0}
     tables, links, settings, truth = simulated_study(seed, changes)
     domains = [domain_of("person", [name]) for name in COLUMNS]
     weigher = make_weigher(tables, links, settings, Runner(), list(methods), domains)

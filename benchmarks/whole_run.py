@@ -1,10 +1,11 @@
 """Time and peak memory of each stage of `onenumber run`, with default settings, on a simulated study.
 
-    python benchmarks/whole_run.py SCRATCH --persons 5000000 [--seed 1] [--splink]
+    python benchmarks/whole_run.py SCRATCH --persons 5000000 [--seed 1] [--splink] [--register off|on]
 
 The study is simulated in SCRATCH unless it is there already, and its results are deleted first. Memory is the
 resident memory of the command and all its workers together, sampled ten times a second. The run is then made again
 with nothing changed, and its estimates are set against the truth. With `--splink`, Splink links the same records.
+With `--register` the study has a register and no outside count, and `on` sets `register.enumerate`.
 """
 
 import argparse
@@ -19,11 +20,13 @@ from pathlib import Path
 import pandas as pd
 import psutil
 from linkage_speed import splink_row
+from register import ENUMERATE, GOOD
 
 from census_core.settings.loading import load_settings
 from onenumber.pipeline import stages
 from onenumber.pipeline.figures import national_total
 from onenumber.reports.truth import read_truth
+from onenumber.simulation import Scenario, simulate_study
 
 HEADINGS = {stage.doing for stage in vars(stages).values() if isinstance(stage, stages.Stage)}
 ONENUMBER = [sys.executable, "-m", "onenumber"]
@@ -84,11 +87,15 @@ def main() -> None:
     parser.add_argument("--seed", default="1")
     parser.add_argument("--splink", action="store_true")
     parser.add_argument("--workers", default="2")
+    parser.add_argument("--register", choices=["off", "on"])
     arguments = parser.parse_args()
-    study = arguments.scratch / f"study-{arguments.persons}-{arguments.seed}"
+    study = arguments.scratch / f"study-{arguments.persons}-{arguments.seed}{'-register' * bool(arguments.register)}"
     if not (study / "study.toml").exists():
-        size = ["--persons", str(arguments.persons), "--seed", arguments.seed]
-        subprocess.run([*ONENUMBER, "simulate", str(study), *size], check=True)
+        scenario = Scenario(**GOOD, alternative_households=False) if arguments.register else Scenario()
+        simulate_study(study, arguments.persons, int(arguments.seed), scenario)
+    if arguments.register:
+        settings = f"census_date = {Scenario().census_date}\n" + ENUMERATE * (arguments.register == "on")
+        (study / "study.toml").write_text(settings, encoding="utf-8")
     shutil.rmtree(study / "results", ignore_errors=True)
     command = [*ONENUMBER, "run", str(study), "--workers", arguments.workers]
     rows, again = measure(command), measure(command)

@@ -19,7 +19,7 @@ from estimation.grouping import located
 from estimation.models import WeightModel
 from estimation.rules import RuleUse
 from estimation.sources.census import FIXED
-from estimation.sources.returns import UNSEEN
+from estimation.sources.returns import REGISTER, SECOND, UNSEEN
 from estimation.sources.study import Sources
 from estimation.sources.variables import categories
 
@@ -128,18 +128,40 @@ def alternative_totals(sources: Sources, adjustment: ChosenAdjustment) -> np.nda
     return totals[:, None] * _errors(sources)
 
 
+def is_taken_as_exact(sources: Sources, adjustment: ChosenAdjustment) -> bool:
+    """Whether the adjustment rests on an outside count that is given no error."""
+    is_measured = adjustment.source == "dummy_forms" and sources.tables.has_register_records
+    return bool(adjustment.source) and not (adjustment.of_sample or sources.options.alternative_error or is_measured)
+
+
 def _errors(sources: Sources) -> np.ndarray:
-    """The replicated factor for each authority's count. One from dummy forms loses the register's empty homes."""
+    """The replicated factor for each authority's outside count."""
     shocks = sources.survey.design.shocks(len(sources.authorities), sources.random("alternative households"))
-    errors, register = 1 + sources.options.alternative_error * shocks, sources.overcount["household"].register
-    if register is None or sources.census.enumerated is None:
-        return errors
-    grid, counts = sources.grids["household"], sources.census.enumerated
-    dwellings = sums(
-        located(counts["local_authority"], sources.authorities), counts["households"].to_numpy(), len(errors)
+    return (1 + sources.options.alternative_error * shocks) * _as_the_register_shows(sources)
+
+
+def _as_the_register_shows(sources: Sources) -> np.ndarray | float:
+    """The replicated factor for a count from the dummy forms, in a study that has register records.
+
+    The count loses the register's households at empty dwellings. And the share of the register's households that have
+    no form shows how far the forms that are left may be out either way: they lack some homes, and hold empty ones.
+    """
+    register, counts, grid = (
+        sources.overcount["household"].register,
+        sources.census.enumerated,
+        sources.grids["household"],
     )
-    unseen = quotient(sums(grid.keys["authority"], grid.returns[UNSEEN]), dwellings, 0)
-    return errors * (1 - unseen[:, None] * register.empty)
+    if register is None or counts is None:
+        return 1.0
+    size = len(sources.authorities)
+    dwellings = sums(located(counts["local_authority"], sources.authorities), counts["households"].to_numpy(), size)
+    homes = {
+        kind: sums(grid.keys["authority"], it, size)[:, None] for kind, it in grid.returns.items() if kind != SECOND
+    }
+    forms, at_home = dwellings[:, None] - sum(homes.values()), homes[UNSEEN] * (1 - register.empty)
+    without_form = quotient(at_home[:, 0].sum(), at_home[:, 0].sum() + homes[REGISTER].sum(), 0)
+    doubt = forms * without_form * sources.survey.design.shocks(1, sources.random("dummy forms"))
+    return 1 + quotient(doubt - homes[UNSEEN] * register.empty, dwellings[:, None], 0)
 
 
 def household_calibrations(

@@ -16,6 +16,7 @@ from estimation.dependence.choosing import (
     choose_adjustment,
     fitted_to_count,
     household_calibrations,
+    is_taken_as_exact,
 )
 from estimation.methods import fit_method, named_function
 from estimation.models import Fitted, LookupModel
@@ -80,7 +81,7 @@ class Weigher:
         plans, of_borrowing = self._borrowing(plans, method)
         rules = [rule for unit in UNITS for rule in (*fitted[unit].rules, *self.sources.overcount[unit].rules)]
         rules += [*of_dependence, *of_borrowing]
-        if adjustment.source and not adjustment.of_sample and not self.sources.options.alternative_error:
+        if is_taken_as_exact(self.sources, adjustment):
             rules.append(RuleUse("alternative taken as exact", "household"))
         if donors:
             within = fitted["person"].within or self._within.models

@@ -29,7 +29,15 @@ _CAUSES = {
 }
 """For each code that can be a symptom, the codes that can cause it."""
 
-_FOR_THE_PANEL = {*_IN_THE_LINKS, *_OUTSIDE_COUNT, "movers_many", "overcount_high", "few_matched"}
+_FOR_THE_PANEL = {
+    *_IN_THE_LINKS,
+    *_OUTSIDE_COUNT,
+    "movers_many",
+    "overcount_high",
+    "few_matched",
+    "register_partial",
+    "register_wrong",
+}
 """What may be a true feature of an authority, so that the panel can accept it."""
 
 

@@ -63,7 +63,7 @@ def of_the_estimate(results: StudyResults) -> Iterator[Finding]:
             "records at dwellings that an enumerator saw to be occupied, so those who have left an empty dwelling "
             f"cannot be told from those who avoid both counts. Up to {counted(untested, 'person')} may be too many, "
             "and the interval does not allow for that.",
-            f"Add `dummy_forms`, or have the panel accept the register on other evidence. {_WITHOUT}",
+            f"Add `dummy_forms` that say which dwellings are occupied and which are empty. {_WITHOUT}",
             float(untested),
             topic="steps",
         )

@@ -100,7 +100,12 @@ def write_audit_page(results_folder: Path, path: Path, study: str | None = None)
         PageSection("rates", "Imputation rates", _rates(authorities, table["output_areas"])),
         PageSection("forms", "Dummy forms", _dummy_forms(authorities, limits)),
         PageSection("pools", "Pools", _pools(table["pools"], limits)),
-        PageSection("populations", "The counted and the imputed", _populations(table["populations"]), "Populations"),
+        PageSection(
+            "populations",
+            "The counted and the imputed",
+            _populations(table["populations"], "register_persons" in authorities),
+            "Populations",
+        ),
         PageSection("files", "Files", _files(table["hashes"], list(table))),
         PageSection("signing", "Sign-off", _signing(summary, study, time)),
     ]
@@ -140,7 +145,8 @@ def _check_name(check: str) -> str:
 
 def _imputed_of(total: pd.Series, units: str) -> str:
     imputed = total[f"imputed_{units}"]
-    return f"{count(imputed)} imputed ({percent(ratio(imputed, imputed + total[f'counted_{units}']))})"
+    listed = f", {count(total[f'register_{units}'])} from the register" if total[f"register_{units}"] else ""
+    return f"{count(imputed)} imputed ({percent(ratio(imputed, total[units]))}){listed}"
 
 
 def _check_table(title: str, checks: pd.DataFrame) -> Table:
@@ -375,7 +381,7 @@ def _pools(pools: pd.DataFrame, limits: dict[str, Any]) -> list[Block]:
     return [text, Table("", places | columns, most=700, rest="audit/pools.csv")]
 
 
-def _populations(populations: pd.DataFrame) -> list[Block]:
+def _populations(populations: pd.DataFrame, has_register: bool) -> list[Block]:
     charts: list[Block] = []
     ordered = populations.assign(later=populations["unit"] != "person", last=populations["variable"] != "age_sex")
     for (_, _, unit, variable), cells in ordered.groupby(["later", "last", "unit", "variable"]):
@@ -403,7 +409,9 @@ def _populations(populations: pd.DataFrame) -> list[Block]:
     }
     return [
         "The missed are not like the counted, so the two should differ, and in the ways that the survey found. "
-        "Each population adds up to 100%.",
+        "Each population adds up to 100%."
+        + " The records from the register are among the counted here."
+        * has_register,
         SideBySide(charts),
         Fold("The figures", [Table("", columns, rest="audit/populations.csv")]),
     ]

@@ -22,6 +22,7 @@ from onenumber.simulation.fieldwork import Census, SampledPostcodes, draw_sample
 from onenumber.simulation.population import Area
 from onenumber.simulation.records import other_sources
 from onenumber.simulation.records.forms import CENSUS, SURVEY, Recorder
+from onenumber.simulation.records.register import admin_persons
 from onenumber.simulation.records.text import joined
 from onenumber.simulation.scenario import Scenario
 
@@ -91,7 +92,7 @@ def observe_area(
         counts = truth.true_age_sex(area)
         inputs["comparators"] = other_sources.comparators(area.authority.code, counts, stream("comparators"))
     if scenario.admin_persons:
-        inputs["admin_persons"], residents = other_sources.admin_persons(recorder, stream("admin"))
+        inputs["admin_persons"], residents = admin_persons(recorder, census, stream("admin"))
         sources = {"census": counted, "ccs": surveyed}
         true["admin_links"] = truth.true_admin_links(area, inputs["admin_persons"], residents, sources)
     return Observation(inputs, true, travellers)

@@ -151,10 +151,25 @@ class Scenario(Section):
     alternative_error: float = Field(0.0, ge=0, le=0.2, description="The relative standard error of each of its rows.")
     e_sample: bool = Field(False, description="Whether to write `e_sample`, of about as many persons as the survey.")
     e_sample_reasons: bool = Field(False, description="Whether it says why a record is not correct.")
-    admin_persons: bool = Field(False, description="Whether to write `admin_persons`, a third and independent list.")
-    admin_coverage: float = Field(0.9, gt=0, le=1, description="The share of the population on that list.")
+    admin_persons: bool = Field(False, description="Whether to write `admin_persons`, a register.")
+    admin_coverage: float = Field(0.9, gt=0, le=1, description="The share of the population on that register.")
     list_inflation: float = Field(
         0.02, ge=0, le=1, description="Its records of people who have left or died, as a share of the population."
+    )
+    admin_odds_ratio: float | None = Field(
+        None,
+        gt=0,
+        le=1000,
+        description="Dependence between census and register in whom they lack. By default `household_odds_ratio`.",
+    )
+    admin_old_addresses: float = Field(
+        0.03,
+        ge=0,
+        le=1,
+        description="The share of households that the register has at an address which they have left.",
+    )
+    signs_of_life: float | None = Field(
+        None, ge=0, le=1, description="The chance that its `signs_of_life` are right. By default it has no such column."
     )
     comparators: bool = Field(True, description="Whether to write `comparators`.")
 

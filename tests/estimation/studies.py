@@ -52,7 +52,7 @@ class Small:
 @cache
 def study(persons=12_000, seed=3, **scenario):
     defaults = {"authorities": 4, "survey_households": 1_800, "size_spread": 0.1, "admin_persons": True}
-    chosen = Scenario(**defaults | {"list_inflation": 0} | scenario)
+    chosen = Scenario(**defaults | {"list_inflation": 0, "admin_odds_ratio": 1, "admin_old_addresses": 0} | scenario)
     simulated = simulate_tables(persons, seed, chosen, names=False)
     tables = MemoryTables.from_inputs(simulated.inputs, Settings(census_date=chosen.census_date))
     return Small(simulated, tables, true_links(simulated, tables))

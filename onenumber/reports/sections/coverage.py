@@ -82,6 +82,7 @@ def _pyramid(sources: ReportSources) -> Chart:
     totals = sources.population.groupby("age_sex")[["counted", "adjusted"]].sum()
     added = (totals["adjusted"] - totals["counted"]).clip(lower=0)
     name = "Imputed" if sources.has("imputation") else "Estimated to be missed"
+    name = "From the register or imputed" if sources.has("imputation") and sources.tables.has_register_records else name
     figure = pyramid(("Counted", totals["counted"]), (name, added), Scale("Persons"), stacked=True)
     return Chart("The population before and after", figure, "The youngest group is drawn half on each side.")
 

@@ -1,11 +1,10 @@
-"""A study's optional tables: dummy forms, an outside count of households, an E-sample, a third list, comparators."""
+"""A study's optional tables: dummy forms, an outside count of households, an E-sample and comparators."""
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from census_core.ages import SEXES
 from census_core.derived import OCCUPIED_REASONS
 from census_core.frames import to_arrow
 from onenumber.simulation.draws import another, happens
@@ -79,32 +78,6 @@ def e_sample(persons: pd.DataFrame, size: int, reasons: bool, random: np.random.
     checked = persons.iloc[np.sort(random.choice(len(persons), size, replace=False))]
     table = checked[["person_id"]].assign(correct=checked["_reason"].isna().astype(int), weight=len(persons) / size)
     return to_arrow(table.assign(reason=checked["_reason"]) if reasons else table)
-
-
-def admin_persons(recorder: Recorder, random: np.random.Generator) -> tuple[pa.Table, np.ndarray]:
-    """A list that owes nothing to the census or the survey, and who its first rows are. The rest live there no more."""
-    area, scenario = recorder.area, recorder.scenario
-    people = area.people
-    residents, departed = (
-        np.flatnonzero(happens(share, len(people.age), random))
-        for share in (scenario.admin_coverage, scenario.list_inflation)
-    )
-    carelessness = recorder.carelessness(random)
-    parts = []
-    for person, dwelling, strangers in (
-        (residents, people.dwelling[residents], False),
-        (departed, random.choice(people.dwelling, len(departed)), True),
-    ):
-        columns = {
-            **recorder.identities(person, dwelling, carelessness, random, strangers),
-            "age": people.age[person],
-            "sex": labelled(SEXES, people.female[person]),
-            "postcode": recorder.place("postcode", area.dwellings.postcode[dwelling]),
-            "address": recorder.addresses(dwelling, carelessness, random),
-        }
-        parts.append(pa.table(columns))
-    table = pa.concat_tables(parts)
-    return table.add_column(0, "person_id", new_ids("A", area.authority, len(table), random)), residents
 
 
 def comparators(authority: str, true_counts: pd.Series, random: np.random.Generator) -> pa.Table:
