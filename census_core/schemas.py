@@ -145,6 +145,7 @@ FIELDWORK_COLUMNS = {
     "ccs_households": ("latitude", "longitude"),
     "ccs_persons": ("residence_status",),
     "e_sample": ("reason",),
+    "admin_persons": ("signs_of_life",),
 }
 """The further columns that describe real fieldwork."""
 

@@ -165,8 +165,13 @@ class HotDeck:
         each = np.repeat(which, drawn.shape[1])
         offers = [self._costed(unit, rows[each], some[drawn.ravel()], wanted[each], wanted[each])]
         for other in np.flatnonzero(wanted[is_hard].any(axis=0)).tolist():
-            own, givers = is_hard & wanted[:, other], np.intersect1d(donors, self._donors[unit, columns[other]])
-            if len(givers) and (other == at or columns[other] in self.rules.columns):
+            if other != at and columns[other] not in self.rules.columns:
+                continue
+            own, can_give = (
+                is_hard & wanted[:, other],
+                np.isin(donors, self._donors[unit, columns[other]], kind="table"),
+            )
+            if len(givers := np.sort(donors[can_give])):
                 each, others = self._every_value(unit, other, rows[own], givers, int(turns.max()), _MOST_VALUES)
                 alone = np.arange(len(columns)) == other
                 offers.append(self._costed(unit, rows[own][each], others, alone, wanted[own][each], _ANY_VALUE))

@@ -89,7 +89,11 @@ def prepare(study_folder: Path, settings: Settings, runner: Runner, out: Path, f
     if not for_design:
         count_gaps(tables, ledger.tally)
     note_not_asked(tables, settings, ledger.tally)
-    check_ages_agree(inputs.sources, inputs.profiles, ledger.tally)
+    # Register records get their ages from their birth dates, so a register's own ages may be of any day.
+    aged = {
+        name: it for name, it in inputs.sources.items() if name != "admin_persons" or not settings.register.enumerate
+    }
+    check_ages_agree(aged, inputs.profiles, ledger.tally)
     ledger.require_usable(files, setting_aside)
     ledger.write_set_aside(out)
     findings = ledger.findings({name: rows[name] for name in SCHEMAS if name in rows})

@@ -27,8 +27,8 @@ class EstimationSettings(Section):
         "auto",
         description="The adjustment for dependence between census and survey. `auto` is `apportioned` if there are "
         "alternative households, `tiers` if they are given by output area, and `odds_ratio` if they are for the "
-        "sampled areas only or `odds_ratio` is set. Otherwise it is `none`, as it is for the two methods that use a "
-        "third list.",
+        "sampled areas only or `odds_ratio` is set. Under `register.enumerate`, dummy forms serve if there are no "
+        "alternative households. Otherwise it is `none`, as it is for the two methods that use a third list.",
     )
     search_area: SearchArea = Field(
         "local_authority",

@@ -43,6 +43,7 @@ def register_errors(
     interviewed = records.status[INTERVIEWED].to_numpy(dtype=float)
     counted, seen, unseen = (is_kind(records.frame, kind) * 1.0 for kind in (ORDINARY, REGISTER, UNSEEN))
     added = {kind: grid.returns[kind].reshape(authorities, -1, len(band)).sum(axis=1) for kind in REGISTER_KINDS}
+    everybody = added[REGISTER] + added[UNSEEN]
 
     def rate(among: np.ndarray, values: np.ndarray, group: np.ndarray = nation, size: int = 1) -> np.ndarray:
         return quotient(records.totals(group, size, among * values), records.totals(group, size, among))
@@ -66,12 +67,12 @@ def register_errors(
     listing = rate(counted * interviewed, matched, band[category], bands)
     listing = quotient(listing, rate(counted * interviewed, correct[authority, category], band[category], bands))
     absent = share_short((seen + unseen) * interviewed, matched, listing, band[category])[:, band]
-    absent = not_negative(absent, sum(added.values()))
+    absent = not_negative(absent, everybody)
     has_baseline, checked = seen @ interviewed >= grid.minimum, round((seen + unseen) @ interviewed)
     empty = share_short(unseen * has_baseline, interviewed, rate(seen, interviewed), nation)
     empty = not_negative(empty, added[UNSEEN].sum(axis=1, keepdims=True))
     # With no baseline, these dwellings may be empty as far as the survey did worse at them than at the census's.
     worse = 1 - quotient(rate(seen + unseen, interviewed), rate(counted, interviewed))[0, 0]
-    untested = sum(added.values()).sum() if checked < grid.minimum else added[UNSEEN].sum() * worse * (not has_baseline)
+    untested = everybody.sum() if checked < grid.minimum else added[UNSEEN].sum() * worse * (not has_baseline)
     wrong = {REGISTER: absent, UNSEEN: 1 - (1 - absent) * (1 - empty)}
     return RegisterErrors(wrong, empty[:, 0], checked, max(float(untested), 0.0))

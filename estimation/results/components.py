@@ -112,10 +112,8 @@ def _by(variable: Variable, weigher: Weigher, areas: Areas, run: MethodRun, unit
     components |= dict(zip(MISSED, (estimate - correct, estimate - count), strict=True))
     bases = dict.fromkeys((*MISSED, FROM_REGISTER), estimate) | {WRONG_IN_REGISTER: added}
     if overcount.register is not None:
-        wrong = sum(
-            records(kind)[:, None] * overcount.of_cells(it)[cell] for kind, it in overcount.register.wrong.items()
-        )
-        components |= {FROM_REGISTER: added, WRONG_IN_REGISTER: by_area(of_groups, wrong)}
+        wrong = [records(kind)[:, None] * overcount.of_cells(it)[cell] for kind, it in overcount.register.wrong.items()]
+        components |= {FROM_REGISTER: added, WRONG_IN_REGISTER: by_area(of_groups, np.sum(wrong, axis=0))}
 
     keys = areas.keys.loc[areas.keys.index.repeat(len(labels))].assign(category=np.tile(labels, len(count)))
     # The number of errors in a cell is a matter of chance, as far as the cell is only a part of its category.

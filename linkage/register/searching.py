@@ -77,7 +77,7 @@ def search_for(persons: Records, tables: StudyTables, model: Model, runner: Runn
         chances = shares[:, None] * ratios / (shares @ ratios)
         shares = (chances.sum(axis=1) + 1) / (len(persons) + 3)
     identifiers = [each.left_key(persons) for each in passes.declared_passes(model.settings.comparisons)]
-    return CensusChances(chances[0], chances[1], np.vstack([*far.values(), *identifiers]).any(axis=0))
+    return CensusChances(chances[0], chances[1], np.vstack([*far.values(), *identifiers]).max(axis=0) > 0)
 
 
 def _search_authority(authority: str, tables: StudyTables, sought: Sought, model: Model) -> pd.DataFrame:

@@ -55,7 +55,7 @@ def enumerate_register(tables: SavedTables, settings: Settings, runner: Runner, 
     shutil.copytree(tables.folder, out, ignore=shutil.ignore_patterns(*_REWRITTEN), dirs_exist_ok=True)
     shared = (job, max(areas["prefix"], key=len), recognise(tables, settings), out)
     outcomes = runner.map("Adding the register's persons", _add, tables.authorities, *shared)
-    counts = areas[["counted", "uncovered"]].assign(outcomes=outcomes).to_dict("records")
+    counts = areas[["persons", "other_ages", "counted", "uncovered"]].assign(outcomes=outcomes).to_dict("records")
     signs = (
         "used" if alive is not None else "not read" if SIGNS_OF_LIFE in tables.columns("admin_persons") else "absent"
     )
@@ -77,6 +77,7 @@ def _match(authority: str, job: _RegisterJob, alive: list[str] | None) -> dict[s
         "persons": len(persons),
         "placed": found.placed,
         "with_address": int((persons["dwelling"] >= 0).sum()),
+        "other_ages": int((persons["age"] - census_day_ages(persons, job.settings)).abs().gt(1).sum()),
         "counted": len(ids),
         "uncovered": found.uncovered,
         "prefix": unused_prefix(pd.concat([homes, ids]), _ID_PREFIX),

@@ -18,6 +18,7 @@ from census_core.frames import replacing, runs, to_arrow, to_frame
 from census_core.grouping import group_totals, stable_order
 from linkage.blocking import passes
 from linkage.blocking.candidates import Candidates
+from linkage.blocking.passes import Pass
 from linkage.columns import MISSING, key_numbers
 from linkage.fellegi_sunter.model import Model
 from linkage.records import TWO_WORDS, Records
@@ -35,10 +36,10 @@ class Sought:
     """The `folder` that holds the persons and their keys, and the `passes` in which somebody has a key."""
 
     folder: Path
-    passes: list[passes.Pass]
+    passes: list[Pass]
 
     @classmethod
-    def publish(cls, persons: Records, keys: Mapping[passes.Pass, np.ndarray], folder: Path) -> "Sought":
+    def publish(cls, persons: Records, keys: Mapping[Pass, np.ndarray], folder: Path) -> "Sought":
         """Leave the persons, each with their `row`, and their keys for the tasks."""
         keys = {each: key for each, key in keys.items() if key.any()}
         _publish(persons.frame.assign(row=np.arange(len(persons))), list(keys.values()), folder)
@@ -60,18 +61,18 @@ class Sought:
         return Candidates.none(sought, met, model.compare).extended(proposals)
 
 
-def far_keys(sought: Records, lonely: np.ndarray | bool, persons: int) -> dict[passes.Pass, np.ndarray]:
+def far_keys(sought: Records, lonely: np.ndarray | bool, persons: int) -> dict[Pass, np.ndarray]:
     """The keys of each pass with no geography, in a census of so many persons."""
     return {each: np.where(used, each.left_key(sought), MISSING) for each, used in far_passes(sought, lonely, persons)}
 
 
-def far_passes(sought: Records, lonely: np.ndarray | bool, persons: int) -> Iterator[tuple[passes.Pass, np.ndarray]]:
+def far_passes(sought: Records, lonely: np.ndarray | bool, persons: int) -> Iterator[tuple[Pass, np.ndarray]]:
     """Each pass with no geography, and the persons for whom it is used."""
     for each in (*passes.ANYWHERE, *passes.LOOSE):
         yield each, (_expected(each, sought, persons) <= MOST_EXPECTED) & (lonely | (each not in passes.LOOSE))
 
 
-def _expected(each: passes.Pass, sought: Records, persons: int) -> np.ndarray:
+def _expected(each: Pass, sought: Records, persons: int) -> np.ndarray:
     """How many of the census's persons would share each record's key by chance."""
     expected = np.full(len(sought), float(persons))
     for column in chain.from_iterable(_PARTS.get(name, (name,)) for name in each.columns):

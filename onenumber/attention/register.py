@@ -20,7 +20,7 @@ _WITHOUT = "To do without the register, set `enumerate = false` under `[register
 
 
 def of_the_register(results: StudyResults) -> Iterator[Finding]:
-    """The parts of the country that the register lacks, and a column of signs of life that could not be read."""
+    """Whether the register is of the whole country and of census year, and its signs of life could be read."""
     if not results.tables.has_register_records:
         return
     summary = read_json(results.path("prepared") / REGISTER_FILE)
@@ -35,6 +35,16 @@ def of_the_register(results: StudyResults) -> Iterator[Finding]:
             "in some places and not in others, so the areas' figures are not alike.",
             f"Supply the whole register. {_WITHOUT}",
             area=lacking.index[0] if len(lacking) == 1 else ALL,
+        )
+    if areas["other_ages"].sum() > areas["persons"].sum() / 2:
+        yield Finding(
+            "serious",
+            "register_of_another_year",
+            "The register seems to be of another year",
+            f"The ages of {counted(areas['other_ages'].sum(), 'person')} in it are two years or more from those that "
+            "their birth dates give on census day. The birth dates are used, but the addresses may be out of date too.",
+            'Supply the register as it stood on census day. If only its ages are wrong, set `columns.age = ""` under '
+            "`[inputs.admin_persons]`.",
         )
     if summary["signs_of_life"] == "not read":
         yield Finding(

@@ -139,6 +139,7 @@ AUDIT_CHECKS = {
     "current": "Up to date",
     "census_present": "No record lost",
     "census_unchanged": "No answer changed",
+    "register": "Register records",
     "terms": "Limits and controls as given",
     "reading": "Reading of the columns",
     "filling": "Filled answers",

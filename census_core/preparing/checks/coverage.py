@@ -49,7 +49,7 @@ def note_not_asked(tables: SavedTables, settings: Settings, tally: Tally) -> Non
 def check_ages_agree(sources: Mapping[str, Source], profiles: Mapping[str, Profile], tally: Tally) -> None:
     """If most ages contradict the birth dates, one of the two has been misread, or census day is wrong."""
     for found in tally.findings():
-        if found.rule == AGE_DISAGREES:
+        if found.rule == AGE_DISAGREES and found.table in sources:
             filled, request = profiles[found.table].filled, sources[found.table].request
             both = min(filled["age"], max(filled["date_of_birth"], filled["dob_year"]))
             if found.count > max(both / 2, _FEWEST_TO_JUDGE):

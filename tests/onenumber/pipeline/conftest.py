@@ -20,6 +20,19 @@ def _original(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="session")
+def with_register(tmp_path_factory):
+    """A finished study that counts from a good register. Tests change only copies of it."""
+    folder = tmp_path_factory.mktemp("register") / "study"
+    field = {"census_coverage": 0.88, "household_odds_ratio": 3, "alternative_households": False, "comparators": False}
+    register = {"admin_persons": True, "admin_coverage": 0.95, "signs_of_life": 0.95}
+    simulate_study(folder, 10_000, 2, Scenario(authorities=2, survey_households=1500, **field, **register))
+    with (folder / "study.toml").open("a") as settings:
+        settings.write("[estimation]\ncompare = ['ratio']\nreplicates = 100\n[register]\nenumerate = true\n")
+    Study(folder, workers=1).run()
+    return folder
+
+
 @pytest.fixture
 def finished(_original, tmp_path):
     """A study that has been run."""

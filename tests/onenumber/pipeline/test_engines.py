@@ -40,6 +40,16 @@ def test_spark_gives_the_local_results_from_folders_that_spark_wrote(session, fi
         pd.testing.assert_frame_equal(on_spark, local, check_exact=True)
 
 
+def test_spark_counts_from_a_register_as_one_process_does_whatever_the_order_of_rows(session, with_register, tmp_path):
+    study = shutil.copytree(with_register, tmp_path / "study", ignore=shutil.ignore_patterns("results"))
+    for name in ("admin_persons", "dummy_forms", "census_households"):
+        rows = pd.read_csv(study / f"{name}.csv", dtype=str, keep_default_na=False)
+        rows.sample(frac=1, random_state=1).to_csv(study / f"{name}.csv", index=False)
+    assert Study(study).run(spark=session).from_register > 0
+    for on_spark, local in zip(database(study), database(with_register), strict=True):
+        pd.testing.assert_frame_equal(on_spark, local, check_exact=True)
+
+
 def test_spark_runs_tasks_elsewhere_and_retries_one_that_fails(session, tmp_path):
     def failing_once(key, folder):
         marker = Path(folder) / key

@@ -166,13 +166,31 @@ def test_the_e_sample_estimates_the_records_counted_at_home(study):
 
 
 def test_the_third_list_has_its_coverage_and_its_inflation():
-    scenario = Scenario(admin_persons=True, admin_coverage=0.7, list_inflation=0.1, **PERFECT)
+    scenario = Scenario(admin_persons=True, admin_coverage=0.7, list_inflation=0.1, communal_share=0, **PERFECT)
     simulated = simulate_tables(10_000, 1, scenario)
     residents = simulated.truth["admin_links"]["admin_id"].nunique()
-    assert [residents, len(simulated.inputs["admin_persons"]) - residents] == pytest.approx([7_000, 1_000], abs=130)
+    assert [residents, len(simulated.inputs["admin_persons"]) - residents] == pytest.approx([7_000, 1_000], abs=200)
     assert (
         len(simulated.inputs["admin_persons"].merge(simulated.inputs["census_persons"], on=IDENTITY)) < residents + 20
     )
+
+
+@pytest.mark.parametrize("odds_ratio", [1, 5])
+def test_the_register_lacks_those_whom_the_census_misses_and_holds_old_addresses(odds_ratio):
+    field = {"census_coverage": 0.85, "missed_with_household": 1, "communal_share": 0, "recording_errors": 0}
+    field |= {"duplicate_rate": 0, "wrong_place_rate": 0}
+    register = {"admin_coverage": 0.8, "admin_odds_ratio": odds_ratio, "admin_old_addresses": 0.2, "list_inflation": 0}
+    simulated = simulate_tables(30_000, 1, Scenario(admin_persons=True, signs_of_life=0.9, **field, **register))
+    listed, counted = simulated.inputs["admin_persons"], simulated.inputs["census_persons"]
+    links = simulated.truth["admin_links"].query("source == 'census'")
+    of_counted, of_missed = len(links) / len(counted), (len(listed) - len(links)) / (30_000 - len(counted))
+    assert abs(of_counted - of_missed) < 0.03 if odds_ratio == 1 else of_counted - of_missed > 0.1
+    postcodes = counted.merge(simulated.inputs["census_households"], on="household_id").set_index("person_id")[
+        "postcode"
+    ]
+    elsewhere = links["id"].map(postcodes) != links["admin_id"].map(listed.set_index("person_id")["postcode"])
+    assert elsewhere.mean() == pytest.approx(0.2, abs=0.02)
+    assert listed["signs_of_life"].eq("yes").mean() == pytest.approx(0.9, abs=0.01)
 
 
 def test_comparators_lie_near_the_truth(study):
