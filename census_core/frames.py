@@ -92,6 +92,10 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield draft
         draft.replace(path)
+    except OSError as error:
+        if error.errno is None or error.filename not in (None, str(draft)):
+            raise
+        raise OSError(error.errno, f"it could not be written: {os.strerror(error.errno)}", str(path)) from None
     finally:
         draft.unlink(missing_ok=True)
 

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from itertools import count
@@ -94,10 +95,15 @@ def write_xlsx(sheets: Mapping[str, Frames], path: Path) -> None:
     import xlsxwriter
 
     options = {"constant_memory": True, "nan_inf_to_errors": False, "use_zip64": True}
-    with replacing(path) as draft, xlsxwriter.Workbook(draft, options | {"tmpdir": draft.parent}) as book:
+    with replacing(path) as draft, tempfile.TemporaryDirectory(dir=draft.parent, prefix=".") as scratch:
+        book = xlsxwriter.Workbook(draft, options | {"tmpdir": scratch})
         book.set_properties({"created": _FIXED_DATE})
         for name, frames in sheets.items():
             _write_sheets(book, name, frames)
+        try:
+            book.close()
+        except xlsxwriter.exceptions.FileCreateError as error:
+            raise error.args[0] from None
 
 
 def _write_sheets(book: Any, name: str, frames: Frames) -> None:

@@ -36,6 +36,7 @@ def match(
     indexers: Sequence[Indexer] | Indexer = (),
     labels: pd.DataFrame | None = None,
     aliases: bool = False,
+    options: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """Link two tables of persons one to one, or find the records of each person in one table or in many.
@@ -52,6 +53,7 @@ def match(
             `right_id` says that the record has no partner. EM holds these pairs at their labels while it fits the
             model. All pairs are then weighed by that model alone, so a label does not decide its own pair.
         aliases: Take several rows with one id for the other names of one person.
+        options: How to read what is unclear, as in `{"dates": "day_first"}`: any settings of `[inputs]` for a file.
         **settings: Any setting of the `[linkage]` table, such as `comparisons={"phone": "telephone"}`.
 
     Returns:
@@ -78,6 +80,7 @@ def match(
         indexers=indexers,
         labels=labels,
         aliases=aliases,
+        options=options,
         **settings,
     ).pairs
 
@@ -91,6 +94,7 @@ def match_in_full(
     indexers: Sequence[Indexer] | Indexer = (),
     labels: pd.DataFrame | None = None,
     aliases: bool = False,
+    options: Mapping[str, Any] | None = None,
     previous: pd.DataFrame | Path | str | None = None,
     truth: pd.DataFrame | Path | str | None = None,
     report: Path | str | None = None,
@@ -111,6 +115,7 @@ def match_in_full(
             `right_id` says that the record has no partner. EM holds these pairs at their labels while it fits the
             model. All pairs are then weighed by that model alone, so a label does not decide its own pair.
         aliases: Take several rows with one id for the other names of one person.
+        options: How to read what is unclear, as in `{"dates": "day_first"}`: any settings of `[inputs]` for a file.
         previous: The clusters of an earlier match, or their file. Persons keep their ids; see `Match.id_changes`.
         truth: Known answers, or their file: person_id and entity, or left_id and right_id. They give `Match.score`,
             and never train the model.
@@ -131,12 +136,13 @@ def match_in_full(
         [1, 2, 1]
     """
     tables = _by_name(left, right, others)
-    options = validated(FileSettings, {"columns": columns or {}}, "match")
+    given = dict(options or {})
+    reading = validated(FileSettings, given | {"columns": {**given.get("columns", {}), **(columns or {})}}, "match")
     checked = validated(LinkageSettings, settings, "match")
-    inputs = {Path(given).resolve() for given in (previous, truth, model) if isinstance(given, Path | str)}
+    inputs = {Path(it).resolve() for it in (previous, truth, model) if isinstance(it, Path | str)}
     if report is not None and (Path(report).is_dir() or Path(report).resolve() in inputs):
         raise InputError(f"{report}: it is an input or a folder\n  Give the name of a new file for the report.")
-    files = {name: _read(table, name, options, aliases, len(tables) > 2) for name, table in tables.items()}
+    files = {name: _read(table, name, reading, aliases, len(tables) > 2) for name, table in tables.items()}
     if previous is not None:
         by_index = {name: tables[name].index for name, file in files.items() if "person_id" not in file.origins}
         require_lasting_record_ids(
@@ -145,7 +151,7 @@ def match_in_full(
     judge = Judge.of(files, previous, truth)
     run = match_persons(
         files,
-        options,
+        reading,
         checked,
         model if model is None or isinstance(model, Model) else Model.load(model),
         indexers if isinstance(indexers, Sequence) else [indexers],

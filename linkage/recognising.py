@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from census_core.advice import option
 from census_core.errors import InputError, examples, suggestion
 from census_core.reading import PersonFile
 from census_core.reading.headers import has_column, header_key
@@ -36,7 +37,7 @@ def for_the_reader(options: FileSettings) -> FileSettings:
     known = (*PERSON_COLUMNS, *OPTIONAL_COLUMNS)
     for name in options.columns:
         if name not in known:
-            raise InputError(f"--column: we have no column {name}\n  {suggestion(name, known)}")
+            raise InputError(f"{option('--column')}: we have no column {name}\n  {suggestion(name, known)}")
     columns = {ours: theirs for ours, theirs in options.columns.items() if ours not in OPTIONAL_COLUMNS}
     return options.model_copy(update={"columns": columns})
 
@@ -67,7 +68,7 @@ def recognised(
         if theirs is None and "" in named:
             persons = persons.drop(columns=ours, errors="ignore")
         elif theirs is None and named and not (one_of_many or (ours == "full_name" and has_both_names)):
-            raise InputError(f"{name}: it has no column {examples(named)}\n  Correct --column {ours}=YOUR_NAME.")
+            raise InputError(f"{name}: it has no column {examples(named)}\n  Correct {_naming(ours)}.")
         elif theirs not in (None, ours) and ours not in compared:
             persons, origins = persons.assign(**{ours: persons[theirs]}), origins | {ours: origins[theirs]}
     if "full_name" not in persons and (lone := _lone_name(persons)) and not {lone, "full_name"} & (own | keyed):
@@ -89,10 +90,9 @@ def on_absent_columns(files: Mapping[str, PersonFile], options: FileSettings) ->
         unknown = [name for name in theirs if not has_column(name, list(headers))]
         if lacking and (unknown or len(lacking) == len(files)):
             raise InputError(
-                f"{examples(lacking)}: there is no column {examples(unknown or theirs)}\n"
-                f"  Correct --column {ours}=YOUR_NAME."
+                f"{examples(lacking)}: there is no column {examples(unknown or theirs)}\n  Correct {_naming(ours)}."
             )
-        notes += [f"{name}: it has no {ours}. If it has, add --column {ours}=YOUR_NAME." for name in lacking]
+        notes += [f"{name}: it has no {ours}. If it has, add {_naming(ours)}." for name in lacking]
     return notes
 
 
@@ -125,6 +125,9 @@ def account(name: str, file: PersonFile, sides: Sequence[Records], model: Model,
         if column != "person_id"
     ]
     unused = list(dict.fromkeys(header for each in file.origins.values() for header in each if header not in headers))
+    ids = (
+        ids or f"the row numbers, because no column is named person_id (name yours with {_naming('person_id', 'NAME')})"
+    )
     source = f"the column {file.origins['person_id'][0]}" if "person_id" in file.origins else ids
     lines = [f"{name}: columns used: {', '.join(shown) or 'none'}.", f"{name}: the ids are from {source}."]
     if unused:
@@ -138,8 +141,15 @@ def _advice(unused: list[str], file: PersonFile) -> str:
     strange = [header for header in unused if file.origins.get(header) == (header,) and header not in STANDARD_COLUMNS]
     for header in strange:
         for ours in difflib.get_close_matches(header.lower(), lacking, n=1):
-            return f"If {header} is {ours}, add --column {ours}={header}. Declare any other with --compare."
-    return "To use one, name it with --column OURS=THEIRS or declare it with --compare. Both files must have it."
+            return f"If {header} is {ours}, add {_naming(ours, header)}. Declare any other with {option('--compare')}."
+    return (
+        f"To use one, name it with {_naming('OURS', 'THEIRS')} or declare it with {option('--compare')}. "
+        "Both files must have it."
+    )
+
+
+def _naming(ours: str, theirs: str = "YOUR_NAME") -> str:
+    return option("--column", ours, theirs)
 
 
 def _is_used(column: str, sides: Sequence[Records], model: Model) -> bool:

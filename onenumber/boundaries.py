@@ -104,7 +104,7 @@ def _as_shape(item: dict[str, Any]) -> Any:
         return item
     try:
         with np.errstate(invalid="ignore"):
-            polygon = shape(item)
+            polygon = shape(item | {"coordinates": _east_and_north(item["coordinates"])})
         if not np.isfinite(shapely.get_coordinates(polygon)).all():
             raise ValueError
     except (ValueError, TypeError, LookupError, shapely.errors.ShapelyError):
@@ -113,6 +113,12 @@ def _as_shape(item: dict[str, Any]) -> Any:
             f"  {_SAVE_AGAIN}"
         ) from None
     return polygon
+
+
+def _east_and_north(coordinates: list[Any]) -> list[Any]:
+    """A position may go on with a height and more (RFC 7946, section 3.1.1)."""
+    is_position = coordinates and not isinstance(coordinates[0], list)
+    return coordinates[:2] if is_position else list(map(_east_and_north, coordinates))
 
 
 def _code(value: Any) -> str:

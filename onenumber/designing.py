@@ -9,6 +9,7 @@ from census_core.errors import InputError, examples
 from census_core.pages.formats import count, decimal, percent, plural, words
 from census_core.preparing import input_files, prepare, read_geography
 from census_core.reading import read_table, respell
+from census_core.reading.request import NO_SETTINGS
 from census_core.schemas import SCHEMAS
 from census_core.settings import Settings
 from census_core.spreadsheets import write_table
@@ -64,7 +65,7 @@ def _frame(folder: Path, settings: Settings, runner: Runner) -> SamplingFrame:
 def read_sample(path: Path) -> pd.DataFrame:
     """A `ccs_sample` table from a file, for the simulator to survey."""
     columns = SCHEMAS["ccs_sample"].columns
-    sample = read_table(path, columns, numbers=["weight"])[list(columns)]
+    sample = read_table(path, columns, numbers=["weight"], options=NO_SETTINGS)[list(columns)]
     faulty = sample.isna().any(axis="columns") | ~(sample["weight"] > 0) | sample["postcode"].duplicated()
     if faulty.any() or sample.empty:
         raise InputError(

@@ -5,8 +5,12 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
+from census_core.advice import is_command, option
 from census_core.schemas import KINDS, Kind, Schema
 from census_core.settings.inputs import FileSettings
+
+NO_SETTINGS = FileSettings()
+"""Stands for the settings of a file for which the user can give none."""
 
 _FURTHER_KINDS = {"date": Kind.FURTHER_DATE, "number": Kind.FURTHER_NUMBER}
 
@@ -20,7 +24,7 @@ def further_kinds(compared: Mapping[str, str]) -> dict[str, Kind]:
 class Request:
     """A file, the table that it should hold and the user's settings for it.
 
-    `section` is the table of study.toml that holds those settings, or None if they come from the command line.
+    `section` is the table of study.toml that holds those settings, or None if they are flags or keywords.
     """
 
     path: Path
@@ -41,12 +45,14 @@ class Request:
 
     def advice(self, setting: str, value: str | int) -> str:
         """How to give a setting, as the end of a sentence."""
+        if self.options is NO_SETTINGS:
+            return "save the table alone as CSV in UTF-8, with our names for its columns"
         if self.section is not None:
             written = value if isinstance(value, int) or value == "true" else f'"{value}"'
             return f"set {setting} = {written} under [{self.section}] in study.toml"
-        if setting.startswith("columns."):
-            return f"add --column {setting.removeprefix('columns.')}={value}"
-        return f"add --read {setting}={value}"
+        if is_command() and setting.startswith("columns."):
+            return f"add {option('--column', setting.removeprefix('columns.'), value)}"
+        return f"add {option('--read', setting, value)}"
 
     def message(self, cause: str, fix: str) -> str:
         """A refusal that names the file."""

@@ -4,28 +4,29 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
 
+from census_core.advice import option
 from census_core.ages import OLDEST_AGE
 from census_core.errors import InputError, suggestion
 from census_core.frames import to_frame
 from census_core.reading.findings import Severity
 from census_core.reading.formats.base import TableFile
 from census_core.reading.formats.frames import FrameTable
-from census_core.reading.request import Request, further_kinds
+from census_core.reading.request import NO_SETTINGS, Request, further_kinds
 from census_core.reading.rows import ROW, Sieve
 from census_core.reading.sources import Source, open_source
 from census_core.reading.values.births import with_ages, with_whole_births
 from census_core.reading.values.profile import Profile, decide_reading
 from census_core.schemas import DATE_PARTS, Kind, Schema, flat_schema
-from census_core.settings.inputs import FileSettings
+from census_core.settings.inputs import FileSettings, InputSettings
 from census_core.settings.loading import validated
 
 PERSON_COLUMNS = flat_schema("persons").columns
-_ALIASES = "If they are the other names of one person, match with --aliases, or aliases=True in Python."
+Options: TypeAlias = FileSettings | Mapping[str, Any] | None
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,11 @@ class PersonFile:
     delimiter: str | None = None
 
 
+def file_settings(options: Options) -> FileSettings:
+    """The settings of a file, as a program gives them."""
+    return options if isinstance(options, FileSettings) else validated(FileSettings, options or {}, "options")
+
+
 def read_text(source: Source, sieve: Sieve) -> tuple[pa.Table, Profile]:
     """All of a file's rows as text, with their profile."""
     batches = [batch for piece in range(source.file.pieces) for batch in source.batches(piece, sieve)]
@@ -67,7 +73,7 @@ def read_table(
     optional: Sequence[str] = (),
     *,
     numbers: Sequence[str] = (),
-    options: FileSettings | None = None,
+    options: Options = None,
     row_column: str | None = None,
 ) -> pd.DataFrame:
     """Read a table from a file in any accepted form.
@@ -77,7 +83,7 @@ def read_table(
         required: The columns that it must have. They are found in any case or spacing, and come first.
         optional: The columns to find in the same way, if they are there.
         numbers: The columns to read as numbers. All others are text.
-        options: How to read it, where that cannot be recognised.
+        options: How to read it, where that cannot be recognised: any settings of `[inputs]` for a file.
         row_column: The name of a column to add, with each row's number in the file.
 
     Returns:
@@ -96,8 +102,9 @@ def read_table(
     kinds = dict.fromkeys(columns, Kind.TEXT) | {name: _number_kind(name) for name in numbers}
     schema = Schema(path.name, columns, tuple(required))
     sieve = Sieve()
+    section = "inputs" if isinstance(options, InputSettings) else None
     table = _read(
-        open_source(Request(path, schema, options or FileSettings(), "inputs", own_kinds=kinds), sieve.tally), sieve
+        open_source(Request(path, schema, file_settings(options), section, own_kinds=kinds), sieve.tally), sieve
     )
     sieve.tally.require_clean()
     frame = to_frame(table)
@@ -107,10 +114,10 @@ def read_table(
 def text_table(given: Path | pd.DataFrame, name: str, columns: Sequence[str]) -> pd.DataFrame:
     """A table as text, from a DataFrame that messages call `name` or from a file. Its `columns` are found if there."""
     if not isinstance(given, pd.DataFrame):
-        return read_table(given, optional=columns)
+        return read_table(given, optional=columns, options=NO_SETTINGS)
     kinds, sieve = dict.fromkeys(columns, Kind.TEXT), Sieve()
-    request = Request(Path(name), Schema(name, tuple(columns), ()), FileSettings(), "inputs", own_kinds=kinds)
-    table = _read(open_source(request, sieve.tally, FrameTable(given)), sieve)
+    request = Request(Path(name), Schema(name, tuple(columns), ()), NO_SETTINGS, None, own_kinds=kinds)
+    table = _read(open_source(request, sieve.tally, FrameTable(given, name)), sieve)
     sieve.tally.require_clean()
     return to_frame(table).drop(columns=ROW)
 
@@ -119,12 +126,12 @@ def _number_kind(name: str) -> Kind:
     return Kind.COUNT if name in ("total", "count", "households", "persons") else Kind.NUMBER
 
 
-def read_persons(path: Path, options: FileSettings | None = None, census_date: date | None = None) -> PersonFile:
+def read_persons(path: Path, options: Options = None, census_date: date | None = None) -> PersonFile:
     """Read a lone list of persons, with whichever of the known columns it has.
 
     Args:
         path: A file in any accepted form. If it has no column of ids, the row numbers serve.
-        options: How to read it, where that cannot be recognised.
+        options: How to read it, where that cannot be recognised: any settings of `[inputs]` for a file.
         census_date: The day on which to work out ages. Without it none are worked out.
 
     Returns:
@@ -137,16 +144,16 @@ def read_persons(path: Path, options: FileSettings | None = None, census_date: d
         >>> len(read_persons(Path("my-study/ccs_persons.csv")).persons) == len(tables.read("ccs_persons"))
         True
     """
-    return _persons(_person_request(Path(path), options or FileSettings(), census_date), None)
+    return _persons(_person_request(Path(path), file_settings(options), census_date), None)
 
 
-def standard_persons(frame: pd.DataFrame, name: str = "persons", options: FileSettings | None = None) -> PersonFile:
+def standard_persons(frame: pd.DataFrame, name: str = "persons", options: Options = None) -> PersonFile:
     """What `read_persons` would make of a file that held this table.
 
     Args:
         frame: A row for each person.
         name: What messages are to call it.
-        options: How to read it, where that cannot be recognised.
+        options: How to read it, where that cannot be recognised: any settings of `[inputs]` for a file.
 
     Returns:
         The persons in order of id, with notes on their untidiness.
@@ -158,7 +165,7 @@ def standard_persons(frame: pd.DataFrame, name: str = "persons", options: FileSe
         >>> standard_persons(pd.DataFrame({"Surname": ["Obi"], "Sex": ["female"]})).persons["sex"].tolist()
         ['F']
     """
-    return _persons(_person_request(Path(name), options or FileSettings(), None), FrameTable(frame))
+    return _persons(_person_request(Path(name), file_settings(options), None), FrameTable(frame, name))
 
 
 def persons_to_match(
@@ -170,13 +177,13 @@ def persons_to_match(
     """
     request = _person_request(path, options, None)
     request = replace(request, schema=replace(request.schema, required=())) if one_of_many else request
-    return _persons(request, None if frame is None else FrameTable(frame), aliases)
+    return _persons(request, None if frame is None else FrameTable(frame, path.name), aliases)
 
 
 def _person_request(path: Path, options: FileSettings, census_date: date | None) -> Request:
     for name in options.columns:
         if name not in PERSON_COLUMNS:
-            raise InputError(f"--column: we have no column {name}\n  {suggestion(name, PERSON_COLUMNS)}")
+            raise InputError(f"{option('--column')}: we have no column {name}\n  {suggestion(name, PERSON_COLUMNS)}")
     mapped = tuple(name for name, theirs in options.columns.items() if "" not in theirs)
     return Request(path, Schema(path.name, PERSON_COLUMNS, mapped, ("person_id",)), options, None, census_date)
 
@@ -190,7 +197,8 @@ def _persons(request: Request, file: TableFile | None, aliases: bool = False) ->
         table = table.add_column(0, "person_id", table[ROW].cast(pa.string()))
     with_ids = sieve.without_blanks(name, table, ["person_id"])
     if not aliases:
-        sieve.without_copies(name, with_ids, ["person_id"], _ALIASES)
+        fix = f"If they are the other names of one person, match with {option('--aliases')}."
+        sieve.without_copies(name, with_ids, ["person_id"], fix)
     sieve.tally.require_clean()
     table = table.drop_columns(ROW)
     order = dict.fromkeys(["person_id", *(sorted(table.column_names) if aliases else ())], "ascending")
@@ -209,7 +217,7 @@ def with_dates_and_numbers(file: PersonFile, name: str, options: FileSettings, k
         return file
     forms = FileSettings(dates=options.dates, decimal=options.decimal, implied_decimals=options.implied_decimals)
     request, sieve = Request(Path(name), Schema(name, (), ()), forms, None, own_kinds=own), Sieve()
-    table = _read(Source(request, FrameTable(file.persons[list(own)], file.delimiter), list(own)), sieve)
+    table = _read(Source(request, FrameTable(file.persons[list(own)], name, file.delimiter), list(own)), sieve)
     sieve.tally.require_clean()
     read = to_frame(table).set_index(table[ROW].to_numpy() - 1).reindex(range(len(file.persons)))
     persons = file.persons.assign(**{column: read[column].array for column in own})

@@ -43,8 +43,13 @@ class FileSettings(Section):
     header_row: int | None = Field(None, ge=1, description="The row that holds the column names, counting from 1.")
     layout: dict[str, Span] = Field(
         {},
-        description="For fixed-width text, the first and last position of each column, counting characters from 1, "
+        description="For fixed-width text, the first and last position of each column, counting from 1, "
         "such as `{ household_id = '1-8', sex = 9 }`.",
+    )
+    layout_unit: Literal["characters", "bytes"] | None = Field(
+        None,
+        description="What the layout counts. SPSS and SAS pad in bytes. If this is unset, characters are counted, and "
+        "a file that seems to be padded in bytes is refused.",
     )
     only_rows: dict[str, Codes] = Field(
         {},

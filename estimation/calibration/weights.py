@@ -45,7 +45,8 @@ def calibrate(x: ArrayLike, z: ArrayLike, weights: ArrayLike, totals: ArrayLike,
         link: `linear` is f = 1 + z'k. `exponential` is a response propensity form, whose weights are positive.
 
     Returns:
-        The calibration, with `weights`, `converged`, and `total(design, values)` for a total and its error.
+        The calibration, with `weights`, `converged`, and `total(design, values)` for a total and its error. It has
+        not converged if a total cannot be met, as when its subgroup has nobody in the sample.
 
     Source:
         Chipperfield, Brown and Bell (2017), section 3 and equation 13.
@@ -57,14 +58,18 @@ def calibrate(x: ArrayLike, z: ArrayLike, weights: ArrayLike, totals: ArrayLike,
     """
     x, z, start, totals = (np.asarray(values, dtype=float) for values in (x, z, weights, totals))
     adjusted, instruments, parameters = start, start[:, None] * z, np.zeros(z.shape[1])
+    has_settled = link == "linear"
     for _ in range(_ITERATIONS):
         move = np.linalg.pinv(x.T @ instruments, rcond=1e-10) @ (totals - adjusted @ x)
         if link == "linear":
-            return Calibration(start * (1 + z @ move), True, x, instruments)
+            adjusted = start * (1 + z @ move)
+            break
         largest = np.abs(z @ move).max(initial=0)
-        if largest < 1e-10:
-            return Calibration(adjusted, True, x, instruments)
+        if has_settled := largest < 1e-10:
+            break
         parameters = parameters + move / max(largest, 1)
         adjusted = start * np.exp(z @ parameters)
         instruments = adjusted[:, None] * z
-    return Calibration(adjusted, False, x, instruments)
+    is_met = np.isclose(adjusted @ x, totals, atol=1e-6 * np.abs(totals).max(initial=0))
+    may_miss = x.any(axis=0) & (z.shape[1] < x.shape[1])
+    return Calibration(adjusted, bool(has_settled and (is_met | may_miss).all()), x, instruments)

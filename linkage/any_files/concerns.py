@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from census_core.advice import option
 from census_core.errors import counted, examples
 from linkage.any_files.known import KnownAnswers
 from linkage.any_files.result import Match
@@ -82,7 +83,7 @@ def _giant_clusters(clusters: pd.DataFrame) -> Iterator[Concern]:
             "A giant cluster" if len(giants) == 1 else "Giant clusters",
             f"Nine clusters in ten have no more than {counted(usual, 'record')}, but these have far more: {shown}. "
             "They may hold many persons who share a stand-in for a name or a number. Name such a word with "
-            "--placeholder or --read missing=VALUE, and match again.",
+            f"{option('--placeholder')} or {option('--read', 'missing', 'VALUE')}, and match again.",
             "clusters",
         )
 
@@ -97,8 +98,9 @@ def _conflicts(likely: PairEvidence) -> Iterator[Concern]:
                 "serious" if most else "warning",
                 f"{'Most' if most else 'Many'} links conflict in {name.replace('_', ' ')}",
                 f"Of the likely pairs that have {name}, {conflict / known:.0%} conflict in it. They may be relatives, "
-                "or others who share a compared column, such as a telephone. Look at some with --with-fields, and "
-                "leave that column out if they are different persons.",
+                "or others who share a compared column, such as a telephone. "
+                f"Look at some with {option('--with-fields')}, and leave that column out if they are "
+                "different persons.",
                 "model",
             )
 

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from census_core.advice import option
 from census_core.errors import InputError, counted, examples
 from census_core.frames import among
 from census_core.grouping import group_totals
@@ -31,7 +32,8 @@ def require_lasting_record_ids(known_by_row: Sequence[str]) -> None:
     if known_by_row:
         raise InputError(
             f"{known_by_row[0]}: its ids are row numbers, which change when rows are added, so the earlier clusters "
-            "cannot be followed\n  Give it a column person_id, or name yours with --column person_id=NAME."
+            "cannot be followed\n"
+            f"  Give it a column person_id, or name yours with {option('--column', 'person_id', 'NAME')}."
         )
 
 

@@ -43,14 +43,14 @@ def match_persons(
     settings: LinkageSettings,
     model: Model | None = None,
     indexers: Sequence[Indexer] = (),
-    ids: str = "the row numbers, because no column is named person_id (name yours with --column person_id=NAME)",
+    ids: str = "",
     labels: pd.DataFrame | None = None,
     progress: Progress | None = None,
 ) -> MatchRun:
     """Match tables that the reader has standardised, each given under its name for messages.
 
-    `ids` says where the ids of a table with no column of them come from. `labels` is as in `match`. `progress`
-    is told how the work goes, if there are enough records for it to be long.
+    `ids` says where the ids of a table with no column of them come from, unless they are row numbers. `labels` is as
+    in `match`. `progress` is told how the work goes, if there are enough records for it to be long.
     """
     count, many = sum(len(file.persons) for file in files.values()), len(files) > 2
     progress = progress if progress and count >= _LONG_WORK else Progress()

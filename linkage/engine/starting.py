@@ -68,7 +68,7 @@ def require_something_to_compare(left: Records, right: Records, sources: str) ->
     if len(left) and len(right) and not any(left.has(name) and right.has(name) for name in telling):
         raise InputError(
             f"{sources}: there is no name, birth date or age in common to compare\n"
-            "  Say which of your columns are ours, such as --column last_name=SURNAME, or declare a comparison."
+            "  Say which of your columns are ours, such as last_name, or declare a comparison."
         )
 
 

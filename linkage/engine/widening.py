@@ -46,6 +46,6 @@ def widened(candidates: Candidates, model: Model, left_open: np.ndarray, right_o
     if not candidates.keyed_passes and not len(candidates):
         raise NoPassError(
             "no blocking pass can run, because too many records agree in every column that can be compared\n"
-            "  Name more of your columns with --column, or declare further ones with --compare."
+            "  Say which more of your columns are ours, or declare further ones to compare."
         )
     return candidates

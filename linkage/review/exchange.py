@@ -10,6 +10,7 @@ import pandas as pd
 from census_core.errors import InputError, counted
 from census_core.frames import TEXT, to_arrow
 from census_core.reading import read_table
+from census_core.reading.request import NO_SETTINGS
 from census_core.spreadsheets import as_typed
 from linkage.review.decisions import log
 from linkage.review.decisions.store import Connection, snapshot
@@ -95,7 +96,7 @@ def without_notes(table: pd.DataFrame) -> pd.DataFrame:
 
 def import_decisions(service: ReviewService, path: Path, who: str) -> Imported:
     """Add a file's verdicts: all of them, or none if any row is wrong or contradicts another verdict."""
-    table = read_table(path, optional=[*_COLUMNS, "left_id", "right_id"], row_column="row")
+    table = read_table(path, optional=[*_COLUMNS, "left_id", "right_id"], options=NO_SETTINGS, row_column="row")
     if "in_force" in table:
         raise InputError(f"{path}: this is the whole log, with what was undone\n  Import the export of the decisions.")
     read = [_from_terms_of(service.data.files, row) for row in to_arrow(as_typed(table)).to_pylist()]

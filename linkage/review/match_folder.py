@@ -29,11 +29,11 @@ from linkage.any_files.result import Match
 from linkage.review.decisions import log
 from linkage.review.decisions.applying import PAIR_FILES, id_columns, overridden, ruled_pairs
 from linkage.review.decisions.clusters import contradictions, decided_clusters
-from linkage.review.decisions.location import review_file
+from linkage.review.decisions.location import MATCH_SETTINGS_FILE, review_file
 from linkage.review.decisions.store import snapshot
 from linkage.review.decisions.verdicts import CENSUS_DUPLICATE, PERSON, TABLES, Record, Row, Verdict, records_digest
 
-MATCH_FILE, SETTINGS_FILE = "match.json", "review.toml"
+MATCH_FILE = "match.json"
 MATCH_FORMAT = 1
 
 _SOURCES = ["left_source", "right_source"]
@@ -67,15 +67,17 @@ class MatchedFiles:
 
 def folder_settings(folder: Path) -> Settings:
     """The settings in the folder's review.toml, if any. Checks are drawn only on request, and no date is used."""
-    content = read_toml(folder / SETTINGS_FILE) if (folder / SETTINGS_FILE).is_file() else {}
+    content = read_toml(folder / MATCH_SETTINGS_FILE) if (folder / MATCH_SETTINGS_FILE).is_file() else {}
     review = content.get("review", {})
     review = {"link_checks": 0, "non_link_checks": 0} | review if isinstance(review, dict) else review
-    return validated(Settings, {"census_date": date.min} | content | {"review": review}, str(folder / SETTINGS_FILE))
+    return validated(
+        Settings, {"census_date": date.min} | content | {"review": review}, str(folder / MATCH_SETTINGS_FILE)
+    )
 
 
 def require_review_folder(folder: Path) -> None:
     """Refuse a place that holds anything else, since the results in it would be replaced."""
-    allowed = {SETTINGS_FILE, *CLUTTER}
+    allowed = {MATCH_SETTINGS_FILE, *CLUTTER}
     others = folder.is_dir() and any(p.name.lower() not in allowed and p.name[0] != "." for p in folder.iterdir())
     if MatchedFiles.read(folder) is None and (folder.is_file() or others):
         raise InputError(f"{folder}: it holds other things\n  Give --review a new folder, or one that it made before.")

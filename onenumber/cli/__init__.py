@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from census_core.advice import on_command_line
 from census_core.errors import InputError
 from census_core.version import __version__
 from onenumber.cli import inputs, match, planning, publishing, review, stages
@@ -50,6 +51,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
@@ -58,6 +60,13 @@ def _options(
 
     Start with `onenumber demo`. Exit status: 0 done, 1 an audit failed, 2 the input or settings cannot be used.
     """
+    context.with_resource(on_command_line())
+
+
+def _message(refusal: Exception) -> str:
+    if not isinstance(refusal, OSError) or not refusal.filename:
+        return str(refusal)
+    return f"{refusal.filename}: {refusal.strerror}\n  Check the path, your permissions and the room on that disk."
 
 
 def main() -> None:
@@ -71,7 +80,7 @@ def main() -> None:
         require_own_packages()
         app(prog_name="onenumber")
     except (InputError, OSError) as refusal:
-        typer.echo(str(refusal), err=True)
+        typer.echo(_message(refusal), err=True)
         sys.exit(UNUSABLE_INPUT)
     except Exception:
         # Python's own status for this is 1, which here means only that an audit failed.

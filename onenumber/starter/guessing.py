@@ -205,9 +205,9 @@ def guess_census_date(guess: Guess) -> date | None:
     if len(known) < _FEWEST_AGES:
         return None
     day, month, year, age = known.T
-    months = ((year + age - 1970) * 12 + month - 1).astype("datetime64[M]")
-    last, following = (np.sort((months + ahead).astype("datetime64[D]") + (day - 1)) for ahead in (0, 12))
-    days = np.median(last.astype(np.int64)).astype(np.int64).astype("datetime64[D]") + np.arange(366)
+    months, one_day = (year + age - 1970) * 12 + month - 1, np.timedelta64(1, "D")
+    last, following = (np.sort((months + ahead).astype("datetime64[M]") + (day - 1) * one_day) for ahead in (0, 12))
+    days = (int(np.median(last.astype(np.int64))) + np.arange(366)).astype("datetime64[D]")
     fitting = np.searchsorted(last, days, side="right") - np.searchsorted(following, days, side="right")
     best = days[fitting == fitting.max()]
     return best[len(best) // 2].item() if 2 * fitting.max() > len(known) and np.ptp(best).astype(int) < 7 else None

@@ -88,3 +88,10 @@ def test_simulated_output_areas_fill_their_authority_and_nothing_overlaps(tmp_pa
             shapely.make_valid(found.output_areas[own["output_area"]]), found.authorities[code]
         )
         assert shapely.area(inside).sum() == pytest.approx(found.authorities[code].area, rel=1e-3)
+
+
+def test_the_further_numbers_of_a_position_are_ignored(tmp_path):
+    feature = square({"output_area": "007"})
+    first, *others = feature["geometry"]["coordinates"][0]
+    feature["geometry"]["coordinates"] = [[first, *([*point, 12.5, 0] for point in others)]]
+    assert read(tmp_path, collection(feature)).output_areas["007"].area == 100

@@ -1,5 +1,6 @@
 """SAS, Stata and SPSS files, through pyreadstat."""
 
+import re
 from collections.abc import Collection, Iterator
 from itertools import count
 from typing import Any
@@ -18,6 +19,11 @@ READERS = {
     ".sav": "read_sav",
     ".zsav": "read_sav",
 }
+_FORMATS = {
+    "extra_date_formats": re.compile(r"%-?t?d|(DDMMYY|MMDDYY|YYMMDD)[BCDNPS]?\d*$"),
+    "extra_datetime_formats": re.compile(r"%-?tc"),
+}
+"""Stata and SAS can show a date in many more ways than pyreadstat knows."""
 
 
 class StatisticalFile(TableFile):
@@ -25,7 +31,10 @@ class StatisticalFile(TableFile):
 
     def __init__(self, request: Request) -> None:
         self._request = request
-        self.header = list(self._read(metadataonly=True)[1].column_names)
+        metadata = self._read(metadataonly=True)[1]
+        self.header = list(metadata.column_names)
+        shown = set(map(str, metadata.original_variable_types.values()))
+        self._formats = {name: sorted(filter(pattern.match, shown)) for name, pattern in _FORMATS.items()}
 
     def _read(self, **arguments: Any) -> tuple[dict[str, Any], Any]:
         try:
@@ -43,7 +52,7 @@ class StatisticalFile(TableFile):
     def cells(self, piece: int, categories: Collection[int]) -> Iterator[TextRows]:
         labelled = categories if self._request.options.value_labels else ()
         for before in count(0, BATCH_ROWS):
-            values, metadata = self._read(row_offset=before, row_limit=BATCH_ROWS)
+            values, metadata = self._read(row_offset=before, row_limit=BATCH_ROWS, **self._formats)
             columns = [
                 _text(values[name], metadata.variable_value_labels.get(name, {}) if position in labelled else {})
                 for position, name in enumerate(self.header)

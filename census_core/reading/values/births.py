@@ -41,7 +41,7 @@ def with_whole_births(persons: pd.DataFrame, census_date: date | None) -> pd.Dat
 def _iso(parts: pd.DataFrame) -> pd.Series:
     day, month, year = (parts[part].to_numpy(dtype=np.int64, na_value=0) for part in DATE_PARTS)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
+    days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     real = (year > 0) & (month > 0) & (days.astype("datetime64[M]") == months)
     return pd.Series(pa.array(days, mask=~real).cast(pa.string()), index=parts.index, dtype=TEXT)
 

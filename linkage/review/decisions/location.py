@@ -9,16 +9,19 @@ import psutil
 
 from census_core.errors import InputError
 from census_core.frames import read_json, write_json
-from census_core.settings import Settings
+from census_core.settings import SETTINGS_FILE, Settings
 
 REVIEW_FILE = "review.sqlite"
+MATCH_SETTINGS_FILE = "review.toml"
+"""Takes the place of study.toml in the folder that `match --review` makes."""
 LABELS_FILE = "refit_labels.json"
 """The decisions that the model was last refitted with. It is an input of every later link, until it is deleted."""
 SIGNPOST_FILE = "review.location.json"
 """Stands in a study whose decisions are kept elsewhere, so that no machine runs it without them."""
 
 NETWORK_FILE_SYSTEMS = re.compile(
-    r"nfs\d?|cifs|smb.*|afpfs|afs|ceph|lustre|gpfs|beegfs|(web)?dav(fs)?|fuse\.(sshfs|glusterfs|ceph.*|rclone|s3fs|gvfs.*)"
+    r"nfs\d?|cifs|smb.*|afpfs|afs|ceph|lustre|gpfs|beegfs|(web)?dav(fs)?|9p|drvfs|vboxsf|virtiofs|vmhgfs|prl_fs"
+    r"|fuse\.(sshfs|glusterfs|ceph.*|rclone|s3fs|gvfs.*|vmhgfs-fuse)"
 )
 _DRIVE_REMOTE = 4
 
@@ -50,9 +53,10 @@ def writable_review_file(folder: Path, settings: Settings, *, restoring: bool = 
     """`review_file`, for making decisions. A network share is refused, and a place outside the study is signposted."""
     path = review_file(folder, settings, restoring=restoring)
     if on_network_share(path):
+        file = SETTINGS_FILE if (folder / SETTINGS_FILE).exists() else MATCH_SETTINGS_FILE
         raise InputError(
             f"{path}: it is on a network share, where SQLite can lose decisions\n"
-            "  Under [review] in study.toml, set `database` to a file on this machine's own disk. "
+            f"  Under [review] in {folder / file}, set `database` to a file on this machine's own disk. "
             "If review.sqlite exists, move it there."
         )
     if not path.parent.is_dir():

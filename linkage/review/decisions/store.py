@@ -123,6 +123,7 @@ class Store:
         connection = self.connection
         with self._writer:
             connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+            connection.execute("PRAGMA fullfsync = ON")  # Without it, macOS leaves the writes in the disk's cache.
             connection.execute("BEGIN IMMEDIATE")
             with connection:
                 yield connection

@@ -73,7 +73,8 @@ def _last_names(area: Area, head: np.ndarray, random: np.random.Generator) -> pa
 
 def _birth_dates(age: np.ndarray, census_date: date, random: np.random.Generator) -> np.ndarray:
     """A day on which someone of each age on census day could have been born."""
-    month = np.datetime64(census_date, "M") - 12 * np.arange(age.max() + 2)
-    latest = np.minimum(month.astype("M8[D]") + census_date.day, (month + 1).astype("M8[D]")) - 1
+    one_month, one_day = np.timedelta64(1, "M"), np.timedelta64(1, "D")
+    month = np.datetime64(census_date, "M") - 12 * np.arange(age.max() + 2) * one_month
+    latest = np.minimum(month + census_date.day * one_day, month + one_month) - one_day
     days = (latest[:-1] - latest[1:]).astype(int)
-    return latest[age] - (random.random(len(age)) * days[age]).astype(int)
+    return latest[age] - (random.random(len(age)) * days[age]).astype(int) * one_day

@@ -13,7 +13,7 @@ import pytest
 import xlsxwriter
 
 from census_core.errors import InputError
-from census_core.reading import limits, read_persons, read_table
+from census_core.reading import limits, read_persons, read_table, standard_persons
 from census_core.settings.inputs import FileSettings
 
 
@@ -141,3 +141,35 @@ def test_a_column_of_too_many_distinct_values_is_refused(tmp_path, monkeypatch):
     (tmp_path / "t.csv").write_text("tenure\na\nb\nc\n")
     with pytest.raises(InputError, match="tenure has over 2 distinct values"):
         read_persons(tmp_path / "t.csv")
+
+
+@pytest.mark.parametrize(
+    ("ending", "shown"), [("dta", "%tdDD/NN/CCYY"), ("dta", "%-tdMon_dd,_CCYY"), ("xpt", "DDMMYYP10")]
+)
+def test_a_date_is_a_date_however_stata_or_sas_shows_it(tmp_path, ending, shown):
+    pyreadstat, path = pytest.importorskip("pyreadstat"), tmp_path / f"t.{ending}"
+    days = (pd.to_datetime(["1971-04-18", "1955-12-01"]) - pd.Timestamp("1960-01-01")).days.astype(float)
+    write = pyreadstat.write_dta if ending == "dta" else pyreadstat.write_xport
+    write(pd.DataFrame({"id": ["1", "2"], "dob": days}), str(path), variable_format={"dob": shown})
+    assert read_persons(path).persons["date_of_birth"].tolist() == ["1971-04-18", "1955-12-01"]
+
+
+@pytest.mark.parametrize(
+    ("values", "first"),
+    [
+        (pd.IntervalIndex.from_breaks([0, 5, 10]), "(0, 5]"),
+        (pd.cut([3, 8], [0, 5, 10]), "(0, 5]"),
+        (pd.arrays.SparseArray([2, 0]), "2"),
+        (pd.period_range("2021-03", periods=2, freq="M"), "2021-03"),
+        ([[1, 2], []], "[1, 2]"),
+        ([1 + 2j, 0j], "(1+2j)"),
+    ],
+)
+def test_any_column_of_a_dataframe_is_carried_as_text(values, first):
+    persons = standard_persons(pd.DataFrame({"surname": ["Obi", "Lind"], "further": values})).persons
+    assert persons["further"][0] == first
+
+
+def test_a_path_in_place_of_a_dataframe_is_refused():
+    with pytest.raises(InputError, match="it is a str"):
+        standard_persons("persons.csv")

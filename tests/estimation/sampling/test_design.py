@@ -81,3 +81,11 @@ def test_the_share_that_was_observed_reduces_the_variance():
 def test_a_sample_of_one_cluster_is_refused():
     with pytest.raises(InputError, match="fewer than two clusters"):
         survey_design(PLACES.assign(psu=1, stratum=1))
+
+
+@pytest.mark.parametrize("link", ["linear", "exponential"])
+@pytest.mark.parametrize("columns", [1, 2])
+def test_a_calibration_has_not_converged_if_a_subgroup_with_a_total_has_nobody_in_the_sample(link, columns):
+    x = np.array([[1, 0]] * 4)
+    assert calibrate(x, x[:, :columns], [10] * 4, [60, 0], link).converged
+    assert not calibrate(x, x[:, :columns], [10] * 4, [60, 500], link).converged

@@ -81,3 +81,24 @@ def test_a_unc_path_is_a_share_and_a_long_local_path_is_not(tmp_path):
     assert location.on_network_share(Path(r"\\localhost\studies\review.sqlite"))
     assert not location.on_network_share(Path(rf"\\?\{tmp_path}"))
     assert not location.on_network_share(tmp_path)
+
+
+@pytest.mark.posix("mount table")
+@pytest.mark.parametrize("kind", ["9p", "drvfs", "vboxsf", "virtiofs"])
+def test_the_folder_of_a_virtual_machines_host_is_a_share(monkeypatch, kind):
+    table = [SimpleNamespace(mountpoint="/mnt/c", fstype=kind)]
+    monkeypatch.setattr(location.psutil, "disk_partitions", lambda all: table)
+    assert location.on_network_share(Path("/mnt/c/study/review.sqlite"))
+
+
+@pytest.mark.parametrize("file", ["study.toml", "review.toml"])
+def test_a_share_is_refused_with_the_name_of_the_folders_own_settings(tmp_path, monkeypatch, file):
+    share(monkeypatch, tmp_path)
+    (tmp_path / ("study.toml" if file == "study.toml" else "match.json")).touch()
+    with pytest.raises(InputError, match=file):
+        location.writable_review_file(tmp_path, made_up.settings())
+
+
+def test_a_decision_is_flushed_through_the_disks_cache(service):
+    with service.store.writing() as connection:
+        assert [connection.execute(f"PRAGMA {name}").fetchone()[0] for name in ("synchronous", "fullfsync")] == [2, 1]

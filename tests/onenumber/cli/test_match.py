@@ -1,8 +1,14 @@
+import json
+import re
+import subprocess
+import sys
+
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 from census_core.errors import InputError
+from linkage import match_in_full
 from onenumber.cli import app
 
 LEFT = "ref,given,fam,born,tel\n007,Ann,Null,1970-03-04,020 7946 0018\n008,Bo,Na,1980-01-25,\n"
@@ -100,3 +106,51 @@ def test_the_clusters_of_one_file_have_no_source(tmp_path):
     rows = "".join(f"{at},{name},1970-03-04\n" for at, name in enumerate(["Ann,Voss", "Bo,Li", "Ann,Vos"]))
     run(tmp_path, f"--clusters={tmp_path / 'persons.csv'}", a=f"id,first_name,last_name,dob\n{rows}")
     assert pd.read_csv(tmp_path / "persons.csv").to_dict("list") == {"person_id": [0, 1, 2], "cluster_id": [1, 2, 1]}
+
+
+def test_advice_names_flags_on_the_command_line_and_keywords_that_work_in_python(match, tmp_path):
+    (tmp_path / "left.csv").write_text(LEFT.replace("1970-03-04", "04/03/1970").replace("1980-01-25", "05/01/1980"))
+    with pytest.raises(InputError, match="--read dates=day_first"):
+        match("left.csv --out pairs.csv")
+    table = pd.read_csv("left.csv", dtype=str).rename(columns={"born": "dob", "fam": "last_nme"})
+    with pytest.raises(InputError) as refusal:
+        match_in_full(table)
+    options = json.loads(re.search(r"options=({.*})", str(refusal.value))[1])
+    notes = " ".join(match_in_full(table, options=options).notes)
+    columns = json.loads(re.search(r"columns=({.*?})", notes)[1])
+    assert "--" not in notes
+    persons = match_in_full(table, options=options, columns=columns).left
+    assert (persons["dob_month"].tolist(), persons["last_name"].notna().all()) == ([3, 1], True)
+
+
+def test_a_file_that_takes_no_settings_is_given_no_advice_about_them(match, tmp_path):
+    (tmp_path / "truth.csv").write_text("person_id,entity\n007,1,1\n008,2\n")
+    with pytest.raises(InputError, match="save the table alone as CSV") as refusal:
+        match("left.csv --out pairs.csv --truth truth.csv")
+    assert "study.toml" not in str(refusal.value)
+
+
+def command(folder, *arguments, **options):
+    words = [sys.executable, "-m", "onenumber", "match", *arguments]
+    return subprocess.run(words, cwd=folder, capture_output=True, text=True, check=False, **options)
+
+
+def test_a_missing_file_gets_the_refusal_alone(tmp_path):
+    ended = command(tmp_path, "nope.csv", "--out", "pairs.csv")
+    assert (ended.returncode, ended.stderr) == (2, "nope.csv: there is no such file\n  Check the path.\n")
+
+
+@pytest.mark.posix("limit on a file's size")
+@pytest.mark.parametrize(
+    ("out", "room"), [("pairs.csv", 100), ("pairs.parquet", 100), ("pairs.xlsx", 100), ("pairs.xlsx", 4000)]
+)
+def test_a_full_disk_names_the_file_and_leaves_nothing_behind(tmp_path, out, room):
+    import resource
+
+    (tmp_path / "a.csv").write_text("id,forename,surname,dob\n1,Ann,Obi,1970-03-04\n2,Ann,Obi,1970-03-04\n")
+    ended = command(
+        tmp_path, "a.csv", "--out", out, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+    )
+    assert (ended.returncode, len(ended.stderr.splitlines())) == (2, 2), ended.stderr
+    assert ended.stderr.startswith(f"{out}: it could not be written")
+    assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]

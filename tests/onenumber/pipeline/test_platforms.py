@@ -12,12 +12,14 @@ from pathlib import Path
 import psutil
 import pyarrow as pa
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 from typer.testing import CliRunner
 
 from census_core.frames import replacing
 from census_core.tasks import Progress
 from onenumber import Study
 from onenumber.cli import app
+from onenumber.engines.threads import one_thread
 from onenumber.pipeline.reviewing import open_review
 from onenumber.simulation import Scenario, simulate_study
 
@@ -133,3 +135,18 @@ list(LocalEngine(2).execute(task, {0: 0, 1: 1}, (sys.argv[1],)))
     else:
         pytest.fail("a worker outlived its parent")
     assert len(workers) == 2
+
+
+def test_two_studies_in_one_process_keep_blas_to_one_thread_until_both_have_ended():
+    def threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    first, second = one_thread(), one_thread()
+    with one_thread():
+        assert threads() == {1}
+    with threadpool_limits(2, "blas"):
+        first.__enter__(), second.__enter__()
+        first.__exit__(None, None, None)
+        assert threads() == {1}
+        second.__exit__(None, None, None)
+        assert threads() == {2}
