@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from census_core.preparing import Findings
     from census_core.tasks import Progress
     from imputation.audit import Audit
-    from linkage.review.teaching import RefitChanges
+    from linkage.review.refitting import RefitChanges
     from onenumber.pipeline.steps import Pipeline
     from onenumber.reports.comparison import RunComparison
     from onenumber.summary import Summary

@@ -1,6 +1,6 @@
 """Choosing further passes to fit the columns that two sources have, within a budget of pairs.
 
-Imaginary links are drawn in which each fact is recorded alike with a typical chance. Each pass is then built a column
+Simulated links are drawn in which each fact is recorded alike with a typical chance. Each pass is then built a column
 at a time, to catch as many as it can of the links that earlier passes lose. This is greedy set cover.
 """
 
@@ -17,12 +17,12 @@ from linkage.records import CATEGORIES, Records
 _MOST_PASSES, _TRIALS = 12, 40
 _PAIRS_PER_RECORD, _FEWEST_PAIRS, _MOST_PAIRS = 15, 20_000, 300_000
 _SAMPLED_RECORDS = 8000
-_IMAGINARY_LINKS = 20_000
+_SIMULATED_LINKS = 20_000
 _LEAST_GAIN = 0.0003
 
 
 @dataclass(frozen=True)
-class Sign:
+class BlockingVariable:
     """A column to block on, the `fact` that it states, and the typical chance that one person's records agree in it."""
 
     column: str
@@ -31,21 +31,21 @@ class Sign:
     agreement: float
 
 
-_SIGNS = (
-    Sign("first_sound", "first name", "first name", 0.75),
-    Sign("first_initial", "initial", "first name", 0.9),
-    Sign("last_sound", "surname", "surname", 0.78),
-    Sign("rough surname", "surname by ear", "surname", 0.86),
-    Sign("last_initial", "surname's initial", "surname", 0.95),
-    Sign("dob_year", "birth year", "year", 0.7),
-    Sign("near year", "a like birth year", "year", 0.9),
-    Sign("age", "age", "year", 0.65),
-    Sign("near age", "a like age", "year", 0.89),
-    Sign("birthday", "birthday", "birthday", 0.85),
-    Sign("postcode", "postcode", "place", 0.75),
-    Sign("the neighbourhood", "neighbourhood", "place", 0.85),
-    Sign("street_sound", "street", "place", 0.7),
-    Sign("sex", "sex", "sex", 0.97),
+_VARIABLES = (
+    BlockingVariable("first_sound", "first name", "first name", 0.75),
+    BlockingVariable("first_initial", "initial", "first name", 0.9),
+    BlockingVariable("last_sound", "surname", "surname", 0.78),
+    BlockingVariable("rough surname", "surname by ear", "surname", 0.86),
+    BlockingVariable("last_initial", "surname's initial", "surname", 0.95),
+    BlockingVariable("dob_year", "birth year", "year", 0.7),
+    BlockingVariable("near year", "a like birth year", "year", 0.9),
+    BlockingVariable("age", "age", "year", 0.65),
+    BlockingVariable("near age", "a like age", "year", 0.89),
+    BlockingVariable("birthday", "birthday", "birthday", 0.85),
+    BlockingVariable("postcode", "postcode", "place", 0.75),
+    BlockingVariable("the neighbourhood", "neighbourhood", "place", 0.85),
+    BlockingVariable("street_sound", "street", "place", 0.7),
+    BlockingVariable("sex", "sex", "sex", 0.97),
 )
 _PARTS = {
     **dict.fromkeys(("names", "two words"), ("first_sound", "last_sound")),
@@ -63,56 +63,58 @@ def planned_passes(
     random = np.random.default_rng(0)
     sample = _Sample(left, right, left_open, right_open, random)
     further = dict.fromkeys([*CATEGORIES[1:], *sorted(left.settings.comparisons)])
-    every = [*_SIGNS, *(Sign(name, name, name, 0.85) for name in further if name != "sex")]
-    signs = [sign for sign in every if left.has(sign.column) and right.has(sign.column)]
-    luck = {sign.fact: random.random(_IMAGINARY_LINKS) for sign in signs}
+    every = [*_VARIABLES, *(BlockingVariable(name, name, name, 0.85) for name in further if name != "sex")]
+    variables = [variable for variable in every if left.has(variable.column) and right.has(variable.column)]
+    draws = {variable.fact: random.random(_SIMULATED_LINKS) for variable in variables}
     agrees, bits = {}, {}
-    for sign in signs:
-        known = sample.both_known(sign.column)
-        agrees[sign.column] = known & (luck[sign.fact] < sign.agreement)
-        bits[sign.column] = np.log2((known.mean() * sample.all_pairs + 1) / (sample.pairs([sign]) + 1))
-    signs = [sign for sign in signs if bits[sign.column] > 0.1]
-    lost = np.ones(_IMAGINARY_LINKS, dtype=bool)
+    for variable in variables:
+        known = sample.both_known(variable.column)
+        agrees[variable.column] = known & (draws[variable.fact] < variable.agreement)
+        bits[variable.column] = np.log2((known.mean() * sample.all_pairs + 1) / (sample.pairs([variable]) + 1))
+    variables = [variable for variable in variables if bits[variable.column] > 0.1]
+    lost = np.ones(_SIMULATED_LINKS, dtype=bool)
     for each in earlier:
         columns = [part for name in (*each.left_place, *each.columns) for part in _PARTS.get(name, (name,))]
         if set(columns) <= set(agrees):
             lost &= ~np.logical_and.reduce([agrees[name] for name in columns])
     budget = np.clip(_PAIRS_PER_RECORD * min(left_open.sum(), right_open.sum()), _FEWEST_PAIRS, _MOST_PAIRS)
     for _ in range(_MOST_PASSES):
-        trials = [_built(signs, agrees, bits, lost, sample, budget, random) for _ in range(_TRIALS)]
-        catches = [lost & np.logical_and.reduce([agrees[sign.column] for sign in each]) & bool(each) for each in trials]
+        trials = [_built(variables, agrees, bits, lost, sample, budget, random) for _ in range(_TRIALS)]
+        catches = [
+            lost & np.logical_and.reduce([agrees[variable.column] for variable in each]) & bool(each) for each in trials
+        ]
         best = int(np.argmax([caught.sum() for caught in catches]))
         if catches[best].mean() < _LEAST_GAIN:
             return
         lost = lost & ~catches[best]
-        chosen = sorted(trials[best], key=signs.index)
-        yield Pass(" + ".join(sign.label for sign in chosen), tuple(sign.column for sign in chosen))
+        chosen = sorted(trials[best], key=variables.index)
+        yield Pass(" + ".join(variable.label for variable in chosen), tuple(variable.column for variable in chosen))
 
 
 def _built(
-    signs: Sequence[Sign],
+    variables: Sequence[BlockingVariable],
     agrees: Mapping[str, np.ndarray],
     bits: Mapping[str, float],
     lost: np.ndarray,
     sample: "_Sample",
     budget: float,
     random: np.random.Generator,
-) -> list[Sign]:
-    """One trial: add the sign that loses fewest links for each bit of narrowing, give or take, until the pairs fit.
+) -> list[BlockingVariable]:
+    """One trial: add the variable that loses fewest links for each bit of narrowing, give or take, until the pairs fit.
 
-    Any sign that the others make needless is then taken out. The list is empty if the budget cannot be met.
+    Any variable that the others make needless is then taken out. The list is empty if the budget cannot be met.
     """
-    chosen: list[Sign] = []
+    chosen: list[BlockingVariable] = []
     while not chosen or sample.pairs(chosen) > budget:
-        unused = [sign for sign in signs if sign.fact not in {each.fact for each in chosen}]
+        unused = [variable for variable in variables if variable.fact not in {each.fact for each in chosen}]
         if not unused:
             return []
-        loss = np.log([(lost.sum() + 1) / ((lost & agrees[sign.column]).sum() + 0.5) for sign in unused])
-        cost = loss / [bits[sign.column] for sign in unused] * random.lognormal(0, 0.7, len(unused))
+        loss = np.log([(lost.sum() + 1) / ((lost & agrees[variable.column]).sum() + 0.5) for variable in unused])
+        cost = loss / [bits[variable.column] for variable in unused] * random.lognormal(0, 0.7, len(unused))
         chosen.append(unused[np.argmin(cost)])
         lost = lost & agrees[chosen[-1].column]
-    for sign in sorted(chosen, key=lambda sign: bits[sign.column]):
-        rest = [each for each in chosen if each is not sign]
+    for variable in sorted(chosen, key=lambda variable: bits[variable.column]):
+        rest = [each for each in chosen if each is not variable]
         if rest and sample.pairs(rest) <= budget:
             chosen = rest
     return chosen
@@ -132,13 +134,13 @@ class _Sample:
         self._sides = [(side, chosen[:_SAMPLED_RECORDS]) for side, chosen in zip((left, right), rows, strict=True)]
 
     def both_known(self, column: str) -> np.ndarray:
-        """For each imaginary link, whether both records have the column."""
+        """For each simulated link, whether both records have the column."""
         known = [side.keys(column, rows=rows).any(axis=0) for side, rows in self._sides]
-        return np.resize(known[0], _IMAGINARY_LINKS) & np.resize(known[1], _IMAGINARY_LINKS)
+        return np.resize(known[0], _SIMULATED_LINKS) & np.resize(known[1], _SIMULATED_LINKS)
 
-    def pairs(self, signs: Sequence[Sign]) -> float:
-        """About how many pairs of open records agree in all these signs."""
-        columns = tuple(sorted(sign.column for sign in signs))
+    def pairs(self, variables: Sequence[BlockingVariable]) -> float:
+        """About how many pairs of open records agree in all these variables."""
+        columns = tuple(sorted(variable.column for variable in variables))
         if columns not in self._counted:
             self._counted[columns] = self._count(columns)
         return self._counted[columns]

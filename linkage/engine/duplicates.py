@@ -20,7 +20,7 @@ from linkage.engine.results import LEAST_PROBABILITY, Found, concluded, pair_tab
 from linkage.engine.sieving import PairSieve
 from linkage.engine.widening import widened
 from linkage.fellegi_sunter.em import FIRST_ROUNDS, NEGLIGIBLE_WEIGHT, Fit, Learn, fit, fit_to_labels
-from linkage.fellegi_sunter.free_pairs import NOBODY, PairCounter, Unseen
+from linkage.fellegi_sunter.free_pairs import NOBODY, OutsideScan, PairCounter
 from linkage.fellegi_sunter.graph import Posterior
 from linkage.fellegi_sunter.labels import LabelledPairs
 from linkage.fellegi_sunter.measuring import with_dependence
@@ -41,13 +41,13 @@ def find_duplicates(
     searched: np.ndarray | None = None,
     confirmed: np.ndarray | None = None,
     returns: bool = True,
-    unseen: Unseen = NOBODY,
+    outside_scan: OutsideScan = NOBODY,
 ) -> Found:
     """The copies of each `searched` record. `confirmed` and `returns` are as in `OneSourceGraph`.
 
     A model of two sources lends its m and u, but how often records are copies is learned here.
     """
-    search = _Search(records, model, learn, searched, confirmed, returns, unseen)
+    search = _Search(records, model, learn, searched, confirmed, returns, outside_scan)
     search.begin(_proposals(records, search.searched, widely=False))
     search.add_housemates()
     fitted = search.fit(records.settings.max_rounds)
@@ -114,7 +114,7 @@ class _Search:
         searched: np.ndarray | None = None,
         confirmed: np.ndarray | None = None,
         returns: bool = True,
-        unseen: Unseen = NOBODY,
+        outside_scan: OutsideScan = NOBODY,
         progress: Progress | None = None,
         given: pd.DataFrame | None = None,
     ) -> None:
@@ -124,7 +124,7 @@ class _Search:
         self.model, self.candidates = model, Candidates.none(records, records, model.compare, progress)
         self.searched = np.ones(len(records), dtype=bool) if searched is None else searched
         self._confirmed = np.zeros(len(records), dtype=bool) if confirmed is None else confirmed
-        self._records, self._learn, self._returns, self._unseen = records, learn, returns, unseen
+        self._records, self._learn, self._returns, self._outside_scan = records, learn, returns, outside_scan
         self._given, self._posterior = given, Posterior.of(np.empty(0))
 
     def begin(self, proposals: Iterable[Proposal]) -> None:
@@ -180,7 +180,7 @@ class _Search:
 
     @cached_property
     def _counter(self) -> PairCounter:
-        return PairCounter(self._records, self._records, self._unseen)
+        return PairCounter(self._records, self._records, self._outside_scan)
 
 
 def _proposals(records: Records, searched: np.ndarray, widely: bool) -> Iterator[Proposal]:

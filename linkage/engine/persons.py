@@ -19,7 +19,7 @@ from linkage.engine.sieving import PairSieve
 from linkage.engine.widening import widened
 from linkage.fellegi_sunter.diagnosing import with_disagreements
 from linkage.fellegi_sunter.em import FIRST_ROUNDS, Fit, Learn, fit, fit_to_labels, with_first_guesses
-from linkage.fellegi_sunter.free_pairs import NOBODY, PairCounter, Unseen
+from linkage.fellegi_sunter.free_pairs import NOBODY, OutsideScan, PairCounter
 from linkage.fellegi_sunter.graph import Posterior
 from linkage.fellegi_sunter.labels import LabelledPairs
 from linkage.fellegi_sunter.measuring import with_dependence
@@ -43,7 +43,7 @@ def link_persons(
     right: Records,
     model: Model,
     learn: Learn = Learn.ALL,
-    unseen: Unseen = NOBODY,
+    outside_scan: OutsideScan = NOBODY,
     indexers: Sequence[Indexer] = (),
     labels: LabelledPairs | None = None,
     progress: Progress | None = None,
@@ -53,7 +53,7 @@ def link_persons(
     exact = exact_links(left, right, model)
     certain = sum(len(links.pairs.left) for links in exact)
     candidates = Candidates.none(left, right, model.compare, progress).extended(exact)
-    graph = TwoSourceGraph(candidates, PairCounter(left, right, unseen), certain)
+    graph = TwoSourceGraph(candidates, PairCounter(left, right, outside_scan), certain)
     posterior, most_rounds = Posterior.of(np.ones(certain)), left.settings.max_rounds
     own = [by_indexer(indexer, number, left, right) for number, indexer in enumerate(indexers, 1)]
     sift = PairSieve(model, max(len(left), len(right)))

@@ -16,7 +16,7 @@ _SAMPLED_RECORDS, _SAMPLED_PAIRS = 2000, 60_000
 
 
 @dataclass(frozen=True)
-class Unseen:
+class OutsideScan:
     """The right records that a scan left behind: in all, and for each left record nearby."""
 
     total: int = 0
@@ -25,14 +25,14 @@ class Unseen:
     per_square_metre: np.ndarray | int = 0
 
 
-NOBODY = Unseen()
+NOBODY = OutsideScan()
 
 
 class PairCounter:
     """Counts pairs by the keys that they share, with each record weighted by its chance of being free."""
 
-    def __init__(self, left: Records, right: Records, unseen: Unseen) -> None:
-        self.unseen = unseen
+    def __init__(self, left: Records, right: Records, outside_scan: OutsideScan) -> None:
+        self.outside_scan = outside_scan
         self._located = left.has_address, right.has_address
         self._moved_in = [side.moved_in & (left is not right) for side in (left, right)]
         self._rings = _sampled_rings(left, right)
@@ -53,20 +53,20 @@ class PairCounter:
         in_building = proposed[: Relation.SAME_HOUSE_NUMBER + 1].sum()
         counts[Relation.SAME_POSTCODE_AND_STREET] = shared["numbered on street"] - in_building
         counts[Relation.SAME_POSTCODE] = shared["numbered"] - shared["numbered on street"]
-        unseen_alternatives = (left * self.unseen.through_alternative_postcode).sum()
-        counts[Relation.ALTERNATIVE_POSTCODE] = shared["moved from"] + shared["moved to"] + unseen_alternatives
+        outside_alternatives = (left * self.outside_scan.through_alternative_postcode).sum()
+        counts[Relation.ALTERNATIVE_POSTCODE] = shared["moved from"] + shared["moved to"] + outside_alternatives
         if "area" in self._groups:
-            unseen_neighbours = (left * self.unseen.in_output_area).sum()
-            counts[Relation.SAME_OUTPUT_AREA] = shared["area"] + unseen_neighbours - shared["postcode"]
+            outside_neighbours = (left * self.outside_scan.in_output_area).sum()
+            counts[Relation.SAME_OUTPUT_AREA] = shared["area"] + outside_neighbours - shared["postcode"]
         elif "street" in shared:
             counts[Relation.SAME_STREET] = shared["street"] - shared.get("postcode and street", 0)
             counts[Relation.SAME_STREET] -= proposed[Relation.SAME_ADDRESS_TEXT]
-        located = (left @ self._located[0]) * (right @ self._located[1] + self.unseen.total)
-        counts[Relation.NO_ADDRESS] = left.sum() * (right.sum() + self.unseen.total) - located
+        located = (left @ self._located[0]) * (right @ self._located[1] + self.outside_scan.total)
+        counts[Relation.NO_ADDRESS] = left.sum() * (right.sum() + self.outside_scan.total) - located
         counts[Relation.ELSEWHERE] = located - counts[: Relation.NO_ADDRESS].clip(0).sum()
         self._move_to_rings(counts, left, right)
-        everybody = left.sum() * (right.sum() + self.unseen.total)
-        stayed = (left @ ~self._moved_in[0]) * (right @ ~self._moved_in[1] + self.unseen.total)
+        everybody = left.sum() * (right.sum() + self.outside_scan.total)
+        stayed = (left @ ~self._moved_in[0]) * (right @ ~self._moved_in[1] + self.outside_scan.total)
         share_moved = 1 - stayed / everybody if everybody and any(map(np.any, self._moved_in)) else 0
         counts[Relation.MOVED_IN_FROM_ELSEWHERE] = counts[Relation.NO_ADDRESS :].sum() * share_moved
         counts[Relation.NO_ADDRESS :] *= 1 - share_moved
@@ -79,7 +79,7 @@ class PairCounter:
             moved = np.bincount(by_address, weight * left[pairs.left_rows] * right[pairs.right_rows], len(Relation))
             if relation > Relation.SAME_POSTCODE:
                 area = np.pi * RADII[relation] ** 2
-                moved[Relation.ELSEWHERE] += (left * self.unseen.per_square_metre).sum() * (area - inside)
+                moved[Relation.ELSEWHERE] += (left * self.outside_scan.per_square_metre).sum() * (area - inside)
                 inside = area
             counts -= moved
             counts[relation] += moved.sum()

@@ -118,7 +118,7 @@ class TwoSourceGraph(PairGraph):
         if not taken.any():
             return 1.0
         shares = everybody / everybody.sum()
-        free = everybody - taken + shares * (_PRIOR_RECORDS + self._counter.unseen.total)
+        free = everybody - taken + shares * (_PRIOR_RECORDS + self._counter.outside_scan.total)
         return float(min(taken @ free / free.sum() / (taken @ shares), 1))
 
     def _housemates_links(self, probability: np.ndarray) -> list[np.ndarray]:

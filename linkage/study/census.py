@@ -17,7 +17,7 @@ from census_core.tables import StudyTables
 from census_core.tasks import Runner
 from linkage.comparing.frequencies import Counts
 from linkage.engine.repeats import Repeats
-from linkage.fellegi_sunter.free_pairs import Unseen
+from linkage.fellegi_sunter.free_pairs import OutsideScan
 from linkage.records import NEIGHBOURHOOD_METRES, Records, columns_read
 
 _PLACES = ("postcode", "alternative_postcode", "output_area", "cube as text")
@@ -104,7 +104,7 @@ class CensusCounts:
         repeated = {first: count for part in parts for first, count in part.repeated.items()}
         return cls(Counts.total([part.terms for part in parts]), places, repeated)
 
-    def unseen(self, left: Records, seen: Records) -> Unseen:
+    def outside_scan(self, left: Records, seen: Records) -> OutsideScan:
         """The census persons who are not among those `seen`, in all and near each left record."""
         rest = {name: self.places[name].sub(seen[name].counts(), fill_value=0) for name in _PLACES}
 
@@ -113,7 +113,7 @@ class CensusCounts:
 
         alternatives = near("alternative_postcode", "postcode") + near("postcode", "alternative_postcode")
         density = near("cube as text", "cube as text") / NEIGHBOURHOOD_METRES**2
-        return Unseen(self.terms.persons - len(seen), near("output_area", "output_area"), alternatives, density)
+        return OutsideScan(self.terms.persons - len(seen), near("output_area", "output_area"), alternatives, density)
 
 
 def count_census(

@@ -43,7 +43,7 @@ def far_recall(linked: Linked, duplicates: pd.DataFrame, of_duplicates: Model, s
     for name, (model, context, found) in cases.items():
         place = place_of(np.full(len(sure), Relation.ELSEWHERE), context)
         probability = np.nan_to_num(expit(np.log(2) * model.match_weights(dependent, place)), nan=1)
-        kept = would_be_found(pairs, outcomes, start, lonely=name == "only") & (probability >= LEAST_PROBABILITY)
+        kept = would_be_found(pairs, outcomes, start, unmatched=name == "only") & (probability >= LEAST_PROBABILITY)
         alone = ((kept * probability).sum() + 1) / (len(sure) - (kept * (1 - probability)).sum() + 1)
         shares[name] = round(_with_households(found, alone), 4)
     return shares

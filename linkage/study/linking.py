@@ -74,8 +74,8 @@ def link_sides(
 ) -> Linkage:
     """`in_sample` marks the census persons of the sampled postcodes, and `start` is the search's model."""
     settings = survey.records.settings
-    unseen = counts.unseen(survey.records, census.records)
-    linked = link_persons(survey.records, census.records, model, learn, unseen, labels=labels, counted=in_sample)
+    outside_scan = counts.outside_scan(survey.records, census.records)
+    linked = link_persons(survey.records, census.records, model, learn, outside_scan, labels=labels, counted=in_sample)
     release_memory()
     surveyed = linked.graph.linked(linked.fitted.posterior.probability)[1]
     in_census = find_duplicates(
@@ -84,7 +84,7 @@ def link_sides(
         Learn.PLACES,
         searched=in_sample | (surveyed > _WORTH_A_SEARCH),
         confirmed=surveyed > 0.5,
-        unseen=counts.unseen(census.records, census.records),
+        outside_scan=counts.outside_scan(census.records, census.records),
     )
     release_memory()
     in_survey = find_duplicates(survey.records, linked.model, Learn.PLACES)

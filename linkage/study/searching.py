@@ -24,8 +24,8 @@ from linkage.study.sought import Sought, far_keys, far_passes
 # A far record is brought back if its m / u times this reach passes the size of the census. One below that could not
 # reach a probability of 1 / reach even if the person were sure to be somewhere.
 _REACH = 64
-_REACH_IF_LONELY = 1024
-_SIGNS_OF_A_PARTNER = (("postcode", "date_of_birth"), ("postcode", "names"))
+_REACH_IF_UNMATCHED = 1024
+_LOCAL_MATCH_KEYS = (("postcode", "date_of_birth"), ("postcode", "names"))
 
 
 @dataclass(frozen=True)
@@ -65,23 +65,23 @@ def search_census(
 
 def _publish_sought(survey: Records, local: Records, model: Model, out: Path) -> Sought:
     persons, settings = model.frequencies.persons, model.settings
-    lonely = np.concatenate([_lonely(survey, local), np.zeros(len(local), dtype=bool)])
+    unmatched = np.concatenate([_unmatched_locally(survey, local), np.zeros(len(local), dtype=bool)])
     frame = pd.concat([survey.frame, local.frame], ignore_index=True).drop(
         columns=["person_id", "address"], errors="ignore"
     )
-    sought = Records(frame.assign(lonely=lonely), settings)
+    sought = Records(frame.assign(unmatched=unmatched), settings)
     keys = {each: each.left_key(sought) for each in passes.NEARBY}
     keys |= {each: each.left_key(sought) for each in passes.declared_passes(settings.comparisons)}
-    return Sought.publish(sought, keys | far_keys(sought, lonely, persons), out)
+    return Sought.publish(sought, keys | far_keys(sought, unmatched, persons), out)
 
 
-def would_be_found(pairs: Pairs, outcomes: Mapping[str, Outcome], model: Model, lonely: bool) -> np.ndarray:
+def would_be_found(pairs: Pairs, outcomes: Mapping[str, Outcome], model: Model, unmatched: bool) -> np.ndarray:
     """Which of these pairs the search would bring back, if the right record lay alone and far away."""
     persons = model.frequencies.persons
-    fits = [each.fits(pairs) & used[pairs.left_rows] for each, used in far_passes(pairs.left, lonely, persons)]
+    fits = [each.fits(pairs) & used[pairs.left_rows] for each, used in far_passes(pairs.left, unmatched, persons)]
     fits += [each.fits(pairs) for each in passes.declared_passes(model.settings.comparisons)]
     evidence = _by_identity(model, outcomes)
-    return np.any(fits, axis=0) & (evidence >= np.log2(persons / (_REACH_IF_LONELY if lonely else _REACH)))
+    return np.any(fits, axis=0) & (evidence >= np.log2(persons / (_REACH_IF_UNMATCHED if unmatched else _REACH)))
 
 
 def _by_identity(model: Model, outcomes: Mapping[str, Outcome]) -> np.ndarray:
@@ -90,9 +90,9 @@ def _by_identity(model: Model, outcomes: Mapping[str, Outcome]) -> np.ndarray:
     return replace(model, comparisons=kept).evidence(outcomes)
 
 
-def _lonely(survey: Records, local: Records) -> np.ndarray:
+def _unmatched_locally(survey: Records, local: Records) -> np.ndarray:
     """The survey persons who moved in, or share neither name nor birth date with anybody in their postcode."""
-    partnered = np.logical_or(*(shared_keys(survey.key(*sign), local.key(*sign)) for sign in _SIGNS_OF_A_PARTNER))
+    partnered = np.logical_or(*(shared_keys(survey.key(*key), local.key(*key)) for key in _LOCAL_MATCH_KEYS))
     return survey.moved_in | ~partnered
 
 
@@ -104,7 +104,7 @@ def _search_authority(authority: str, search: _CensusSearch) -> pd.DataFrame:
         search.set_aside, search.tables.part(authority)
     )
     candidates = search.sought.meetings(records, outside, search.model)
-    reach = np.where(candidates.pairs.left.frame["lonely"], _REACH_IF_LONELY, _REACH)[candidates.pairs.left_rows]
+    reach = np.where(candidates.pairs.left.frame["unmatched"], _REACH_IF_UNMATCHED, _REACH)[candidates.pairs.left_rows]
     needed = np.where(candidates.source < search.nearby, 0, np.log2(search.persons / reach))
     kept = _by_identity(search.model, candidates.outcomes) >= needed
     households = candidates.pairs.right.frame["household_id"].iloc[candidates.pairs.right_rows[kept]]

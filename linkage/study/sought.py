@@ -61,15 +61,17 @@ class Sought:
         return Candidates.none(sought, met, model.compare).extended(proposals)
 
 
-def far_keys(sought: Records, lonely: np.ndarray | bool, persons: int) -> dict[Pass, np.ndarray]:
+def far_keys(sought: Records, unmatched: np.ndarray | bool, persons: int) -> dict[Pass, np.ndarray]:
     """The keys of each pass with no geography, in a census of so many persons."""
-    return {each: np.where(used, each.left_key(sought), MISSING) for each, used in far_passes(sought, lonely, persons)}
+    return {
+        each: np.where(used, each.left_key(sought), MISSING) for each, used in far_passes(sought, unmatched, persons)
+    }
 
 
-def far_passes(sought: Records, lonely: np.ndarray | bool, persons: int) -> Iterator[tuple[Pass, np.ndarray]]:
+def far_passes(sought: Records, unmatched: np.ndarray | bool, persons: int) -> Iterator[tuple[Pass, np.ndarray]]:
     """Each pass with no geography, and the persons for whom it is used."""
     for each in (*passes.ANYWHERE, *passes.LOOSE):
-        yield each, (_expected(each, sought, persons) <= MOST_EXPECTED) & (lonely | (each not in passes.LOOSE))
+        yield each, (_expected(each, sought, persons) <= MOST_EXPECTED) & (unmatched | (each not in passes.LOOSE))
 
 
 def _expected(each: Pass, sought: Records, persons: int) -> np.ndarray:

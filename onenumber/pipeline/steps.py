@@ -23,7 +23,7 @@ from onenumber.pipeline.stages import AUDIT, ESTIMATION, IMPUTATION, LINKAGE, MA
 
 if TYPE_CHECKING:
     from imputation.audit import Audit
-    from linkage.review.teaching import RefitChanges
+    from linkage.review.refitting import RefitChanges
 
 Work = Callable[[Settings, Runner, Path], object]
 """Makes a stage's results in the folder that it is given."""
@@ -90,7 +90,7 @@ class Pipeline:
         tables.require(SURVEY_TABLES, "linking")
 
         def work(settings: Settings, runner: Runner, out: Path) -> None:
-            from linkage.review.teaching import read_labels
+            from linkage.review.refitting import read_labels
             from linkage.stage import link_study
 
             if settings.linkage.model is not None:
@@ -104,7 +104,7 @@ class Pipeline:
     @one_thread()
     def refit(self) -> "RefitChanges":
         """Link with the decisions as labels, and compare that with the link before."""
-        from linkage.review.teaching import LinkSnapshot, RefitChanges, write_labels
+        from linkage.review.refitting import LinkSnapshot, RefitChanges, write_labels
         from linkage.review.work.automatic import AutomaticResult
 
         if self.settings.linkage.model is not None:

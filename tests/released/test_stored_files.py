@@ -10,7 +10,7 @@ from census_core.frames import read_json
 from census_core.settings import Settings
 from census_core.settings.loading import load_settings
 from linkage import Model, match
-from linkage.review.teaching import read_labels
+from linkage.review.refitting import read_labels
 from onenumber import InputError, Study, __version__
 from onenumber.cli import app
 from onenumber.experiments import load_experiment

@@ -28,12 +28,12 @@ def test_labels_teach_the_model_but_do_not_decide_their_own_pairs(one_file):
     alone = match_in_full(*tables)
     labels = alone.pairs[["left_id", "right_id"]].assign(same=False)
     labels["same"] = [tuple(pair) in truth or tuple(pair[::-1]) in truth for pair in labels.to_numpy()[:, :2]]
-    taught = match_in_full(*tables, labels=labels)
+    refitted = match_in_full(*tables, labels=labels)
     denied = match_in_full(*tables, labels=labels.assign(same=False))
     place = "no address; no other links"
-    assert denied.model.places[place] < taught.model.places[place] / 100
-    assert taught.pairs["probability"].sum() == pytest.approx(labels["same"].sum(), rel=0.1)
-    assert (taught.pairs.merge(labels).query("same")["probability"] < 0.9).any()
+    assert denied.model.places[place] < refitted.model.places[place] / 100
+    assert refitted.pairs["probability"].sum() == pytest.approx(labels["same"].sum(), rel=0.1)
+    assert (refitted.pairs.merge(labels).query("same")["probability"] < 0.9).any()
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ class RefitChanges:
     """What a refit changed among the pairs that no matcher has decided.
 
     Attributes:
-        labels: How many verdicts taught the model.
+        labels: How many verdicts the model was refitted with.
         gained: The pairs whose probability rose above one half.
         lost: The pairs whose probability fell to one half or less.
         in_review: The pairs that wait for review, before and after.
