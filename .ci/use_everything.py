@@ -40,4 +40,4 @@ with subprocess.Popen([*COMMAND, "review", "study", "--no-browser", "--port", "0
             assert "password" in page.read().decode()
     finally:
         server.terminate()
-print("The product works on the lowest declared versions.")
+print(f"The product works on these libraries, with pandas {pd.__version__}.")

@@ -1,4 +1,4 @@
-"""Write the reference pages for commands and settings from their definitions: `python docs/make_reference.py`."""
+"""Write the reference pages for commands, settings and scenarios from their definitions: `python docs/make_reference.py`."""
 
 import inspect
 import json
@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 
 from census_core.settings import Settings
 from onenumber.cli import app
+from onenumber.simulation import Scenario
 
 REFERENCE = Path(__file__).parent / "reference"
 NOTICE = "<!-- Written by docs/make_reference.py: change the source, then run it. -->"
@@ -30,6 +31,12 @@ SETTINGS_INTRODUCTION = """\
 `study.toml` needs only `census_date`. An unknown setting is an error that names the nearest known one.
 """
 
+SCENARIOS_INTRODUCTION = """\
+# Scenarios
+
+These are the settings of a [simulated study](../simulation.md#scenarios).
+"""
+
 
 def commands_page() -> str:
     lines = [NOTICE, COMMANDS_INTRODUCTION]
@@ -44,6 +51,10 @@ def commands_page() -> str:
 
 def settings_page() -> str:
     return "\n".join([NOTICE, SETTINGS_INTRODUCTION, *_section(Settings, [], {})])
+
+
+def scenarios_page() -> str:
+    return "\n".join([NOTICE, SCENARIOS_INTRODUCTION, *_section(Scenario, [], {})])
 
 
 def _section(model: type[BaseModel], tables: list[str], above: Mapping[str, FieldInfo]) -> Iterator[str]:
@@ -91,7 +102,7 @@ def _row(*cells: str) -> str:
     return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
 
 
-PAGES = {"commands.md": commands_page, "settings.md": settings_page}
+PAGES = {"commands.md": commands_page, "settings.md": settings_page, "scenarios.md": scenarios_page}
 
 if __name__ == "__main__":
     for file, page in PAGES.items():

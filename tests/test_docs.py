@@ -68,8 +68,9 @@ def desk(tmp_path_factory):
     return folder
 
 
-def test_the_settings_reference_is_up_to_date():
-    assert runpy.run_path(str(ROOT / "docs/make_reference.py"))["settings_page"]() == text("reference/settings.md")
+@pytest.mark.parametrize("page", ["settings.md", "scenarios.md"])
+def test_the_reference_of_settings_is_up_to_date(page):
+    assert runpy.run_path(str(ROOT / "docs/make_reference.py"))["PAGES"][page]() == text(f"reference/{page}")
 
 
 def test_every_command_and_option_is_in_the_reference():

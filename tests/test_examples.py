@@ -40,7 +40,7 @@ def finished(tmp_path_factory):
 
 def test_each_public_name_gives_its_arguments_its_result_and_an_example():
     reference = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")
-    scenarios = (ROOT / "docs/simulation.md").read_text(encoding="utf-8")
+    scenarios = (ROOT / "docs/reference/scenarios.md").read_text(encoding="utf-8")
     packages = [import_module(name) for name in ("onenumber", *re.findall(r"^\| `([\w.]+)` \| `", reference, re.M))]
     things = {name: getattr(package, name) for package in packages for name in package.__all__}
     assert {"match", "impute", "dual_system", "design_survey"} <= set(things)

@@ -60,7 +60,7 @@ def _rounded(persons: float | None) -> str:
 
 
 def for_terminal(findings: Sequence[Finding]) -> list[str]:
-    """Lines for an ordered list: the first findings in full, and the titles of the notes."""
+    """Lines for an ordered list: the first grave findings in full, and one line for the notes."""
     grave = [finding for finding in findings if finding.level != "note"]
     lines = [
         line
@@ -72,4 +72,5 @@ def for_terminal(findings: Sequence[Finding]) -> list[str]:
     lines += [f"{finding.level.capitalize()}: {finding.title}." for finding in grave[_MOST_SHOWN : 2 * _MOST_SHOWN]]
     if len(grave) > 2 * _MOST_SHOWN:
         lines.append(f"The report lists {len(grave) - 2 * _MOST_SHOWN:,} more.")
-    return lines + [f"Note: {finding.title}." for finding in findings if finding.level == "note"]
+    notes = len(findings) - len(grave)
+    return lines + [f"The report also has {counted(notes, 'note')} for readers of the figures."] * bool(notes)

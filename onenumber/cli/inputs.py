@@ -45,7 +45,9 @@ def check(folder: StudyFolder, workers: Workers = None) -> None:
         if serious
         else "The inputs can be used."
     )
-    typer.echo("\n".join([*sizes, *untidy, *(["", *for_terminal(attention)] if attention else []), "", verdict]))
+    said = for_terminal([finding for finding in attention if finding.level != "note"])
+    said += [f"Note: {finding.title}." for finding in attention if finding.level == "note"]
+    typer.echo("\n".join([*sizes, *untidy, *(["", *said] if said else []), "", verdict]))
 
 
 def export(

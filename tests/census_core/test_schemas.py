@@ -33,4 +33,4 @@ def test_the_reference_lists_every_limit():
 
 def test_the_settings_shown_in_the_guide_are_valid():
     blocks = re.findall(r"```toml\n(.*?)```", (DOCS / "your-data.md").read_text(encoding="utf-8"), re.DOTALL)
-    assert len([Settings(**{"census_date": "2021-03-21"} | tomllib.loads(block)) for block in blocks]) == 6
+    assert len([Settings(**{"census_date": "2021-03-21"} | tomllib.loads(block)) for block in blocks]) == 5

@@ -38,3 +38,8 @@ def test_a_repeated_record_comes_before_the_heap_and_the_shares_that_it_causes()
     sizes = {"categories_differ": 6400, "heap_in_date_of_birth": 5001, "record_repeated": 5000}
     findings = ordered([Finding("serious", code, code, "", persons=size) for code, size in sizes.items()], {})
     assert [finding.code for finding in findings if finding.level == "serious"] == ["record_repeated"]
+
+
+def test_the_terminal_gives_the_notes_one_line():
+    lines = for_terminal([finding("check", "a"), *[finding("note", "b")] * 9])
+    assert (len(lines), lines[0].startswith("Check"), "9 notes" in lines[1]) == (2, True, True)

@@ -81,5 +81,5 @@ def test_a_sample_of_another_geography_is_refused_and_the_study_is_kept(tmp_path
 
 
 def test_the_manual_describes_every_setting_of_a_scenario(request):
-    page = (request.config.rootpath / "docs" / "simulation.md").read_text(encoding="utf-8")
+    page = (request.config.rootpath / "docs/reference/scenarios.md").read_text(encoding="utf-8")
     assert [name for name, field in Scenario.model_fields.items() if field.description not in page] == []
