@@ -1,4 +1,4 @@
-"""Write the reference pages for commands, settings and scenarios from their definitions: `python docs/make_reference.py`."""
+"""Write the reference pages that follow from definitions in the source: `python docs/make_reference.py`."""
 
 import inspect
 import json

@@ -47,7 +47,7 @@ def test_the_steps_of_a_weight():
     outside = HouseholdCalibration(alternative, np.ones(1), True, False, None, None, False, 1)
     plan = WeightingPlan("A", counted, correct, {}, 10, np.zeros((7, 6, 1)), outside)
     result = weigh_authority(plan, store, [], None)
-    census, under, over, final, _ = result.steps["household"][:, 0]
+    census, _, under, over, final, _ = result.steps["household"][:, 0]
     right = result.correct["household"][0]
     assert final == pytest.approx(5100)
     steps = [right, (under - census) / right, under - census, under, over - under, over, final / over, final - over]

@@ -17,7 +17,7 @@ from census_core.seeds import permanent_keys, permanent_numbers
 
 _DRAWS, _MORE_DRAWS, _MOST_VALUES, _FRESH_STARTS = 2, 6, 125, 3
 _FEWEST_DONORS, _DONORS_FOR_EACH = 3000, 50
-"""A round looks at no fewer donors than this, and for so many for each record, if there are so many."""
+"""A round looks at no fewer donors than this, in all or of each value, and for so many for each record."""
 
 _NEW_BREACH, _BREACH, _ANOTHER_DONOR, _ANY_VALUE = 1e8, 1e5, 100, 1000
 """The costs that come before any difference in the matching variables."""
@@ -167,11 +167,8 @@ class HotDeck:
         for other in np.flatnonzero(wanted[is_hard].any(axis=0)).tolist():
             if other != at and columns[other] not in self.rules.columns:
                 continue
-            own, can_give = (
-                is_hard & wanted[:, other],
-                np.isin(donors, self._donors[unit, columns[other]], kind="table"),
-            )
-            if len(givers := np.sort(donors[can_give])):
+            own = is_hard & wanted[:, other]
+            if len(givers := donors[np.isin(donors, self._donors[unit, columns[other]], kind="table")]):
                 each, others = self._every_value(unit, other, rows[own], givers, int(turns.max()), _MOST_VALUES)
                 alone = np.arange(len(columns)) == other
                 offers.append(self._costed(unit, rows[own][each], others, alone, wanted[own][each], _ANY_VALUE))
@@ -187,6 +184,8 @@ class HotDeck:
     ) -> tuple[np.ndarray, np.ndarray]:
         """For each record and each of `most` values of a column: the record's place in `rows`, and a like donor."""
         held = self.likeness.codes(unit, MatchingVariable(unit, self.answers.columns[unit][at]), donors)
+        is_seen = ranks(held) < max(_FEWEST_DONORS, _DONORS_FOR_EACH * len(rows))
+        donors, held = donors[is_seen], held[is_seen]
         values = np.unique(held)
         which, steps = np.divmod(np.arange(len(rows) * min(most, len(values))), min(most, len(values)))
         keys = self._keys[unit][rows[which]] + np.uint64(turn * most)

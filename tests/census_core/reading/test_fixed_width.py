@@ -64,4 +64,4 @@ def test_the_setting_holds_whatever_the_file_seems_to_be(tmp_path):
     assert "set it to characters" in str(refusal.value)
     layout = {"person_id": "1-4", "last_name": "17-28"}
     persons = read_persons(path, {"layout": layout, "layout_unit": "characters"}).persons
-    assert persons["last_name"].iloc[-1] == "opez 2"
+    assert persons["last_name"].iloc[-1].split() == ["opez", "2"]

@@ -69,7 +69,7 @@ def test_the_sheet_with_the_columns_is_found_and_a_tie_is_asked_about(tmp_path):
     notes, first, second = [["Read me"]], [["id", "total"], ["a", 1]], [["id", "total"], ["b", 2]]
     assert read_table(workbook(tmp_path / "one.xlsx", Notes=notes, Data=first), ["total"])["id"].tolist() == ["a"]
     path = workbook(tmp_path / "two.xlsx", North=first, South=second)
-    with pytest.raises(InputError, match='set sheet = "North"'):
+    with pytest.raises(InputError, match='"sheet": "North"'):
         read_table(path, ["total"])
     assert read_table(path, ["total"], options=FileSettings(sheet="south"))["id"].tolist() == ["b"]
 
