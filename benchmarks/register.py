@@ -3,13 +3,15 @@
     python benchmarks/register.py [--studies 100] [--only good poor] [--workers 2]
 
 Each study is read, linked and estimated from its files, with no clerical review. Its census misses one person in ten,
-its survey tends to miss the same households, and it has dummy forms but no other outside count.
+its survey tends to miss the same households, and it has dummy forms but no other outside count. The trial choice
+of donors is left out, since no estimate depends on it.
 """
 
 import argparse
 import tempfile
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import pandas as pd
 
@@ -17,7 +19,7 @@ from onenumber import Study
 from onenumber.engines.running import local_runner
 from onenumber.simulation import Scenario, simulate_study
 
-PERSONS = 25_000
+PERSONS = 15_000
 CENSUS = {
     **{"authorities": 3, "census_coverage": 0.9, "survey_response": 0.8, "survey_households": 1500},
     **{"household_odds_ratio": 3, "alternative_households": False, "comparators": False},
@@ -49,7 +51,9 @@ def one_study(seed: int, case: str) -> dict[str, Any]:
             file.write("[estimation]\ncompare = []\nreplicates = 100\n" + settings)
         study = Study(folder, workers=1)
         study.link()
-        totals = study.estimate().query("variable == 'total'").set_index(["unit", "level", "area"]).sort_index()
+        with patch("imputation.stage.try_controls", lambda tables, controls, *others: controls):
+            totals = study.estimate().query("variable == 'total'")
+        totals = totals.set_index(["unit", "level", "area"]).sort_index()
         households = len(pd.read_csv(Path(folder, "truth/households.csv")))
         serious = study.findings().query("level == 'serious'")["code"].tolist()
         true = pd.read_csv(Path(folder, "truth/persons.csv"))["local_authority"].value_counts()

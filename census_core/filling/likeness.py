@@ -7,7 +7,6 @@ recipients lack it too.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -68,7 +67,8 @@ class Likeness:
         first, second = (np.where(answers.members > at, order[starts + at], -1) for at in (0, 1))
         is_first = first[homes] == np.arange(len(homes))
         self._references = {"household": first, "person": np.where(is_first, second[homes], first[homes])}
-        self._cuts, self._skipped = cache(self._cut), cache(self._likely_skipped)
+        self._known_cuts: dict[tuple[str, str], dict[int, np.ndarray]] = {}
+        self._known_skipped: dict[tuple[str, str], np.ndarray] = {}
 
     def variables(self, unit: str, name: str) -> Mapping[MatchingVariable, float]:
         """A column's matching variables in order, with their weights. Establishments are always kept apart."""
@@ -76,6 +76,16 @@ class Likeness:
             self._learnt[unit, name] = self._learn(unit, name)
         apart = {MatchingVariable("household", "communal"): 10.0} if self._answers.communal.any() else {}
         return {**apart, **self._learnt[unit, name], **apart}
+
+    def _cuts(self, unit: str, name: str) -> dict[int, np.ndarray]:
+        if (unit, name) not in self._known_cuts:
+            self._known_cuts[unit, name] = self._cut(unit, name)
+        return self._known_cuts[unit, name]
+
+    def _skipped(self, unit: str, name: str) -> np.ndarray:
+        if (unit, name) not in self._known_skipped:
+            self._known_skipped[unit, name] = self._likely_skipped(unit, name)
+        return self._known_skipped[unit, name]
 
     def _cut(self, unit: str, name: str) -> dict[int, np.ndarray]:
         """A column's codes by its number of classes, with 0 for the values themselves. A last entry serves row -1."""

@@ -12,6 +12,7 @@ from census_core.errors import InputError
 from census_core.frames import read_json, read_parquet
 from census_core.preparing import prepare
 from census_core.settings import Settings
+from census_core.settings.loading import changed
 from census_core.tables import DUMMY_ID, REGISTER_ID, SavedTables, from_register
 from census_core.tasks import Runner
 from linkage.register.dwellings import same_dwellings
@@ -80,12 +81,12 @@ def town():
     ]
 
 
-def enumerated(inputs, folder):
+def enumerated(inputs, folder, settings=SETTINGS):
     (folder / "prepared").mkdir()
     for name, table in inputs.items():
         table.to_csv(folder / f"{name}.csv", index=False)
-    prepare(folder, SETTINGS, Runner(), folder / "prepared")
-    enumerate_register(SavedTables(folder / "prepared"), SETTINGS, Runner(), folder / "out")
+    prepare(folder, settings, Runner(), folder / "prepared")
+    enumerate_register(SavedTables(folder / "prepared"), settings, Runner(), folder / "out")
     return SavedTables(folder / "out")
 
 
@@ -136,6 +137,16 @@ def test_signs_of_life_that_are_not_yes_and_no_are_left_alone(town, tmp_path):
     )
     assert outcomes(tables)["gone"] == "added"
     assert read_json(tables.folder / "register.json")["signs_of_life"] == "not read"
+
+
+def test_the_offices_own_codes_for_signs_of_life_can_be_mapped(town, tmp_path):
+    register = town[0]["admin_persons"]
+    column = next(name for name in register if name.lower().startswith("signs"))
+    is_gone = register["person_id"] == "gone"
+    coded = register.assign(**{column: is_gone.map({True: "dormant", False: "active"})})
+    codes = {"admin_persons": {"codes": {"signs_of_life": {"active": "yes", "dormant": "no"}}}}
+    tables = enumerated(town[0] | {"admin_persons": coded}, tmp_path, changed(SETTINGS, {"inputs": codes}))
+    assert outcomes(tables)[["gone", "mother"]].tolist() == ["no signs of life", "added"]
 
 
 def test_a_register_that_adds_nobody_leaves_the_census_alone(town, tmp_path):

@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from scipy.special import entr
 
 from census_core.errors import InputError
 from census_core.reading.formats.base import TextRows
@@ -72,15 +71,15 @@ class FixedWidthFile(TextFile):
             advice = self._request.advice("layout_unit", "bytes")
             raise InputError(self._request.message(cause, f"{advice}. If they are not, set it to characters"))
 
-    def _disorder(self, lines: pa.Array) -> tuple[float, float]:
-        """The entropy of blank, digit or other at the fields' ends; then the share of lines of an odd length."""
-        entropy = 0.0
+    def _disorder(self, lines: pa.Array) -> float:
+        """The fields with padding in their midst, and the entropy of blank, digit or other at the fields' ends."""
+        disorder = sum(pc.mean(pc.match_substring_regex(field, r"\S  +\S")).as_py() for field in self._fields(lines))
         for place in sorted({place for span in self._spans for place in span}):
             letters = pc.utf8_trim_whitespace(pc.utf8_slice_codeunits(lines, place - 1, place))
             blank, digit = (pc.sum(it).as_py() for it in (pc.equal(letters, ""), pc.ascii_is_decimal(letters)))
-            entropy += entr(np.array([blank, digit, len(lines) - blank - digit]) / len(lines)).sum()
-        end = max(last for _, last in self._spans)
-        return round(entropy, 9), np.mean(pc.utf8_length(lines).to_numpy() != end)
+            shares = [count / len(lines) for count in (blank, digit, len(lines) - blank - digit) if count]
+            disorder -= np.dot(shares, np.log(shares))
+        return round(disorder, 9)
 
 
 def _lines(text: str) -> pa.Array:

@@ -46,7 +46,7 @@ def test_a_file_padded_in_bytes_is_read_by_a_setting_and_refused_without_it(tmp_
     assert rows[-1][0] not in str(refusal.value)
 
 
-def test_a_lone_row_is_judged_by_its_length(tmp_path):
+def test_a_lone_row_is_judged_too(tmp_path):
     assert read(saved(tmp_path, ACCENTED[:1], "characters")) == ACCENTED[:1]
     with pytest.raises(InputError, match="layout_unit"):
         read(saved(tmp_path, ACCENTED[:1], "bytes"))
