@@ -12,7 +12,7 @@ from census_core.advice import on_command_line
 from census_core.errors import InputError
 from census_core.version import __version__
 from onenumber.cli import inputs, match, planning, publishing, review, stages
-from onenumber.engines.memory import collect_seldom, one_allocator
+from onenumber.engines.memory import one_allocator
 from onenumber.shadowing import require_own_packages
 
 UNUSABLE_INPUT, OWN_FAULT = 2, 3
@@ -75,7 +75,6 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     os.environ.update(one_allocator())
-    collect_seldom()
     try:
         require_own_packages()
         app(prog_name="onenumber")

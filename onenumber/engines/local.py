@@ -16,7 +16,7 @@ from loky.process_executor import TerminatedWorkerError
 from census_core.errors import InputError, WorkerLostError
 from census_core.frames import release_memory
 from census_core.tasks import Engine, Result
-from onenumber.engines.memory import collect_seldom, one_allocator
+from onenumber.engines.memory import one_allocator
 from onenumber.engines.threads import ONE_THREAD, on_one_thread
 
 MOST_WORKERS = 8
@@ -78,7 +78,6 @@ def _task(key: Any, function: Callable[..., Result], *shared: Any) -> Result:
 def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end when it ends, so that no orphan writes into the next run."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    collect_seldom()
 
     def watch() -> None:
         if sys.platform == "win32":  # There a process keeps its parent's id after the parent has gone.
