@@ -1,3 +1,4 @@
+import weakref
 from datetime import date
 
 import numpy as np
@@ -98,3 +99,13 @@ def test_a_question_that_children_skip_does_not_bias_filled_ages(whole_record):
     persons = filled(study(range(6000), age=pd.Series(age).mask(is_blank), job=job), ["age"], settings=settings)
     assert (persons["age"][is_blank] < 16).mean() == pytest.approx(0.2, abs=0.035)
     assert persons["job"][persons["age"] < 16].isna().all()
+
+
+def test_a_hot_deck_lets_go_of_its_records_without_the_collector_of_cycles():
+    tables = study(range(40), first=blanked(np.array(list("ab") * 20), 4))
+    filling = Filling.of(tables, SETTINGS, ["first"])
+    deck = filling.census_deck(filling.read("A"), None)
+    deck.fill(np.arange(40))
+    answers = weakref.ref(deck.answers)
+    del deck
+    assert answers() is None
