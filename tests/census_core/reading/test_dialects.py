@@ -99,7 +99,7 @@ def test_windows_code_pages_are_told_from_the_words(encoding, names, read):
 )
 def test_a_code_page_in_doubt_is_asked_for(encoding, name, read):
     content = f"person_id,last_name\n1,{name}\n".encode(encoding)
-    with pytest.raises(InputError, match=r"line 2 is not UTF-8 text.*\n.*set encoding ="):
+    with pytest.raises(InputError, match=r'line 2 is not UTF-8 text.*\n.*options={"encoding": '):
         read(content)
     assert read(content, encoding=encoding) == [["1", name]]
 
@@ -138,9 +138,9 @@ def test_the_litter_of_spreadsheets_is_ignored(content, read):
         ("person_id,last_name\n1,a\n2", "1 row with more or fewer fields than the header\n  row 3\n"),
         ('person_id,last_name\n1,a\n2,"b\n3,c\n', "row 3 opens a quote that is never closed"),
         ('person_id,last_name\n1,"a\n2,b\n3,"c\n4,d\n', "row 2 opens a quote that takes in the rows after it"),
-        ("person_id,last_name,Last Name\n1,a,b\n", 'set columns.last_name = "last_name"'),
+        ("person_id,last_name,Last Name\n1,a,b\n", '{"columns": {"last_name": "last_name"}}'),
         ("person_id,surname,surname\n1,a,b\n", "Rename or remove all but one"),
-        ("person_id,lastnme\n1,a\n", 'set columns.last_name = "lastnme"'),
+        ("person_id,lastnme\n1,a\n", '{"columns": {"last_name": "lastnme"}}'),
         (gzip.compress(b"person_id,last_name\n" + b"1,a\n" * 99, mtime=0)[:-9], "it is damaged, cut short"),
     ],
 )

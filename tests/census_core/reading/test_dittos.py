@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from census_core.advice import on_command_line
 from census_core.reading import command_line_options, read_persons, standard_persons
 
 FAMILIES = [f"Family{letter}" for letter in "abcdefghijklmnopqrst"]
@@ -74,6 +75,7 @@ def test_a_doubtful_mark_that_never_opens_a_household_is_a_ditto(mark):
 
 
 def test_a_common_doubtful_mark_is_noted_with_the_setting_that_fills_it():
-    assert "--read codes.last_name.DO=ditto" in read(in_families("DO", "DO"))[1]
+    with on_command_line():
+        assert "--read codes.last_name.DO=ditto" in read(in_families("DO", "DO"))[1]
     options = command_line_options(settings=["codes.last_name.DO=ditto"])
     assert read(in_families("DO", "DO"), options)[0] == thrice(FAMILIES)

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from census_core.advice import on_command_line
 from census_core.errors import InputError
 from census_core.reading import command_line_options, read_persons, read_table, respell, standard_persons
 from census_core.reading.values.dates import EPOCHS, ORDERS, parse_date, parse_part, possible_forms
@@ -145,7 +146,7 @@ def test_the_decimal_mark_is_decided_for_the_whole_column(column, texts, delimit
     ("column", "text", "delimiter"), [("total", "1.234", ";"), ("weight", "1,234", ","), ("weight", "1.234", ";")]
 )
 def test_a_mark_that_could_be_either_is_asked_about(column, text, delimiter, numbers):
-    with pytest.raises(InputError, match="set decimal ="):
+    with pytest.raises(InputError, match='options={"decimal": '):
         numbers(column, [text], delimiter)
     assert sorted(numbers(column, [text], delimiter, decimal=mark)[0] for mark in ".,") == [1.234, 1234]
 
@@ -201,7 +202,7 @@ def test_a_lone_person_file_is_read_under_the_options_of_the_command_line(tmp_pa
 )
 def test_a_lone_person_file_is_refused_in_the_terms_of_the_command_line(content, columns, expected, tmp_path):
     (tmp_path / "t.csv").write_text(content)
-    with pytest.raises(InputError, match=expected):
+    with on_command_line(), pytest.raises(InputError, match=expected):
         read_persons(tmp_path / "t.csv", command_line_options(columns))
 
 

@@ -260,7 +260,8 @@ def test_a_changed_hash_is_a_breach(finished):
 
 
 def test_every_check_has_a_damage():
-    assert {*DAMAGES, *(check for faults in FAULTS for check, _ in faults), "hashes", "current"} == set(CHECKS)
+    damaged_in_a_study = {"hashes", "current", "register"}
+    assert {*DAMAGES, *(check for faults in FAULTS for check, _ in faults), *damaged_in_a_study} == set(CHECKS)
 
 
 def test_a_database_in_another_shape_fails_for_its_shape_alone(database, sound_audit):

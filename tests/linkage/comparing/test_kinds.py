@@ -230,7 +230,7 @@ def from_files(folder, kind, left, right, *read):
     ],
 )
 def test_a_form_that_the_file_leaves_open_is_asked_for(tmp_path, kind, clear, unclear, setting, message):
-    with pytest.raises(InputError, match=rf"(?s)b\.csv: .*further.*{message}.*--read") as refusal:
+    with pytest.raises(InputError, match=rf"(?s)b\.csv: .*further.*{message}.*options=") as refusal:
         from_files(tmp_path, kind, clear, unclear)
     assert unclear not in str(refusal.value)
     assert set(from_files(tmp_path, kind, clear, unclear, setting).right["further"]) == {clear}

@@ -34,7 +34,10 @@ def test_the_summary_and_the_report_show_the_stored_list_and_nothing_in_it_is_se
     assert {"dependence_assumed", "links_not_checked"} <= set(table["code"])
     assert list(summary.warnings) == table.loc[table["level"] != "note", "message"].tolist()
     page, printed = summary.report.read_text(encoding="utf-8"), " ".join(str(summary).split())
-    assert all(title in printed and title in page for title in table["title"] if "'" not in title)
+    for title, level in table.loc[~table["title"].str.contains("'"), ["title", "level"]].to_numpy():
+        assert title in page
+        assert (title in printed) == (level != "note")
+    assert f"{table['level'].eq('note').sum()} notes" in printed
     steps = read_parquet(finished / "results/estimation/steps.parquet").query("unit == 'person' and level == 'nation'")
     size = table.set_index("code").loc["dependence_assumed", "persons"]
     assert size == pytest.approx(abs(steps["estimate"].diff().iloc[-1]))
