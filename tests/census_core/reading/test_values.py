@@ -146,7 +146,7 @@ def test_the_decimal_mark_is_decided_for_the_whole_column(column, texts, delimit
     ("column", "text", "delimiter"), [("total", "1.234", ";"), ("weight", "1,234", ","), ("weight", "1.234", ";")]
 )
 def test_a_mark_that_could_be_either_is_asked_about(column, text, delimiter, numbers):
-    with pytest.raises(InputError, match='options={"decimal": '):
+    with pytest.raises(InputError, match=r'options=\{"decimal": '):
         numbers(column, [text], delimiter)
     assert sorted(numbers(column, [text], delimiter, decimal=mark)[0] for mark in ".,") == [1.234, 1234]
 
