@@ -8,6 +8,7 @@ import pandas as pd
 from census_core.edits.built_in import EditRules
 from census_core.edits.households import HouseholdList
 from census_core.frames import TEXT, positions
+from census_core.tables import from_register
 from imputation.area.places import Places
 
 TYPE = "accommodation_type"
@@ -16,8 +17,8 @@ TYPE = "accommodation_type"
 class Population(HouseholdList):
     """An authority's households in their places.
 
-    A household that is `barred` gives no donor and takes nobody. A person who is `tied` is copied only with their
-    household.
+    A household that is `barred` gives no donor, and takes nobody unless it is from the register. A person who is
+    `tied` is copied only with their household.
     """
 
     def __init__(
@@ -38,7 +39,7 @@ class Population(HouseholdList):
         usable = self.private & ~barred
         self.can_be_copied = usable & rules.passed_by(self.makeup) & (self.members <= largest_donor)
         self.can_be_added = usable[self.home] & ~tied
-        self.can_receive = usable & (self.cell >= 0)
+        self.can_receive = (usable | from_register(households)) & (self.cell >= 0)
         classes = places.sites["htc"].drop_duplicates()
         self.site_class = positions(places.sites["htc"], classes)
         self.household_class = np.where(self.cell >= 0, self.site_class[places.cell_site[self.cell]], -1)

@@ -106,7 +106,7 @@ def _looked_up(table: pd.DataFrame | None, sources: list[tuple[pd.DataFrame, np.
 
 def local_factors(population: Population, rates: np.ndarray) -> np.ndarray:
     """How much more each cell misses than its hard-to-count class, by its dummy forms, shrunk towards one."""
-    places, own = population.places, population.can_receive
+    places, own = population.places, population.can_receive & ~population.barred
     cells = len(places.cell_site)
     forms = np.bincount(places.postcode_cell[places.form_postcode], minlength=cells)
     classes = population.site_class[places.cell_site]

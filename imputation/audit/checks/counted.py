@@ -30,10 +30,11 @@ def check_structure(area: AuditedArea) -> list[Breach]:
         found += breaches("structure", unit, "is counted, yet has a donor or a dummy form", ids[marked])
     homeless = area.households["household_id"][area.places < 0]
     in_copy = taken(area.households["origin"], area.homes).eq("imputed")
+    in_register = np.append(area.from_register("household"), False)[area.homes]
     faults = {
         "belongs to no household": area.homes < 0,
         "has an origin that does not fit the household's": (in_copy != area.persons["origin"].eq("imputed_household"))
-        | (np.append(area.from_register("household"), False)[area.homes] != area.from_register("person")),
+        | ((in_register != area.from_register("person")) & ~area.is_added),
         "has an age_sex that does not follow from age and sex": differs(area.persons["age_sex"], area.age_sex),
     }
     for detail, wrong in faults.items():

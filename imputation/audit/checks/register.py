@@ -20,7 +20,7 @@ def as_published(census: pd.DataFrame, marks: pd.DataFrame) -> pd.DataFrame:
 
 
 def check_register_records(area: AuditedArea, register: pd.DataFrame) -> list[Breach]:
-    """Each is one person of the authority's `register`, as it has them, in a household of just such persons."""
+    """Each is one person of the authority's `register`, as it has them, in a register household at their address."""
     is_listed, is_home = area.from_register("person"), area.from_register("household")
     persons, homes = area.persons[is_listed].reset_index(drop=True), area.homes[is_listed]
     rows = positions(persons["register_id"], register["person_id"])

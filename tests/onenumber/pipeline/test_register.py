@@ -86,6 +86,8 @@ def test_register_records_are_traced_and_filled_and_never_donors(with_register):
     donors = result(with_register, "imputation/donor_usage")["donor_id"]
     assert not donors.isin([*added["person_id"], *their_homes["household_id"]]).any()
     assert homes["dummy_id"].dropna().is_unique
+    gained = homes.groupby("origin")["added_persons"].mean()
+    assert 0.5 < gained["register"] / gained["counted"] < 2
 
 
 def test_the_audit_finds_a_record_that_the_register_does_not_bear_out(copy):
