@@ -15,7 +15,7 @@ from census_core.tables import StudyTables
 from linkage.records import Records
 from linkage.sources import with_households
 
-SIGNS_OF_LIFE = "signs_of_life"
+SIGNS_OF_LIFE, RETURNED = "signs_of_life", "dwelling sent a return"
 _MOST_STRANGE = 0.05
 _LEAST_PLACED = 1 / 3
 
@@ -48,9 +48,10 @@ def signs_of_life(tables: StudyTables) -> list[str] | None:
 class AddressMatch:
     """An authority's register against its census and its dummy forms.
 
-    `persons` has each record's `dwelling`, the `dummy_id` of an occupied form there, and its `outcome`, which is
-    missing if nothing yet speaks against adding it. So many are `placed` at an address that one return or a dummy form
-    has. `uncovered` counts the census's persons in the output areas where the register holds fewer than half as many.
+    `persons` has each record's `dwelling`, whether that `returned` a form, the `dummy_id` of an occupied form there,
+    and its `outcome`, which is missing if the person is to be sought in the census. So many are `placed` at an address
+    that one return or a dummy form has. `uncovered` counts the census's persons in the output areas where the register
+    holds fewer than half as many.
     """
 
     persons: pd.DataFrame
@@ -64,10 +65,10 @@ def match_addresses(tables: StudyTables, authority: str, scope: Scope, alive: li
     forms = pd.DataFrame({"dummy_id": pd.Series(dtype=TEXT), "occupied": pd.Series(dtype=bool)})
     forms = tables.read("dummy_forms", authority) if tables.has("dummy_forms") else forms
     dwelling, of_homes, of_forms = same_dwellings(register, homes, forms)
-    occupied = forms["occupied"].to_numpy()
+    occupied, returned = forms["occupied"].to_numpy(), np.isin(dwelling, of_homes)
     outcomes = {
         "no usable address": dwelling < 0,
-        "dwelling sent a return": np.isin(dwelling, of_homes),
+        RETURNED: returned,
         "dwelling known to be empty": np.isin(dwelling, of_forms[~occupied]),
         "no signs of life": np.full(len(register), False) if alive is None else ~register[SIGNS_OF_LIFE].isin(alive),
         "born after census day": scope.born_after(register.assign(age=0))
@@ -77,10 +78,13 @@ def match_addresses(tables: StudyTables, authority: str, scope: Scope, alive: li
     size = group_totals(np.where(outcome.isna(), dwelling, -1))
     is_crowded = outcome.isna() & (size > homes["members"][~homes["communal"]].max())
     on_form = pd.Series(forms["dummy_id"].array[occupied], of_forms[occupied])
+    # Only the names show whether a return beside an occupied form came late, or from another household there.
+    is_in_doubt = outcome.isin([RETURNED]) & np.isin(dwelling, on_form.index)
     persons = register.assign(
         dwelling=dwelling,
+        returned=returned,
         dummy_id=on_form[~on_form.index.duplicated()].reindex(dwelling).array,
-        outcome=outcome.mask(is_crowded, "too many at one address"),
+        outcome=outcome.mask(is_crowded, "too many at one address").mask(is_in_doubt),
     )
     single = np.concatenate([of_homes[group_totals(of_homes) == 1], of_forms])
     counted = homes.groupby("output_area")["members"].sum()

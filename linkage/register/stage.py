@@ -16,6 +16,7 @@ from census_core.tasks import Runner
 from linkage.columns import MISSING
 from linkage.records import Records, columns_read
 from linkage.register.dwellings import (
+    RETURNED,
     SIGNS_OF_LIFE,
     first_outcome,
     match_addresses,
@@ -43,7 +44,7 @@ class _RegisterJob:
 
 
 def enumerate_register(tables: SavedTables, settings: Settings, runner: Runner, out: Path) -> None:
-    """Write the tables to `out` with register records in the census, and without the dummy forms of their dwellings.
+    """Write the tables to `out` with register records in the census, and with the dummy forms that are left.
 
     What became of each record of the register goes to `register_status`, and its counts to `REGISTER_FILE`.
     """
@@ -88,7 +89,12 @@ def _judge(job: _RegisterJob, size: int, runner: Runner) -> None:
     """Give an outcome to each person whose address leaves it open. The register has `size` persons in all."""
     tables, settings = job.tables, job.settings
     wanted = {*columns_read(settings.linkage), "local_authority"} - {"address"}
-    columns = [*(name for name in tables.columns("admin_persons") if name in wanted), "dwelling", "dummy_id"]
+    columns = [
+        *(name for name in tables.columns("admin_persons") if name in wanted),
+        "dwelling",
+        "returned",
+        "dummy_id",
+    ]
     persons = pd.concat(
         [read_parquet(job.path("open", code), columns) for code in tables.authorities], ignore_index=True
     )
@@ -102,16 +108,18 @@ def _judge(job: _RegisterJob, size: int, runner: Runner) -> None:
         return pd.Series(chosen).groupby([persons["local_authority"], persons["dwelling"]]).transform("any").to_numpy()
 
     identity = records.key("first_name", "last_name", "date_of_birth")
+    is_counted = anybody_at_the_dwelling(chances.nearby > 0.5)
     outcomes = {
+        RETURNED: persons["returned"],
         "may be in the census": chances.nearby + chances.elsewhere >= settings.linkage.reject,
         # Unless an enumerator found no return there, the census most likely has the dwelling under another address.
-        "housemate counted nearby": anybody_at_the_dwelling(chances.nearby > 0.5) & persons["dummy_id"].isna(),
+        "housemate counted nearby": is_counted & persons["dummy_id"].isna(),
         "too few details to search for": ~chances.searched,
         "repeated in the register": pd.Index(identity).duplicated() & (identity != MISSING),
     }
     is_adult = (persons["age"] >= settings.imputation.edits.adult_age).fillna(True).to_numpy(dtype=bool)
     outcomes["no adult at the dwelling"] = ~anybody_at_the_dwelling(is_adult & first_outcome(outcomes).isna())
-    outcome = first_outcome(outcomes).fillna(ADDED).to_frame("outcome")
+    outcome = first_outcome(outcomes).fillna(ADDED).to_frame("outcome").assign(late=is_counted & persons["returned"])
     rows = persons.groupby("local_authority").indices
     for code in tables.authorities:
         write_parquet(outcome.iloc[rows.get(code, [])], job.path("judged", code))
@@ -121,11 +129,13 @@ def _add(authority: str, job: _RegisterJob, prefix: str, structure: Structure, o
     tables, part = job.tables, job.tables.part(authority)
     status, judged = read_parquet(job.path("by address", authority)), read_parquet(job.path("judged", authority))
     status.loc[status["outcome"].isna(), "outcome"] = judged["outcome"].array
-    chosen = read_parquet(job.path("open", authority))[judged["outcome"] == ADDED]
+    sought = read_parquet(job.path("open", authority))
+    chosen = sought[judged["outcome"] == ADDED]
     frames = with_register_records(tables, authority, chosen, prefix, structure, job.settings)
     if tables.has("dummy_forms"):
         forms = tables.read("dummy_forms", authority)
-        frames["dummy_forms"] = forms[~among(forms["dummy_id"], chosen["dummy_id"])]
+        settled = sought["dummy_id"][(judged["outcome"] == ADDED) | judged["late"]]
+        frames["dummy_forms"] = forms[~among(forms["dummy_id"], settled)]
     for name, frame in (frames | {"register_status": status}).items():
         write_parquet(frame, out / f"{name}.parquet" / part)
     return {name: int(count) for name, count in sorted(status["outcome"].value_counts().items())}

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from linkage.register.dwellings import same_dwellings
 from onenumber import InputError, Study
 
 TRUTH = 10_000
@@ -163,6 +164,26 @@ def test_people_who_have_left_occupied_and_unlisted_dwellings_do_not_raise_the_t
     assert "register_wrong" in serious
     wrong = nation(result(copy, "estimation/household_components"), "component")["estimate"]["wrong register records"]
     assert wrong == pytest.approx(wrong_households_by_hand(copy), rel=0.03)
+
+
+@pytest.mark.parametrize("is_late", [True, False])
+def test_a_dummy_form_beside_a_return_counts_only_if_the_register_has_other_people_there(with_register, copy, is_late):
+    register, place = given(copy, "admin_persons"), ["postcode", "address"]
+    homes = given(copy, "census_households").dropna(subset="address").drop_duplicates(place, keep=False)
+    names = given(copy, "census_persons").merge(homes, on="household_id")[[*place, "first_name", "last_name"]]
+    addresses = names.merge(register)[place].drop_duplicates().sample(100, random_state=1)
+    forms = addresses.assign(dummy_id=[f"late{number}" for number in range(100)], reason="absent")
+    pd.concat([given(copy, "dummy_forms"), forms]).to_csv(copy / "dummy_forms.csv", index=False)
+    if not is_late:
+        register[~np.isin(*same_dwellings(register, forms))].to_csv(copy / "admin_persons.csv", index=False)
+        with_strangers(copy, addresses)
+    Study(copy, workers=1).link()
+    left = result(copy, "prepared/dummy_forms")["dummy_id"].isin(forms["dummy_id"]).sum()
+    assert left < 5 if is_late else left > 95
+    added, before = (
+        result(it, "prepared/register_status")["outcome"].eq("added").sum() for it in (copy, with_register)
+    )
+    assert added == pytest.approx(before, abs=5)
 
 
 def test_with_no_dummy_forms_the_dwellings_that_may_be_empty_are_a_serious_finding(copy):
