@@ -1,14 +1,18 @@
 """Time and peak memory of each stage of `onenumber run`, with default settings, on a simulated study.
 
     python benchmarks/whole_run.py SCRATCH --persons 5000000 [--seed 1] [--splink] [--register off|on]
+        [--cases 400] [--source CHECKOUT]
 
 The study is simulated in SCRATCH unless it is there already, and its results are deleted first. Memory is the
 resident memory of the command and all its workers together, sampled ten times a second. The run is then made again
 with nothing changed, and its estimates are set against the truth. With `--splink`, Splink links the same records.
 With `--register` the study has a register and no outside count, and `on` sets `register.enumerate`.
+With `--cases` a simulated matcher then decides that many cases, and `onenumber estimate` is timed. With `--source`
+the commands are those of another checkout, such as an earlier release.
 """
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
@@ -22,6 +26,7 @@ import psutil
 from linkage_speed import splink_row
 from register import ENUMERATE, GOOD
 
+from benchmarks.simulated_matcher import Truth, serving, signed_in_team, work_one_case
 from census_core.settings.loading import load_settings
 from onenumber.pipeline import stages
 from onenumber.pipeline.figures import national_total
@@ -80,6 +85,15 @@ def accuracy(study: Path) -> str:
     )
 
 
+def decide(study: Path, cases: int) -> int:
+    """Have a simulated matcher work through the first cases of the queue. Gives how many were saved."""
+    truth = Truth(study)
+    with serving(study) as served:
+        (browser,) = signed_in_team(served, 1)
+        worked = [work_one_case(browser, truth) for _ in range(cases)]
+    return sum(case is not None and case.saved for case in worked)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("scratch", type=Path)
@@ -88,8 +102,13 @@ def main() -> None:
     parser.add_argument("--splink", action="store_true")
     parser.add_argument("--workers", default="2")
     parser.add_argument("--register", choices=["off", "on"])
+    parser.add_argument("--cases", type=int, default=0)
+    parser.add_argument("--source", type=Path)
     arguments = parser.parse_args()
-    study = arguments.scratch / f"study-{arguments.persons}-{arguments.seed}{'-register' * bool(arguments.register)}"
+    study = (
+        arguments.scratch.absolute()
+        / f"study-{arguments.persons}-{arguments.seed}{'-register' * bool(arguments.register)}"
+    )
     if not (study / "study.toml").exists():
         scenario = Scenario(**GOOD, alternative_households=False) if arguments.register else Scenario()
         simulate_study(study, arguments.persons, int(arguments.seed), scenario)
@@ -97,15 +116,24 @@ def main() -> None:
         settings = f"census_date = {Scenario().census_date}\n" + ENUMERATE * (arguments.register == "on")
         (study / "study.toml").write_text(settings, encoding="utf-8")
     shutil.rmtree(study / "results", ignore_errors=True)
+    for file in study.glob("review.sqlite*"):
+        file.unlink()
+    if arguments.source:
+        os.chdir(arguments.source)  # `python -m` looks in the working folder first.
     command = [*ONENUMBER, "run", str(study), "--workers", arguments.workers]
-    rows, again = measure(command), measure(command)
-    for name, parts in {"Whole run": rows[:], "Again, with nothing changed": again}.items():
+    rows = measure(command)
+    commands = {"Whole run": rows[:], "Again, with nothing changed": measure(command)}
+    scored = accuracy(study)
+    if arguments.cases:
+        name = f"`estimate` after {decide(study, arguments.cases)} cases"
+        commands[name] = measure([*ONENUMBER, "estimate", str(study), "--workers", arguments.workers])
+    for name, parts in commands.items():
         rows.append((name, sum(row[1] for row in parts), max(row[2] for row in parts)))
     print(f"\n| {arguments.persons:,} persons | seconds | peak GB |\n|---|--:|--:|")
     for name, seconds, peak in rows:
         print(f"| {name} | {seconds:.1f} | {peak / 1e9:.2f} |")
     written = sum(file.stat().st_size for file in (study / "results").rglob("*") if file.is_file())
-    print(f"\nThe results take {written / 1e9:.2f} GB of disk.", accuracy(study), flush=True)
+    print(f"\nThe results take {written / 1e9:.2f} GB of disk.", scored, flush=True)
     if arguments.splink:
         print(
             "Splink links them in {1} s and {3} GB, with a precision, recall and F of {4}.".format(*splink_row(study))
