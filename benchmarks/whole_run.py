@@ -124,6 +124,7 @@ def main() -> None:
     rows = measure(command)
     commands = {"Whole run": rows[:], "Again, with nothing changed": measure(command)}
     scored = accuracy(study)
+    written = sum(file.stat().st_size for file in (study / "results").rglob("*") if file.is_file())
     if arguments.cases:
         name = f"`estimate` after {decide(study, arguments.cases)} cases"
         commands[name] = measure([*ONENUMBER, "estimate", str(study), "--workers", arguments.workers])
@@ -132,7 +133,6 @@ def main() -> None:
     print(f"\n| {arguments.persons:,} persons | seconds | peak GB |\n|---|--:|--:|")
     for name, seconds, peak in rows:
         print(f"| {name} | {seconds:.1f} | {peak / 1e9:.2f} |")
-    written = sum(file.stat().st_size for file in (study / "results").rglob("*") if file.is_file())
     print(f"\nThe results take {written / 1e9:.2f} GB of disk.", scored, flush=True)
     if arguments.splink:
         print(

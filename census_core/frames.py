@@ -1,9 +1,7 @@
 """How tables are held in memory and stored as Parquet."""
 
-import ctypes
 import json
 import os
-import sys
 import uuid
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -64,10 +62,9 @@ def write_parquet(table: pd.DataFrame | pa.Table, path: Path) -> None:
 
 
 def release_memory() -> None:
-    """Hand back to the system what has been freed. Arrow and glibc each keep theirs, where the other cannot use it."""
-    pa.default_memory_pool().release_unused()
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    """Hand back to the system what has been freed, by Arrow and by the allocator that NumPy uses."""
+    for pool in (pa.default_memory_pool(), pa.system_memory_pool()):
+        pool.release_unused()
 
 
 def write_json(content: Any, path: Path) -> None:
@@ -102,8 +99,13 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def positions(values: pd.Series, among: pd.Series) -> np.ndarray:
     """Where each text value stands in `among`, or -1. A missing value is never found."""
-    found = pc.index_in(_as_text(values), value_set=_as_text(among), skip_nulls=True)
-    return found.fill_null(-1).to_numpy(zero_copy_only=False).astype(np.int64)
+    sought, listed = _as_text(values), _as_text(among)
+    rows = np.arange(len(listed))
+    if len(sought) < len(listed) // 4:  # A hash table costs more to fill than to look in, so the shorter list fills it.
+        rows = np.flatnonzero(pc.is_in(listed, value_set=sought).to_numpy(zero_copy_only=False))
+        listed = listed.take(rows)
+    found = pc.index_in(sought, value_set=listed, skip_nulls=True)
+    return np.append(rows, -1)[found.fill_null(-1).to_numpy(zero_copy_only=False)]
 
 
 def among(values: pd.Series | pa.Array | pa.ChunkedArray, others: Collection[str]) -> np.ndarray:

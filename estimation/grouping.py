@@ -50,7 +50,7 @@ def located(values: pd.Series, labels: pd.Index) -> np.ndarray:
     """Where each value stands among the labels, or -1."""
     categories = values.array if isinstance(values.dtype, pd.CategoricalDtype) else pd.Categorical(values)
     known = categories.categories.astype(object, copy=False)
-    return np.append(labels.get_indexer(known), -1)[categories.codes]
+    return np.append(labels.get_indexer(known), -1).take(categories.codes)
 
 
 def pooled(within: np.ndarray, splits: Sequence[Labels], sizes: np.ndarray, minimum: float) -> np.ndarray:

@@ -3,12 +3,14 @@
 import shutil
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from census_core.errors import InputError, examples, suggestion
+from census_core.filling.study import copy_draws
 from census_core.frames import TEXT, write_json, write_parquet
 from census_core.margins import control_margins
 from census_core.settings import Settings
@@ -73,6 +75,7 @@ class Estimation:
                 write_parquet(table, out / f"{field.name}.parquet")
         write_json(self.summary, out / "summary.json")
         shutil.copytree(self._holder_of_weights.scratch / _WEIGHTS, out, dirs_exist_ok=True)
+        copy_draws(self._holder_of_weights.scratch, out)
 
 
 def estimate_study(tables: StudyTables, links: Links, settings: Settings, runner: Runner) -> Estimation:
@@ -89,7 +92,8 @@ def estimate_study(tables: StudyTables, links: Links, settings: Settings, runner
     run = weigher.run(chosen, sorted(domains), donors=True, outputs=outputs)
     for residuals in run.residuals.values():
         residuals.write(outputs.folder)
-    estimates = pd.concat([margin_table(weigher, run, margin) for margin in margins], ignore_index=True)
+    tabulate = cache(partial(margin_table, weigher, run))
+    estimates = pd.concat(map(tabulate, margins), ignore_index=True)
     of_chosen = _rules(
         [*sources.rules, *run.rules, *empty_cell_rules(estimates), *omitted_columns(run)], chosen, chosen=True
     )
@@ -98,7 +102,7 @@ def estimate_study(tables: StudyTables, links: Links, settings: Settings, runner
     donors = {name: [part.donors[name] for part in run.authorities] for name in run.authorities[0].donors}
     results = {
         "estimates": estimates,
-        "components": component_table(weigher, areas, run, "person"),
+        "components": component_table(tabulate, areas, run, "person"),
         "steps": step_table(areas, run),
         "methods": pd.concat([method_table(areas, run, True), *(table for table, _ in compared)], ignore_index=True),
         "sensitivity": sensitivity_table(areas, run),
@@ -108,7 +112,7 @@ def estimate_study(tables: StudyTables, links: Links, settings: Settings, runner
     shared = sources if any(ESTIMATORS[method].small_area for method in (chosen, *others)) else None
     return Estimation(
         **results,
-        household_components=component_table(weigher, areas, run, "household"),
+        household_components=component_table(tabulate, areas, run, "household"),
         rules=rules,
         coefficients=coefficient_table(run),
         small_area_fit=small_area_fit(shared),

@@ -256,9 +256,13 @@ def joint_key(keys: Sequence[np.ndarray]) -> np.ndarray:
         return keys[0]
     joint, known = keys[0], keys[0] != MISSING
     for key in keys[1:]:
-        joint = ((joint ^ (joint >> np.uint64(29))) * _MULTIPLIER + key) | np.uint64(1)
-        known = known & (key != MISSING)
-    return joint * known
+        mixed = joint >> np.uint64(29)
+        mixed ^= joint
+        mixed *= _MULTIPLIER
+        joint, known = mixed + key, known & (key != MISSING)
+        joint |= np.uint64(1)
+    joint *= known
+    return joint
 
 
 def agree(left: np.ndarray, right: np.ndarray) -> np.ndarray:

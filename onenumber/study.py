@@ -202,7 +202,7 @@ class Study:
                 columns = [by] if isinstance(by, str) else list(by)
                 return pipeline.estimate_domain(columns, unit, method=method, dependence=dependence)
             with pipeline.explaining_refusals():
-                pipeline.estimate(method=method, dependence=dependence)
+                pipeline.estimate(may_defer=True, method=method, dependence=dependence)
             pipeline.list_findings()
             return pipeline.result("estimation/estimates.parquet")
 

@@ -142,12 +142,12 @@ class Answers:
         found = HouseholdList(frames["household"], frames["person"], rules).breaches()
         return np.column_stack([np.zeros(len(rows)), *found.values()])
 
-    def table(self, names: Collection[str]) -> pd.DataFrame:
-        """A row for each filled value of these columns, with its donor."""
+    def table(self) -> pd.DataFrame:
+        """A row for each filled value, with its donor."""
         parts = [pd.DataFrame(columns=FILLS, dtype=TEXT)]
         for unit, frame in self.frames.items():
             ids, is_filled = frame[f"{unit}_id"], self.is_filled(unit)
-            for at, name in ((at, name) for at, name in enumerate(self.columns[unit]) if name in names):
+            for at, name in enumerate(self.columns[unit]):
                 donors = self.source[unit][is_filled[:, at], at]
                 given = [it.array.take(donors) for it in (frame[name], ids, frame["local_authority"])]
                 columns = dict(zip(FILLS, [unit, ids.array[is_filled[:, at]], name, *given], strict=True))

@@ -61,7 +61,7 @@ class HotDeck:
         self.answers, self.likeness, self.rules, self.most_uses = answers, likeness, rules, most_uses
         self.required = {unit: np.isin(answers.columns[unit], list(required)) for unit in UNITS}
         self._keys, self._donors = {}, {}
-        for unit in (unit for unit in UNITS if answers.columns[unit]):
+        for unit in (unit for unit in UNITS if answers.missing(unit, np.arange(len(answers.home[unit]))).any()):
             self._keys[unit] = permanent_keys(seed, f"filling {unit}s", answers.frames[unit][f"{unit}_id"])
             order = stable_order(self._keys[unit])
             order = order[~barred[answers.home[unit][order]]]

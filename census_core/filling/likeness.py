@@ -7,6 +7,7 @@ recipients lack it too.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -56,19 +57,24 @@ class Likeness:
     def __init__(
         self, answers: Answers, columns: Mapping[str, Sequence[str]], rules: EditRules, seed: int, learnt: Learnt
     ) -> None:
-        self._learnt = dict(learnt)
+        self._learnt, self._rules = dict(learnt), rules
         self._answers, self._seed, homes = answers, seed, answers.home["person"]
         persons = answers.frames["person"].assign(**{_POSITION: ranks(homes)})
         self._frames = answers.frames | {"person": persons}
         self._columns = {"household": [*columns["household"]], "person": [*columns["person"], _POSITION]}
-        facts = PersonFacts(persons, rules.structure)
-        order = np.append(stable_order(homes * 3 - 2 * facts.have_role("head") - facts.have_role("partner")), [-1, -1])
-        starts = np.cumsum(answers.members) - answers.members
-        first, second = (np.where(answers.members > at, order[starts + at], -1) for at in (0, 1))
-        is_first = first[homes] == np.arange(len(homes))
-        self._references = {"household": first, "person": np.where(is_first, second[homes], first[homes])}
         self._known_cuts: dict[tuple[str, str], dict[int, np.ndarray]] = {}
         self._known_skipped: dict[tuple[str, str], np.ndarray] = {}
+
+    @cached_property
+    def _references(self) -> dict[str, np.ndarray]:
+        """The reference member of each household, and of each person; -1 for none."""
+        members, homes = self._answers.members, self._answers.home["person"]
+        facts = PersonFacts(self._frames["person"], self._rules.structure)
+        order = np.append(stable_order(homes * 3 - 2 * facts.have_role("head") - facts.have_role("partner")), [-1, -1])
+        starts = np.cumsum(members) - members
+        first, second = (np.where(members > at, order[starts + at], -1) for at in (0, 1))
+        is_first = first[homes] == np.arange(len(homes))
+        return {"household": first, "person": np.where(is_first, second[homes], first[homes])}
 
     def variables(self, unit: str, name: str) -> Mapping[MatchingVariable, float]:
         """A column's matching variables in order, with their weights. Establishments are always kept apart."""

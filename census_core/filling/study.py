@@ -1,7 +1,10 @@
 """The filling of a study. Estimation and imputation fill the same columns together, so that their counts agree."""
 
+import hashlib
+import shutil
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,13 +18,14 @@ from census_core.errors import InputError, suggestion
 from census_core.filling.answers import UNITS, Answers, Frames, deciding, usable
 from census_core.filling.hot_deck import HotDeck
 from census_core.filling.likeness import Learnt, Likeness
-from census_core.frames import TEXT, among, positions
+from census_core.frames import TEXT, among, positions, read_parquet, write_parquet
 from census_core.not_asked import NOT_ANSWERS, NOT_ASKED, Classes, in_classes
 from census_core.settings import Settings
 from census_core.structure import AreaCode, Identifying, MemberCount, recognise
 from census_core.tables import DUMMY_ID, REGISTER_ID, StudyTables, from_register
 from census_core.variables import is_among
 
+DRAWN_FOLDER = "drawn"
 _NEVER_MISSING = {"total", "size", "members", "htc", "communal", "postcode", *LEVELS}
 _COVARIATES = ("age", "sex", "relationship", "ethnicity", "activity", "marital_status", "tenure", "accommodation_type")
 _PLACES = ("htc", "output_area", "postcode")
@@ -46,6 +50,8 @@ class Filling:
     Values are also drawn, but not kept, for the columns `alongside`. They are the usual covariates of the estimator,
     so that no estimate depends on which of them are controlled. Of the requested columns, those `for_register` are
     kept only in register records.
+
+    Given a `folder`, each authority's draw is left there, and is not made again while it would come out the same.
     """
 
     tables: StudyTables
@@ -58,6 +64,7 @@ class Filling:
     for_register: tuple[str, ...] = ()
     most_uses: float = np.inf
     learnt: Learnt = field(default_factory=dict)
+    folder: Path | None = None
 
     @classmethod
     def of(
@@ -101,7 +108,7 @@ class Filling:
         while (more := wanted.union(*map(self.deciding, wanted))) != wanted:
             wanted = more
         required = tuple(sorted(wanted - {"age_sex", *_NEVER_MISSING, *self.tables.own_areas}))
-        return replace(self, required=required, requested=(), alongside=(), for_register=(), most_uses=np.inf)
+        return Filling(self.tables, self.settings, self.rules, self.not_asked, required, learnt=self.learnt)
 
     def _usually_answered(self, sample: tuple[pd.DataFrame, pd.DataFrame]) -> tuple[str, ...]:
         """The questions that most of those who were asked have answered, and whose answers identify nobody."""
@@ -170,14 +177,33 @@ class Filling:
 
     def fills(self, frames: Frames, not_donors: pd.DataFrame | None = None) -> pd.DataFrame:
         """A row for each value that is filled in an authority's records, with its donor."""
+        path = self._file(frames, not_donors)
+        if path and path.exists():
+            return self.kept(read_parquet(path), frames)
         deck = self.census_deck(frames, not_donors)
         deck.fill(np.arange(len(frames["household"])))
-        return self.kept(deck)
+        drawn = deck.answers.table()
+        if path:
+            shutil.rmtree(path.parent, ignore_errors=True)
+            write_parquet(drawn, path)
+        return self.kept(drawn, frames)
 
-    def kept(self, deck: HotDeck) -> pd.DataFrame:
-        """The table of those of a deck's values that are kept."""
-        table = deck.answers.table(self.columns)
-        for unit, frame in deck.answers.frames.items() if self.for_register else ():
+    def _file(self, frames: Frames, not_donors: pd.DataFrame | None) -> Path | None:
+        """Where an authority's draw is kept. Its name follows from the rules, the blanks and the barred households."""
+        if self.folder is None or frames["household"].empty:
+            return None
+        drawn = sorted({*self.columns, *self.alongside} if self.columns else ())
+        terms = (drawn, self.required, self.most_uses, self.settings.seed, self.rules, self.not_asked, self.learnt)
+        digest = hashlib.sha256(repr(terms).encode())
+        for marks in (barred_households(frames, not_donors), *(frames[unit].filter(drawn).isna() for unit in UNITS)):
+            digest.update(np.packbits(np.asarray(marks, dtype=bool)).tobytes())
+        authority = self.tables.authorities.index(frames["household"]["local_authority"].iloc[0])
+        return self.folder / f"{authority:05d}" / f"{digest.hexdigest()[:32]}.parquet"
+
+    def kept(self, drawn: pd.DataFrame, frames: Frames) -> pd.DataFrame:
+        """Those of the values that were drawn for these records that are kept."""
+        table = drawn[among(drawn["column"], self.columns)]
+        for unit, frame in frames.items() if self.for_register else ():
             is_added = among(table["id"], frame[f"{unit}_id"][from_register(frame)])
             table = table[is_added | (table["unit"] != unit) | ~among(table["column"], self.for_register)]
         return table.reset_index(drop=True)
@@ -190,8 +216,7 @@ class Filling:
         filled = {}
         for unit, frame in frames.items():
             changes, own = {}, fills[fills["unit"] == unit]
-            listed = np.flatnonzero(among(frame[f"{unit}_id"], own["id"]))
-            rows = np.append(listed, -1)[positions(own["id"], frame[f"{unit}_id"].take(listed))]
+            rows = positions(own["id"], frame[f"{unit}_id"])
             for name in sorted(set(self.columns) & set(frame)):
                 values, at = frame[name], np.flatnonzero((own["column"] == name).to_numpy() & (rows >= 0))
                 source = np.arange(len(frame))
@@ -219,6 +244,12 @@ class Filling:
         frames = first.applied(frames, first.fills(frames, not_donors), keep_blanks=True)
         frames = rest.applied(frames, rest.fills(frames, not_donors), keep_blanks)
         return frames["household"], frames["person"]
+
+
+def copy_draws(source: Path, target: Path) -> None:
+    """Copy any draws from one stage's folder to another's."""
+    if (source / DRAWN_FOLDER).is_dir():
+        shutil.copytree(source / DRAWN_FOLDER, target / DRAWN_FOLDER, dirs_exist_ok=True)
 
 
 def study_rules(tables: StudyTables, settings: Settings, sample: tuple[pd.DataFrame, pd.DataFrame]) -> EditRules:

@@ -38,11 +38,10 @@ def deal(table: pa.Table, shares: np.ndarray, count: int, path: Path) -> Path:
     columns = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
     batch = pa.record_batch(columns, schema=table.schema).take(np.argsort(shares, kind="stable"))
     sizes = np.bincount(shares, minlength=count)
-    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
     with (
         replacing(path) as draft,
         pa.OSFile(str(draft), "wb") as file,
-        pa.ipc.new_file(file, table.schema, options=options) as writer,
+        pa.ipc.new_file(file, table.schema) as writer,
     ):
         for end, size in zip(np.cumsum(sizes), sizes, strict=True):
             writer.write_batch(batch.slice(end - size, size))
@@ -54,7 +53,7 @@ def pick_up(paths: Sequence[Path], shares: range) -> pa.Table:
     batches = []
     for path in paths:
         with pa.OSFile(str(path)) as file:
-            reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False))
+            reader = pa.ipc.open_file(file)
             batches += [reader.get_batch(share) for share in shares]
     return pa.Table.from_batches(batches).combine_chunks()
 

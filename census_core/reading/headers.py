@@ -4,6 +4,7 @@ import difflib
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from itertools import zip_longest
 
 from census_core.errors import InputError, examples
@@ -22,6 +23,7 @@ _ENUMERATION_AREAS = Rule(
 _RENAMED = Rule("columns with a name that is already in use", "Kept, with _given added to the name.")
 
 
+@lru_cache(maxsize=1024)
 def header_key(name: str) -> str:
     """A column name without its case, spacing and punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold())) or name.strip()

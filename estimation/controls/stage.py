@@ -20,6 +20,9 @@ Trial = Callable[[StudyTables, pd.DataFrame, Path, Settings, Runner], pd.DataFra
 """Gives the nearest controls that donors can meet. `imputation.stage.try_controls` is one."""
 
 _NO_CHANGE = 1e-6
+_ATTAINABILITY = "attainability"
+_SLOW_TRIAL = 250_000
+"""A trial takes more than a few seconds for a population of this size."""
 
 
 def make_controls(
@@ -66,6 +69,15 @@ def make_controls(
     return controls
 
 
+def trial_can_wait(estimation_folder: Path) -> bool:
+    """Whether the controls here are of a population that is slow to try, and no trial has had to change any."""
+    controls, changes = (
+        read_parquet(estimation_folder / f"{name}.parquet") for name in ("controls", "control_changes")
+    )
+    is_large = controls["total"].max() >= _SLOW_TRIAL
+    return bool(is_large and not changes["reason"].eq(_ATTAINABILITY).any())
+
+
 def _below_count(estimates: pd.DataFrame) -> pd.Series:
     return (estimates["estimate"] < estimates["census_count"] - _NO_CHANGE) & ~estimates["variable"].map(involves_size)
 
@@ -97,7 +109,7 @@ def list_changes(estimates: pd.DataFrame, consistent: pd.DataFrame, controls: pd
     table = table.fillna({"census_count": 0, "estimate": 0, "total_before": 0})
     change = table["total"] - table["estimate"]
     reasons = {
-        "attainability": table["total"] != table["total_before"],
+        _ATTAINABILITY: table["total"] != table["total_before"],
         "below the census count": _below_count(table),
         "rounding": change.abs() < 1,
         "overcount elsewhere": (change < 0)

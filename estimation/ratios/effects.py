@@ -4,7 +4,7 @@ section 4.1).
 
 import numpy as np
 import pandas as pd
-from scipy.stats import t as student
+from scipy.special import stdtr
 
 from census_core.frames import TEXT
 from census_core.grouping import first_rows, group_numbers, quotient, sums
@@ -50,7 +50,7 @@ def authority_effects(sources: Sources | None) -> pd.DataFrame:
     error = quotient(np.sqrt(own * (1 - share) ** 2 + (sums(area, own)[area] - own) * share**2), weighted, np.nan)
     pairs = group_numbers(authority, design.cluster)
     freedom = (sums(authority[first_rows(pairs)], np.ones(pairs.max() + 1), size) - 1).clip(1)
-    p_value = 2 * student.sf(np.abs(quotient(effect, np.nan_to_num(error), 0)), freedom)
+    p_value = 2 * stdtr(freedom, -np.abs(quotient(effect, np.nan_to_num(error), 0)))
     thin = grid.thin(grid.keys["authority"])[first_rows(grid.keys["authority"])]
     significant = (p_value * np.bincount(area)[area] < _LEVEL) & ~thin
     table = {"local_authority": sources.authorities, "effect": effect, "se": error, "p_value": p_value}

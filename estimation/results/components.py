@@ -11,7 +11,7 @@ Register records are no part of the census count. Those that are right are among
 that were added is a share of the estimate, and that of the wrong ones a share of those added.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -27,12 +27,15 @@ from census_core.variables import Variable
 from estimation.grouping import COUNT, labels_of, located, stacked
 from estimation.models import cell_numbers
 from estimation.overcount.rates import ERRORS
-from estimation.results.domains import domain_of, margin_table
+from estimation.results.domains import domain_of
 from estimation.results.totals import Areas
 from estimation.sources.columns import chosen_post_strata
 from estimation.sources.returns import SECOND, is_kind
 from estimation.weighing.plans import Domain
-from estimation.weighing.running import MethodRun, Weigher
+from estimation.weighing.running import MethodRun
+
+Tabulate = Callable[[Margin], pd.DataFrame]
+"""Gives the estimates of a margin, with their intervals."""
 
 MISSED = ("omissions", "net error")
 """The components that rise with the number missed."""
@@ -61,19 +64,19 @@ def _columns(variable: Variable) -> list[str]:
     return [] if variable.name == TOTAL else [variable.name]
 
 
-def component_table(weigher: Weigher, areas: Areas, run: MethodRun, unit: str) -> pd.DataFrame:
+def component_table(tabulate: Tabulate, areas: Areas, run: MethodRun, unit: str) -> pd.DataFrame:
     """Each component and its rate, with standard errors, for the authorities and above.
 
     They are given in all, by age-sex group, by class and by each of the office's own post-strata.
     """
-    variables = _variables(unit, weigher.sources.wanted.post_strata[unit])
-    table = pd.concat([_by(variable, weigher, areas, run, unit) for variable in variables], ignore_index=True)
+    variables = _variables(unit, run.sources.wanted.post_strata[unit])
+    table = pd.concat([_by(variable, tabulate, areas, run, unit) for variable in variables], ignore_index=True)
     return table.astype(dict.fromkeys(("level", "area", "variable", "category", "component"), TEXT))
 
 
-def _by(variable: Variable, weigher: Weigher, areas: Areas, run: MethodRun, unit: str) -> pd.DataFrame:
+def _by(variable: Variable, tabulate: Tabulate, areas: Areas, run: MethodRun, unit: str) -> pd.DataFrame:
     """Arrays are (areas, categories, draws)."""
-    sources, by = weigher.sources, _columns(variable)
+    sources, by = run.sources, _columns(variable)
     grid, overcount, design = sources.grids[unit], sources.overcount[unit], sources.survey.design
     tallies = [part.tallies[Domain(unit, tuple(by))] for part in run.authorities]
     tallied = stacked([it.keys for it in tallies]).reindex(range(sum(len(it.count) for it in tallies)))
@@ -120,7 +123,7 @@ def _by(variable: Variable, weigher: Weigher, areas: Areas, run: MethodRun, unit
     part = (1 - quotient(estimate[..., 0], estimate[:1, :, 0])).clip(0) * len(by)
     further = {name: part * values[..., 0].clip(0) for name, values in estimated.items()}
     further["correct"] = sum(further.values())
-    whole = _variances(keys, variable, weigher, run, unit).reshape(part.shape) if by else design.squared_error(estimate)
+    whole = _variances(keys, variable, tabulate, unit).reshape(part.shape) if by else design.squared_error(estimate)
     further |= dict.fromkeys(MISSED, (whole - design.squared_error(estimate)).clip(0))
     parts = []
     for name, values in components.items():
@@ -146,8 +149,8 @@ def _name(variable: Variable) -> str:
     return f"{variable.name}[{','.join(starts)}]" if starts else variable.name
 
 
-def _variances(keys: pd.DataFrame, variable: Variable, weigher: Weigher, run: MethodRun, unit: str) -> np.ndarray:
+def _variances(keys: pd.DataFrame, variable: Variable, tabulate: Tabulate, unit: str) -> np.ndarray:
     """The whole variance of the estimate in each of these areas and categories."""
     margins = [Margin(unit, level, _name(variable)) for level in keys["level"].unique()]
-    estimates = pd.concat([margin_table(weigher, run, margin) for margin in margins])
+    estimates = pd.concat(map(tabulate, margins))
     return keys.astype(TEXT).merge(estimates, how="left")["se"].to_numpy() ** 2

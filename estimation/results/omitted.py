@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pandas as pd
-from scipy.stats import chi2
+from scipy.special import chdtrc
 
 from census_core.not_asked import NOT_ANSWERS
 from census_core.settings.methods import ESTIMATORS
@@ -59,7 +59,7 @@ def _misplaced(residuals: ModelResiduals, name: str) -> int:
     tested = direct.noise < 1 / _FEWEST_EXPECTED
     effect, noise, expected = direct.effect[tested], direct.noise[tested], direct.expected[tested]
     misplaced = np.abs(effect) @ expected / 2
-    is_shown = tested.any() and chi2.sf(np.sum(effect**2 / noise), max(tested.sum() - 1, 1)) < _LEVEL
+    is_shown = tested.any() and chdtrc(max(tested.sum() - 1, 1), np.sum(effect**2 / noise)) < _LEVEL
     return round(misplaced) if is_shown and misplaced > _LEAST_SHARE * expected.sum() else 0
 
 

@@ -1,7 +1,7 @@
 """Everything that the methods share for one study, each part worked out once and only if it is needed."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from census_core.derived import GEOGRAPHY_COLUMNS
 from census_core.errors import InputError
-from census_core.filling.study import Filling
+from census_core.filling.study import DRAWN_FOLDER, Filling
 from census_core.grouping import sums
 from census_core.margins import control_margins
 from census_core.scope import Scope
@@ -154,7 +154,8 @@ def gather_sources(
     margins = control_margins(settings, tables)
     defaults, terms = default_covariates(tables, margins), chosen_terms(tables, settings)
     controlled = [name for margin in margins for name in columns_of(margin.variable)]
-    filling, counted = Filling.of(tables, settings, controlled), [*filled, *controlled]
+    filling = replace(Filling.of(tables, settings, controlled), folder=runner.scratch / DRAWN_FOLDER)
+    counted = [*filled, *controlled]
     subgroups, scope = chosen_subgroups(tables, settings), Scope.of(tables, settings.census_date)
     strata = chosen_post_strata(tables, settings)
     wanted = wanted_columns(defaults, terms, subgroups, strata, domains, filling, counted, links, dummy_forms, scope)

@@ -145,7 +145,7 @@ def _filled(frames: Frames, filling: Filling) -> Frames:
         filling = replace(filling, rules=EditRules(Structure(EditSettings())))
     deck = replace(filling, learnt={}).deck(frames)
     deck.fill(np.arange(len(frames["household"])))
-    return filling.applied(frames, deck.answers.table(filling.columns))
+    return filling.applied(frames, deck.answers.table())
 
 
 def join_survey(

@@ -21,7 +21,7 @@ from estimation.weighing.plans import AuthorityTotals, Domain, WeightingPlan, We
 from estimation.weighing.sizes import size_moves
 from estimation.weighing.storing import StoredWeights, weights_file
 
-_MOST_WEIGHTS = 4_000_000
+_MOST_WEIGHTS = 1_000_000
 """Replicates are taken a few at a time, so that no array has many more numbers than this."""
 
 
@@ -42,7 +42,9 @@ def weigh_authority(
     cells, targets, rules = _read_cells(plan, store)
     accumulators = {domain: DomainAccumulator(domain, cells[domain.unit]) for domain in domains}
     at_once = max(1, _MOST_WEIGHTS // max(len(cells["person"].weighed), 1))
-    steps, correct, sketches = [], [], dict.fromkeys(UNITS, np.zeros(1))
+    steps, correct = [], []
+    directions = np.pad(np.zeros((0, 0)) if outputs is None else outputs.basis, ((1, 0), (0, 0)))
+    sketches = {unit: np.zeros((len(cells[unit].weighed), directions.shape[1])) for unit in UNITS}
     for start in range(0, plan.gains.shape[-1], at_once):
         draws = slice(start, start + at_once)
         weights = _weights(plan, cells, targets, draws)
@@ -56,17 +58,17 @@ def weigh_authority(
             final, right = (
                 {unit: part[unit][:, 0].copy() for unit in UNITS} for part in (weights.final, weights.correct)
             )
-        if outputs is not None:
-            directions = np.pad(outputs.basis, ((1, 0), (0, 0)))[draws]
-            sketches = {u: sketches[u] + (weights.final[u] - final[u][:, None]) @ directions for u in UNITS}
+        for unit in UNITS if outputs is not None else ():
+            errors = np.subtract(weights.final[unit], final[unit][:, None], out=weights.final[unit])
+            sketches[unit] += errors @ directions[draws]
     point = {unit: CellWeights(cells[unit].count, final[unit], right[unit], _blocks(unit, cells)) for unit in UNITS}
     totals = {unit: np.hstack([part[unit] for part in steps]) for unit in UNITS}
     if outputs is not None:
         of_records = store.read(plan.authority, "cells of records")
         cell, root = {unit: cells[unit].of_records(of_records[unit]) for unit in UNITS}, np.sqrt(outputs.scale)
         for unit in UNITS if len(outputs.basis) else ():
-            errors = root * sketches[unit], root * (totals[unit][-1, 1:] - totals[unit][-1, 0])
-            stored = StoredWeights.sketched(point[unit], cell[unit], *errors, outputs.basis)
+            of_total = root * (totals[unit][-1, 1:] - totals[unit][-1, 0])
+            stored = StoredWeights.sketched(point[unit], cell[unit], root * sketches[unit], of_total, outputs.basis)
             stored.write(weights_file(outputs.folder, unit, store.tables, plan.authority))
         if outputs.wanted is not None:
             by_record = {unit: np.append(final[unit], 1)[cell[unit]] for unit in UNITS}
@@ -111,7 +113,8 @@ def _weights(plan: WeightingPlan, cells: Mapping[str, CensusCells], targets: np.
         # The undercount is those whom the ordinary returns lack, less those whom the late and imputed ones supply.
         supplied = cells[unit].count @ is_kind(frames[unit], LATE, IMPUTED)
         weights[unit] *= correct[unit]
-        steps[unit].append(steps[unit][-1] + cells[unit].count @ (weights[unit] - correct[unit]) - supplied)
+        missed = cells[unit].count @ weights[unit] - cells[unit].count @ correct[unit]
+        steps[unit].append(steps[unit][-1] + missed - supplied)
     end_step()
     if plan.calibration is not None:
         rules += comparison_rules(frames["household"], weights["household"][:, 0], targets, plan.authority)

@@ -6,7 +6,7 @@ head must equal the donor's head in them. The recipient must have a partner if a
 household does, and a gap in age that the census has seen.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -174,20 +174,32 @@ class RecipientClasses:
         keys = self._matching.keys
         return ((groups * keys.shape[1] + keys[number, households]) * 2 + has_partner) * _RING
 
+    def has_match(self, persons: np.ndarray, groups: np.ndarray) -> np.ndarray:
+        """Whether each person's group holds a recipient that matches."""
+        found = np.zeros(len(persons), dtype=bool)
+        for number, own, ring in self._rings(persons, groups):
+            found[own] = pd.Index(ring).isin(self._classes(number, self._groups, self._recipients, self._has_partner))
+        return found
+
+    def _rings(self, persons: np.ndarray, groups: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Each set of tied columns, which of the persons are in it, and where the ring of each of those starts."""
+        matching, sets = self._matching, self._matching.sets[persons]
+        for number in np.flatnonzero(np.bincount(sets)).tolist() if len(self._recipients) else ():
+            own = sets == number
+            homes, has_partner = matching.counted.home[persons[own]], matching.rest_has_partner[persons[own]]
+            yield number, own, self._classes(number, groups[own], homes, has_partner)
+
     def draw(self, persons: np.ndarray, groups: np.ndarray, count: int, turn: int) -> np.ndarray:
         """For each person, `count` matching recipients of their group, and -1 where it has no more."""
-        matching, drawn, counted = self._matching, np.full((len(persons), count), -1), self._matching.counted
-        for number in np.unique(matching.sets[persons]).tolist() if len(self._recipients) else ():
+        drawn, counted, steps = np.full((len(persons), count), -1), self._matching.counted, np.arange(count)
+        for number, own, ring in self._rings(persons, groups):
             if number not in self._sorted:
                 keys = self._classes(number, self._groups, self._recipients, self._has_partner)
                 keys += (counted.household_keys[self._recipients] & (_RING - 1)).astype(np.int64)
                 order = stable_order(keys)
                 self._sorted[number] = keys[order], np.append(self._recipients[order], -1)
             keys, recipients = self._sorted[number]
-            own = matching.sets[persons] == number
-            donors, steps = persons[own], np.arange(count)
-            ring = self._classes(number, groups[own], counted.home[donors], matching.rest_has_partner[donors])
-            place = (permanent_numbers(counted.person_keys[donors], turn) * _RING).astype(np.int64)
+            place = (permanent_numbers(counted.person_keys[persons[own]], turn) * _RING).astype(np.int64)
             first, start, end = (np.searchsorted(keys, ring + at)[:, None] for at in (0, place, _RING))
             spots = first + (start - first + steps) % np.maximum(end - first, 1)
             drawn[own] = recipients[np.where(steps < end - first, spots, -1)]

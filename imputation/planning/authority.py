@@ -192,7 +192,7 @@ class _Planning:
         refilling = Refilling(selection, self._deck, self._census, aim, self._random)
         has_helped = refilling.run(goal)
         if refilling.has_changed:
-            self._fills = self._census.filling.kept(self._deck)
+            self._fills = self._census.filling.kept(self._deck.answers.table(), self._deck.answers.frames)
             self._set_up()
             self.selection.change(refilling.unaffected(), np.zeros(0, dtype=int))
         return has_helped

@@ -1,6 +1,6 @@
 """A first look at the census, an authority at a time, and the controls checked against it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from census_core.errors import InputError, examples, suggestion
 from census_core.filling.answers import UNITS
-from census_core.filling.study import Filling, study_rules
+from census_core.filling.study import DRAWN_FOLDER, Filling, copy_draws, study_rules
 from census_core.frames import TEXT, unused_prefix
 from census_core.margins import ALL, NATION, TOTAL, Margin, as_crossings, cross_cutting, has_values
 from census_core.settings import Settings
@@ -116,6 +116,9 @@ def census_overview(
         settings = changed(settings, {"imputation": {"fill": every}})
     controlled = {name for _, name in definitions.columns}
     filling = Filling.of(tables, settings, controlled, sample, rules, is_estimated=estimation_folder is not None)
+    if estimation_folder is not None:
+        copy_draws(estimation_folder, runner.scratch)
+        filling = replace(filling, folder=runner.scratch / DRAWN_FOLDER)
     margins, unplanned = margins_to_count(controls), Plans(runner.scratch / "first fills", tables)
     census = PreparedCensus(
         tables, settings, estimation_folder, margins, definitions, filling, tables.has_output_areas, unplanned

@@ -32,7 +32,10 @@ class Auxiliaries:
     @cached_property
     def _codes(self) -> dict[str, list[np.ndarray]]:
         frames = {"household": self._population.households, "person": self._population.persons}
-        return {unit: [_classes(frames[unit][name]) for name in names] for unit, names in self._columns.items()}
+        return {
+            unit: [_classes(frames[unit][name]).astype(np.int16) for name in names]
+            for unit, names in self._columns.items()
+        }
 
     def cells(
         self, actions: np.ndarray, probabilities: np.ndarray, kept: np.ndarray
@@ -61,15 +64,16 @@ def _largest(
     for (probabilities, place), of_unit in zip(records, tables, strict=True):
         kept = np.flatnonzero(place >= 0)
         for cells in of_unit:
-            rows.append(cells[kept] + sum(map(len, totals)))
+            rows.append(cells[kept] + np.int64(sum(map(len, totals))))
             columns.append(place[kept])
             totals.append(np.bincount(cells, probabilities).astype(float))
     expected = np.concatenate(totals)
     largest = np.argsort(-expected, kind="stable")[: min(_MOST_CELLS, (expected > 1).sum())]
-    entries = np.concatenate(rows), np.concatenate(columns)
-    return sparse.csr_array((np.ones(len(entries[0])), entries), (len(expected), width))[largest].tocsc(), expected[
-        largest
-    ]
+    rank = np.full(len(expected), -1, dtype=np.int32)
+    rank[largest] = np.arange(len(largest))
+    row, column = rank[np.concatenate(rows)], np.concatenate(columns)
+    entries = np.ones(np.count_nonzero(row >= 0)), (row[row >= 0], column[row >= 0])
+    return sparse.csc_array(entries, shape=(len(largest), width)), expected[largest]
 
 
 def _classes(values: pd.Series) -> np.ndarray:

@@ -66,7 +66,7 @@ class Recipients:
 
     def has_match(self, actions: np.ndarray) -> np.ndarray:
         """Whether the bucket of each addition holds a recipient that matches the person."""
-        return self._strata.draw(actions["donor"], self.bucket(actions), 1, self._turn)[:, 0] >= 0
+        return self._strata.has_match(actions["donor"], self.bucket(actions))
 
     def any_match(self, persons: np.ndarray, same_class: bool) -> np.ndarray:
         """For each person, a recipient of any bucket that matches, or -1: if possible, one as large as their rest."""

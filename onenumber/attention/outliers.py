@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binom
+from scipy.special import bdtrc
 
 from census_core.errors import counted, examples
 from census_core.margins import ALL
@@ -135,7 +135,7 @@ def _failed_clusters(persons: pd.DataFrame) -> pd.DataFrame:
     )
     rate = clusters["missed"] / clusters["homes"]
     usual = np.maximum(*(_of_other_clusters(clusters, key) for key in (AUTHORITY, "htc"))).clip(0.02, 1 / _TIMES)
-    chance = binom.sf(np.round(clusters["missed"]) - 1, clusters["homes"], _TIMES * usual)
+    chance = bdtrc(np.round(clusters["missed"]) - 1, clusters["homes"], _TIMES * usual)
     clusters = clusters.assign(rate=rate, usual=usual, excess=clusters["amount"] - usual * clusters["weight"])
     failed = clusters[(rate >= _FAILED_CLUSTER) & (chance < _BY_CHANCE / np.sqrt(len(clusters)))]
     return failed.sort_values("excess", ascending=False, kind="stable")

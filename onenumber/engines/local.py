@@ -1,16 +1,19 @@
 """Area tasks in worker processes on this machine."""
 
 import os
+import pickle
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import psutil
 from loky import ProcessPoolExecutor, as_completed, cpu_count
+from loky.backend.reduction import dumps
 from loky.process_executor import TerminatedWorkerError
 
 from census_core.errors import InputError, WorkerLostError
@@ -45,7 +48,8 @@ class LocalEngine(Engine):
             self._pool = ProcessPoolExecutor(
                 self._workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
             )
-        numbers = {self._pool.submit(_task, key, function, *shared): number for number, key in keys.items()}
+        broadcast, last = bytes(dumps((function, *shared))), list(keys)[-self._workers :]
+        numbers = {self._pool.submit(_task, key, broadcast, number in last): number for number, key in keys.items()}
         try:
             for future in as_completed(numbers):
                 # When a worker is lost every unfinished task fails at once, and those that finished are still kept.
@@ -68,10 +72,16 @@ class LocalEngine(Engine):
             self._pool = None
 
 
-def _task(key: Any, function: Callable[..., Result], *shared: Any) -> Result:
-    """A worker may now stand idle while the parent needs the memory."""
-    result = on_one_thread(key, function, *shared)
-    release_memory()
+_received = lru_cache(maxsize=1)(pickle.loads)
+"""What the tasks of a step share. A worker unpacks it once, and so keeps whatever it has worked out from it."""
+
+
+def _task(key: Any, broadcast: bytes, is_last: bool) -> Any:
+    """After its last task a worker stands idle, and the parent may need the memory."""
+    result = on_one_thread(key, *_received(broadcast))
+    if is_last:
+        _received.cache_clear()
+        release_memory()
     return result
 
 

@@ -1,5 +1,6 @@
 """Each step of the job: make sure of what it needs, run its stage unless that is up to date, and publish."""
 
+import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -27,6 +28,9 @@ if TYPE_CHECKING:
 
 Work = Callable[[Settings, Runner, Path], object]
 """Makes a stage's results in the folder that it is given."""
+
+_UNTRIED = "untried"
+"""The option of an estimation whose controls have yet to be tried on the donors."""
 
 
 class Pipeline:
@@ -130,22 +134,57 @@ class Pipeline:
 
         self._update(LINKAGE, work, quietly=True)
 
-    def estimate(self, **chosen: Any) -> None:
-        """Estimate the population and make the controls. `chosen` replaces settings of [estimation]."""
+    def estimate(self, may_defer: bool = False, **chosen: Any) -> None:
+        """Estimate the population and make the controls. `chosen` replaces settings of [estimation].
+
+        If it `may_defer`, a slow trial of the controls that is unlikely to change them is left to the imputation.
+        """
         options = self._options("estimation", chosen)
         self._resolve()
+        record = self.results.manifest.stages.get(ESTIMATION.name)
+        only_links = record and self.freshness.changes(ESTIMATION, record, options) == [f"results/{LINKAGE.name}"]
+        if may_defer and only_links:
+            from estimation.controls.stage import trial_can_wait
+
+            options |= {_UNTRIED: True} if trial_can_wait(self.folder(ESTIMATION)) else {}
 
         def work(settings: Settings, runner: Runner, out: Path) -> None:
-            from estimation.controls import make_controls
+            from census_core.filling.study import copy_draws
             from estimation.stage import estimate_study
-            from imputation.stage import try_controls
             from onenumber.pipeline.resolving import read_links
 
+            if only_links:
+                copy_draws(self.folder(ESTIMATION), runner.scratch)
             estimate_study(self.tables(), read_links(self.folder(LINKAGE)), settings, runner).write(out)
             release_memory()
-            make_controls(out, self.tables(), settings, runner, trial=try_controls)
+            self._make_controls(settings, runner, out, is_tried=_UNTRIED not in options)
 
         self._update(ESTIMATION, work, options)
+
+    def _make_controls(self, settings: Settings, runner: Runner, out: Path, is_tried: bool) -> None:
+        from estimation.controls import make_controls
+
+        if is_tried:
+            from imputation.stage import try_controls
+
+            make_controls(out, self.tables(), settings, runner, try_controls)
+        else:
+            make_controls(out, self.tables(), settings, runner, lambda tables, controls, *others: controls)
+            runner.note("The donors met the last controls unchanged, so `onenumber impute` will try these on them.")
+
+    def _finish_estimation(self) -> None:
+        """Make any trial that was deferred. The results are then those of an estimation that made it at once."""
+        options = dict(self.results.manifest.stages[ESTIMATION.name].options)
+
+        def work(settings: Settings, runner: Runner, out: Path) -> None:
+            shutil.copytree(self.folder(ESTIMATION), out, dirs_exist_ok=True)
+            self._make_controls(settings, runner, out, is_tried=True)
+            if not read_parquet(out / "controls.parquet").equals(self.result("estimation/controls.parquet")):
+                runner.note("The donors could not meet every control. See estimation/control_changes.parquet.")
+
+        if options.pop(_UNTRIED, False):
+            self._progress.note("Trying the controls on the donors")
+            self._make(ESTIMATION, work, options)
 
     @one_thread()
     def estimate_domain(self, by: Sequence[str], unit: str, **chosen: Any) -> pd.DataFrame:
@@ -198,6 +237,8 @@ class Pipeline:
             )
         else:
             self.freshness.require(ESTIMATION)
+        if options.get("survey", True):
+            self._finish_estimation()
         options["inputs"] = self.results.manifest.stages[PREPARED.name].sources
 
         def work(settings: Settings, runner: Runner, out: Path) -> None:
@@ -354,6 +395,9 @@ class Pipeline:
                 self._progress.note(f"{stage.doing}: up to date")
             return
         self._progress.note(stage.doing)
+        self._make(stage, work, options)
+
+    def _make(self, stage: Stage, work: Work, options: Options) -> None:
         basis = self.freshness.basis(stage, options)
         workspace = self.results.workspace(stage.name, basis)
         out = workspace / "out" / stage.name

@@ -21,6 +21,8 @@ from imputation.audit.terms import SIZE_COLUMNS, UNITS, Terms
 
 CELL = ["unit", "level", "area", "variable", "category"]
 _CONTROLS = pa.schema([*((name, pa.large_string()) for name in CELL), ("total", pa.int64()), ("soft", pa.bool_())])
+_FEW = 1024
+"""Pandas would make room for as many cells as there are records, and so be several times slower."""
 
 
 def read_controls(folder: Path) -> tuple[pd.DataFrame, list[Breach]]:
@@ -100,7 +102,7 @@ def _recount_margin(
         None if name == TOTAL else "members" if name == "size" and categories is not None else name for name in columns
     ]
     codes, labels = zip(*(coded(margin.unit, name, name in columns) for name in names), strict=True)
-    kinds, found = pd.factorize(np.ravel_multi_index(codes, list(map(len, labels))))
+    kinds, found = pd.factorize(np.ravel_multi_index(codes, list(map(len, labels))), size_hint=_FEW)
     values = [own.take(rows) for own, rows in zip(labels, np.unravel_index(found, list(map(len, labels))), strict=True)]
     if categories is None:
         categories, takes = values[0].tolist(), sparse.eye_array(len(found), dtype=np.int64)
@@ -111,7 +113,7 @@ def _recount_margin(
             for it in categories
         ]
         takes = sparse.csr_array(np.array(fitting, dtype=np.int64).reshape(len(categories), len(found))).T
-    cell, occupied = pd.factorize(places * len(found) + kinds)
+    cell, occupied = pd.factorize(places * len(found) + kinds, size_hint=_FEW)
     every, imputed = (
         sparse.csr_array(
             (np.bincount(rows, minlength=len(occupied)), np.divmod(occupied, max(len(found), 1))),
