@@ -6,9 +6,8 @@ What the records work out on first use may be worked out by two threads at once,
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import nullcontext
-from functools import cached_property, partial
-from typing import Any, TypeVar
+from functools import partial
+from typing import TypeVar
 
 import pyarrow as pa
 
@@ -19,14 +18,6 @@ PAIRS_AT_ONCE = 100_000
 """A piece of this many pairs stays in the processor's cache. No result depends on it."""
 
 _MOST_THREADS = 4
-
-
-class lazy(cached_property[Result]):
-    """`cached_property` without the lock with which Python 3.11 makes the threads wait for each other."""
-
-    def __init__(self, function: Callable[[Any], Result]) -> None:
-        super().__init__(function)
-        self.lock = nullcontext()
 
 
 def slices(count: int) -> list[slice]:

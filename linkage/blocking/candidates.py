@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -19,21 +18,13 @@ from linkage.records import Records
 from linkage.threads import in_threads, slices
 
 Compare = Callable[[Pairs], Mapping[str, Outcome]]
+PairFilter = Callable[[Pairs], np.ndarray]
+"""Says which pairs are worth keeping."""
 
 _MANY_PIECES = 10
 _PASS_BITS = 10
 """A pair's number carries that of its pass in so many bits, which leaves room for two sources of 90 million."""
 _COUNTS = ["pairs", "new_pairs", "links", "refined_blocks", "skipped_blocks"]
-
-
-class PairFilter(Protocol):
-    """Keeps hopeless pairs out, first at a glance and then once they are compared."""
-
-    def worth_comparing(self, pairs: Pairs) -> np.ndarray:
-        """Which pairs to compare in full."""
-
-    def worth_keeping(self, pairs: Pairs, relation: np.ndarray, outcomes: Mapping[str, Outcome]) -> np.ndarray:
-        """Which of the compared pairs to keep."""
 
 
 @dataclass(frozen=True)
@@ -68,22 +59,21 @@ class Candidates:
     def extended(self, proposals: Iterable[Proposal], sieve: PairFilter | None = None) -> "Candidates":
         """These pairs, in their places, and then the new ones among the proposals that get through the `sieve`.
 
-        The proposals are taken one at a time and in pieces, so only the pairs that pass the first glance are ever held.
+        The proposals are taken one at a time and in pieces, so only the pairs that get through are ever held.
         """
-        marked, spared = [np.empty(0, dtype=np.int64)], []
+        marked = [np.empty(0, dtype=np.int64)]
         passes, keyed_passes = list(self.passes), list(self.keyed_passes)
         for proposal in proposals:
-            count, found = self._glanced_at(proposal, sieve if proposal.sifted else None)
+            count, found = self._sifted(proposal, sieve if proposal.sifted else None)
             marked.append(found << _PASS_BITS | len(passes))
-            spared += [] if proposal.sifted else [len(passes)]
             blocks = {"refined_blocks": proposal.refined_blocks, "skipped_blocks": proposal.skipped_blocks}
             passes.append({"name": proposal.name, "pairs": count, **blocks})
             keyed_passes += [proposal.keyed_by] if proposal.keyed_by else []
-        new, source, unsifted = self._new(marked, spared)
+        new, source = self._new(marked)
         counts = np.bincount(source, minlength=len(passes))
         passes = [{"new_pairs": int(count), **each} for each, count in zip(passes, counts, strict=True)]
-        parts = self._compared(new, source, unsifted, sieve)
-        del new, source, unsifted  # Joining the pieces needs their memory.
+        parts = self._compared(new, source)
+        del new, source  # Joining the pieces needs their memory.
         extended = replace(
             _joined([self, *parts]), passes=tuple(passes), keyed_passes=tuple(dict.fromkeys(keyed_passes))
         )
@@ -92,18 +82,14 @@ class Candidates:
             release_memory()
         return extended
 
-    def _compared(
-        self, new: np.ndarray, source: np.ndarray, unsifted: np.ndarray, sieve: PairFilter | None
-    ) -> list["Candidates"]:
-        """The new pairs that are worth keeping, in pieces."""
+    def _compared(self, new: np.ndarray, source: np.ndarray) -> list["Candidates"]:
+        """The new pairs, in pieces."""
 
         def compared(piece: slice) -> Candidates:
             pairs = self._numbered(new[piece])
-            relation, outcomes = relate(pairs), self.compare(pairs)
-            part = replace(self, pairs=pairs, relation=relation, outcomes=outcomes, source=source[piece])
-            if sieve is None or unsifted[piece].all():
-                return part
-            return part.only(unsifted[piece] | sieve.worth_keeping(pairs, relation, outcomes))
+            return replace(
+                self, pairs=pairs, relation=relate(pairs), outcomes=self.compare(pairs), source=source[piece]
+            )
 
         parts, pieces = [], slices(len(new)) if len(new) else []
         with self.progress.step("Comparing pairs", len(pieces)) as advance:
@@ -122,7 +108,7 @@ class Candidates:
 
     def holds(self, proposal: Proposal) -> bool:
         """Whether the proposal has nothing new."""
-        return bool(self._held(self._glanced_at(proposal, None)[1]).all())
+        return bool(self._held(self._sifted(proposal, None)[1]).all())
 
     def report(self, linked: np.ndarray) -> pd.DataFrame:
         """For each pass, the pairs that it proposed, the new ones that were compared, and the links among these."""
@@ -130,8 +116,8 @@ class Candidates:
         passes["links"] = np.bincount(self.source[linked], minlength=len(passes))
         return total_by_pass(passes)
 
-    def _glanced_at(self, proposal: Proposal, sieve: PairFilter | None) -> tuple[int, np.ndarray]:
-        """How many pairs are proposed, and the numbers of those that are worth comparing."""
+    def _sifted(self, proposal: Proposal, sieve: PairFilter | None) -> tuple[int, np.ndarray]:
+        """How many pairs are proposed, and the numbers of those that get through the sieve."""
         count, found, pieces = 0, [np.empty(0, dtype=np.int64)], proposal.pairs.pieces()
         with self.progress.step(f"Blocking on {proposal.name}", len(pieces)) as advance:
             for size, numbers in in_threads(partial(self._numbers_in, proposal, sieve), pieces):
@@ -142,10 +128,10 @@ class Candidates:
 
     def _numbers_in(self, proposal: Proposal, sieve: PairFilter | None, piece: slice) -> tuple[int, np.ndarray]:
         pairs = _directed(Pairs(self.pairs.left, self.pairs.right, *proposal.pairs.rows(piece)))
-        return len(pairs), pairs.numbers() if sieve is None else pairs.numbers()[sieve.worth_comparing(pairs)]
+        return len(pairs), pairs.numbers() if sieve is None else pairs.numbers()[sieve(pairs)]
 
-    def _new(self, marked: list[np.ndarray], spared: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The distinct pairs not yet held: their numbers, their first pass, and whether any pass spares them.
+    def _new(self, marked: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct pairs not yet held: their numbers, and their first pass.
 
         The list of numbers that are `marked` with their pass is emptied, to free its memory.
         """
@@ -155,10 +141,9 @@ class Candidates:
         owner = numbers.astype(np.int16) & (2**_PASS_BITS - 1)
         numbers >>= _PASS_BITS
         first = np.flatnonzero(np.append(len(numbers) > 0, numbers[1:] != numbers[:-1]))
-        unsifted = np.logical_or.reduceat(np.isin(owner, spared), first)
         numbers, owner = numbers[first], owner[first]
         new = ~self._held(numbers) if len(self) else slice(None)
-        return numbers[new], owner[new], unsifted[new]
+        return numbers[new], owner[new]
 
     def _held(self, numbers: np.ndarray) -> np.ndarray:
         held = self.pairs.numbers()

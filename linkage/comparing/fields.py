@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from itertools import product
 
 import numpy as np
@@ -13,7 +13,6 @@ from linkage.comparing.kinds import KINDS, ColumnKind
 from linkage.comparing.levels import NO_LEVEL, Level, Outcome, grade
 from linkage.pairs import Pairs
 from linkage.records import CATEGORIES, SECOND_SURNAME
-from linkage.threads import lazy
 
 
 @dataclass(frozen=True)
@@ -22,14 +21,13 @@ class Grading:
 
     pairs: Pairs
     frequencies: Frequencies
-    compare_names: Callable[[Pairs, Frequencies], dict[str, Outcome]] = names.compare_names
 
-    @lazy
+    @cached_property
     def names(self) -> dict[str, Outcome]:
         """The outcome for each part of the name."""
-        return self.compare_names(self.pairs, self.frequencies)
+        return names.compare_names(self.pairs, self.frequencies)
 
-    @lazy
+    @cached_property
     def birth(self) -> Outcome:
         """The outcome for the birth date or age."""
         return births.compare_births(self.pairs, self.frequencies)
@@ -136,11 +134,9 @@ def comparisons_of(declared: Mapping[str, str], two_surnames: bool = False) -> d
     return table
 
 
-def compare(
-    pairs: Pairs, frequencies: Frequencies, table: Mapping[str, Comparison], at_best: bool = False
-) -> dict[str, Outcome]:
-    """The outcome of every comparison for each pair. `at_best` takes names as alike as their letters allow."""
-    given = Grading(pairs, frequencies, names.names_at_best if at_best else names.compare_names)
+def compare(pairs: Pairs, frequencies: Frequencies, table: Mapping[str, Comparison]) -> dict[str, Outcome]:
+    """The outcome of every comparison for each pair."""
+    given = Grading(pairs, frequencies)
     blank = Outcome(np.full(len(pairs), NO_LEVEL, dtype=np.int8))
     lacking = [name for name in CATEGORIES if not (pairs.left.has(name) and pairs.right.has(name))]
     return {name: blank if name in lacking else each.grade(given, name) for name, each in table.items()}

@@ -8,7 +8,6 @@ from linkage.comparing.aligning import (
     Alignment,
     SurnameFound,
     align,
-    share_a_word_across_fields,
     take_out_second_surnames,
 )
 from linkage.comparing.frequencies import Frequencies
@@ -119,49 +118,6 @@ def compare_names(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome]:
         "middle_name": middle.only(~first.among(FIRST_NAME, _COVER_THE_MIDDLE_NAME)),
         **second,
     }
-
-
-def names_at_best(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome]:
-    """As `compare_names`, but many times quicker: each word is taken to be as like the other as its letters allow."""
-    sources, across = (pairs.left.words, pairs.right.words), share_a_word_across_fields(pairs)
-    later = np.maximum(*pairs.both(lambda records: records.words.counts[0]))
-    double = np.maximum(*pairs.both(lambda records: records.words.counts[1])) > 1
-    first, middle, last = (
-        WordPairs(*sources, *pairs.both(words))
-        for words in (
-            lambda records: records.words.given[:, 0],
-            lambda records: records.words.given[:, 1],
-            lambda records: records.words.surname,
-        )
-    )
-    last_alike = last.spread(last.may_be_alike | last.has_initial, False)
-    one_part = np.bitwise_and(*pairs.both(lambda records: records.words.signatures[2][0])) > 0
-    conditions: dict[str, dict[str, np.ndarray | bool]] = {
-        "first_name": {
-            "same": across | first.spread(first.may_be_close | first.nickname, False),
-            "somewhat alike": first.spread(first.may_be_alike, False),
-            "same first letter": first.spread(first.same_initial | first.has_initial, False) | (later > 0),
-            "different": True,
-        },
-        "middle_name": {"same": middle.spread(middle.may_be_alike | middle.nickname, False) | (later > 1)},
-        "last_name": {
-            "same": across | last.spread(last.may_be_close, False) | (double & (last_alike | one_part)),
-            "somewhat alike": last_alike,
-            "different": True,
-        },
-    }
-    fields = {"first_name": (FIRST_NAME, first), "middle_name": (MIDDLE_NAME, middle), "last_name": (LAST_NAME, last)}
-    outcomes = {}
-    for name, (levels, words) in fields.items():
-        # A word that may have changed fields can fill one that is blank.
-        known = words.spread(np.ones_like(words.same_initial), False) | across
-        share = words.spread(words.share(frequencies, name), frequencies.fields[name].rare)
-        outcomes[name] = Outcome(grade(levels, known, conditions[name]), share)
-    if frequencies.two_surnames:
-        rare = np.full(len(pairs), frequencies.fields[SECOND_SURNAME].rare, dtype=np.float32)
-        level = grade(SECOND, pairs.known(SECOND_SURNAME), {"same": conditions["last_name"]["same"] | last_alike})
-        outcomes[SECOND_SURNAME] = Outcome(level, rare)
-    return outcomes
 
 
 def given_names_conflict(outcomes: Mapping[str, Outcome]) -> np.ndarray:

@@ -113,16 +113,6 @@ def relate(pairs: Pairs) -> np.ndarray:
     return relation
 
 
-def may_be_near(pairs: Pairs) -> np.ndarray:
-    """At a glance, the pairs whose relation may be nearer than a street."""
-    near = pairs.agree("postcode") | pairs.agree("output_area")
-    near |= pairs.agree_crosswise("postcode", "alternative_postcode")
-    near |= _streets_may_be_alike(pairs, pairs.agree("premises") & ~near)
-    if pairs.left.has("same spot") and pairs.right.has("same spot"):
-        near |= _metres(pairs) <= RADII[Relation.WITHIN_300_METRES]
-    return near
-
-
 def _metres(pairs: Pairs) -> np.ndarray:
     points = pairs.left.points.take(pairs.left_rows, axis=0) - pairs.right.points.take(pairs.right_rows, axis=0)
     return np.sqrt(np.einsum("ij,ij->i", points, points))

@@ -1,6 +1,7 @@
 """How alike two words are. Spelling is measured only where the letters of the two allow any likeness."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ from rapidfuzz.distance import OSA, JaroWinkler, LCSseq, Postfix, Prefix
 from linkage.columns import Column, joint_key
 from linkage.comparing.frequencies import Frequencies
 from linkage.comparing.texts import LetterBounds, TextPairs
-from linkage.threads import lazy
 from linkage.words import NO_WORD, Words, nickname_keys
 
 CLOSE, SOMEWHAT = 0.88, 0.72
@@ -50,48 +50,48 @@ class WordPairs:
         words, chosen = self._sides[0]
         return words.initial.looked_up(frequencies.fields[field].initials.by_key)[chosen]
 
-    @lazy
+    @cached_property
     def same(self) -> np.ndarray:
         """Where the two are one word."""
         return self.agree(lambda words: words.vocabulary)
 
-    @lazy
+    @cached_property
     def same_initial(self) -> np.ndarray:
         """Where they begin with one letter."""
         return self.agree(lambda words: words.initial)
 
-    @lazy
+    @cached_property
     def shorter(self) -> np.ndarray:
         """The length of the shorter word, in Latin letters."""
         return self._bounds.shorter
 
-    @lazy
+    @cached_property
     def has_initial(self) -> np.ndarray:
         """Where either word is a lone Latin letter."""
         return np.logical_or(*self._both(lambda words: words.is_initial))
 
-    @lazy
+    @cached_property
     def may_be_close(self) -> np.ndarray:
         """Where the letters allow the two to be more than somewhat alike. It leaves out nicknames."""
         by_edits = (self._bounds.least_edits <= 1) | ((self._bounds.least_edits == 2) & (self.shorter >= 5))
         return by_edits | (self._most_similarity >= CLOSE) | self._may_be_shortened | self._same_rough_sound
 
-    @lazy
+    @cached_property
     def may_be_alike(self) -> np.ndarray:
         """Where the letters allow any likeness of spelling. The other pairs are not measured."""
         return self.may_be_close | (self._bounds.least_edits <= 2) | (self._most_similarity >= SOMEWHAT)
 
-    @lazy
+    @cached_property
     def edits(self) -> np.ndarray:
         """How many letters must be added, dropped, changed or transposed. Infinite if they cannot be alike."""
         return np.where(self.same, 0, self._measured.score(OSA.distance, np.inf))
 
-    @lazy
+    @cached_property
     def similarity(self) -> np.ndarray:
         """Jaro-Winkler similarity. Zero if they cannot be alike."""
         return np.where(self.same, 1, self._measured.score(JaroWinkler.similarity, 0))
 
-    @lazy
+    @cached_property
     def shortened(self) -> np.ndarray:
         """Where one word is the start of the other, or a contraction of it, as `Wm` and `Thos` are."""
         texts = self._texts(self._may_be_shortened & ~self.same)
@@ -99,7 +99,7 @@ class WordPairs:
         contracted &= (self.shorter <= _LONGEST_CONTRACTION) | self._marked_as_contraction
         return self.same | contracted | (texts.score(Prefix.similarity, 0) == self.shorter)
 
-    @lazy
+    @cached_property
     def nickname(self) -> np.ndarray:
         """Where one is a known form of the other."""
         found = np.logical_and(*self._both(lambda words: words.has_nicknames)) & ~self.same
@@ -108,27 +108,27 @@ class WordPairs:
         found[rows] = nickname_keys().get_indexer(keys) >= 0
         return found
 
-    @lazy
+    @cached_property
     def sounds_the_same(self) -> np.ndarray:
         """One Metaphone key, and a spelling that is not far off."""
         return self.agree(lambda words: words.sound) & (self.similarity >= SOMEWHAT)
 
-    @lazy
+    @cached_property
     def two_edits(self) -> np.ndarray:
         """Two edits in words long enough for that to mean something, or as similar in another way."""
         return ((self.edits == 2) & (self.shorter >= 5)) | (self.similarity >= CLOSE)
 
-    @lazy
+    @cached_property
     def by_ear(self) -> np.ndarray:
         """Spellings that differ mostly in sounds that are easily confused, as `Lihura` and `Rihoula` do."""
         return self._same_rough_sound & (self.shorter >= 4) & (2 * self.edits <= self.shorter + 1)
 
-    @lazy
+    @cached_property
     def somewhat_alike(self) -> np.ndarray:
         """The weakest likeness that counts."""
         return (self.similarity >= SOMEWHAT) | ((self.edits == 2) & (self.shorter >= 3))
 
-    @lazy
+    @cached_property
     def one_word(self) -> np.ndarray:
         """Where the two are alike enough to be taken for one word, even in different fields."""
         allowed = (self.shorter >= 4).astype(np.int8) + (self.shorter >= 7)
@@ -137,23 +137,23 @@ class WordPairs:
             slips |= self._marked_as_contraction & self.shortened
         return (self.shorter > 1) & (slips | (self.by_ear & (self.edits <= 2)))
 
-    @lazy
+    @cached_property
     def _marked_as_contraction(self) -> np.ndarray:
         return np.logical_or(*self._both(lambda words: words.is_contraction))
 
-    @lazy
+    @cached_property
     def _most_similarity(self) -> np.ndarray:
         return self._bounds.most_similarity(self.same_initial)
 
-    @lazy
+    @cached_property
     def _may_be_shortened(self) -> np.ndarray:
         return self.same_initial & (self._bounds.most_in_common == self.shorter)
 
-    @lazy
+    @cached_property
     def _same_rough_sound(self) -> np.ndarray:
         return self.agree(lambda words: words.rough_sound)
 
-    @lazy
+    @cached_property
     def _measured(self) -> TextPairs:
         return self._texts(self.may_be_alike & ~self.same)
 

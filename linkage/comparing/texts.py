@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from rapidfuzz.distance import OSA, JaroWinkler
 from rapidfuzz.process import cpdist
 
 from linkage.columns import Column
-from linkage.threads import lazy
 
 _ROUNDING = np.float32(1e-4)
 
@@ -27,29 +27,29 @@ class LetterBounds:
     left_rows: np.ndarray
     right_rows: np.ndarray
 
-    @lazy
+    @cached_property
     def lengths(self) -> tuple[np.ndarray, np.ndarray]:
         """The length of each text."""
         return self.left.lengths.take(self.left_rows), self.right.lengths.take(self.right_rows)
 
-    @lazy
+    @cached_property
     def shorter(self) -> np.ndarray:
         """The length of the shorter text."""
         return np.minimum(*self.lengths)
 
-    @lazy
+    @cached_property
     def most_in_common(self) -> np.ndarray:
         """No fewer than the letters that the two texts share, in any order."""
         (bits, rest), (its_bits, its_rest) = self.left.letters, self.right.letters
         marked = np.bitwise_count(bits.take(self.left_rows) & its_bits.take(self.right_rows))
         return np.minimum(marked + np.minimum(rest.take(self.left_rows), its_rest.take(self.right_rows)), self.shorter)
 
-    @lazy
+    @cached_property
     def least_edits(self) -> np.ndarray:
         """Each letter of the longer text that the other lacks takes an edit."""
         return np.maximum(*self.lengths) - self.most_in_common
 
-    @lazy
+    @cached_property
     def most_jaro(self) -> np.ndarray:
         """Jaro similarity is at most (m / a + m / b + 1) / 3, for m letters in common and lengths a and b."""
         left, right = (np.maximum(length, 1).astype(np.float32) for length in self.lengths)
@@ -98,12 +98,12 @@ class TextPairs:
         """The same pairs with what `function` makes of their texts."""
         return TextPairs(function(self.left), function(self.right), self.positions)
 
-    @lazy
+    @cached_property
     def edits(self) -> np.ndarray:
         """How many letters must be added, dropped, changed or transposed. Infinite for a pair left out."""
         return self.score(OSA.distance, np.inf)
 
-    @lazy
+    @cached_property
     def similarity(self) -> np.ndarray:
         """Jaro-Winkler similarity. Zero for a pair left out."""
         return self.score(JaroWinkler.similarity, 0)

@@ -1,12 +1,10 @@
-"""Keeping the pairs that can never matter out of EM. Most are dropped before any spelling is measured."""
+"""Keeping the pairs that can never matter out of EM."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from linkage.comparing.levels import Outcome
-from linkage.comparing.places import Relation, may_be_near
+from linkage.comparing.places import Relation, relate
 from linkage.fellegi_sunter.model import Model
 from linkage.pairs import Pairs
 
@@ -21,18 +19,12 @@ class PairSieve:
     model: Model
     records: int
 
-    def worth_comparing(self, pairs: Pairs) -> np.ndarray:
-        """The pairs that would be kept if their names were as alike as their letters allow."""
-        kept = may_be_near(pairs)
-        if not kept.all():
-            kept |= self._enough(pairs, self.model.compare(pairs, at_best=True), pairs.agree("street_sound"))
-        return kept
-
-    def worth_keeping(self, pairs: Pairs, relation: np.ndarray, outcomes: Mapping[str, Outcome]) -> np.ndarray:
-        """The pairs that are near, or that have enough evidence."""
-        return (relation < Relation.SAME_STREET) | self._enough(pairs, outcomes, relation == Relation.SAME_STREET)
-
-    def _enough(self, pairs: Pairs, outcomes: Mapping[str, Outcome], one_street: np.ndarray) -> np.ndarray:
+    def __call__(self, pairs: Pairs) -> np.ndarray:
+        """Which pairs are near, or have enough evidence."""
+        relation = relate(pairs)
+        kept, one_street = relation < Relation.SAME_STREET, relation == Relation.SAME_STREET
         needed = np.full(len(pairs), np.log2(self.records + 1) - _HOPELESS)
         needed[one_street] = np.log2(pairs.right.on_street[pairs.right_rows[one_street]]) - _HOPELESS
-        return self.model.evidence(outcomes) > needed
+        far = np.flatnonzero(~kept)
+        kept[far] = self.model.evidence(self.model.compare(pairs[far])) > needed[far]
+        return kept

@@ -57,9 +57,9 @@ class Parameters:
         """The record of each comparison, whether it carries weight or not."""
         return comparisons_of(self.settings.comparisons, self.frequencies.two_surnames)
 
-    def compare(self, pairs: Pairs, at_best: bool = False) -> dict[str, Outcome]:
-        """The comparison vector of each pair, with the fields taken one by one. `at_best` is as in `compare`."""
-        return compare(pairs, self.frequencies, self.all_comparisons(), at_best)
+    def compare(self, pairs: Pairs) -> dict[str, Outcome]:
+        """The comparison vector of each pair, with the fields taken one by one."""
+        return compare(pairs, self.frequencies, self.all_comparisons())
 
     def with_dependence(self, pairs: Pairs, outcomes: Mapping[str, Outcome]) -> dict[str, Outcome]:
         """The outcomes of these pairs, with what the agreement of each field says of the others."""

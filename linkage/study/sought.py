@@ -1,8 +1,7 @@
 """Persons who are sought in the whole census, an authority at a time.
 
 Their blocking keys are sorted once and left in files, which each task maps into memory. A task so pays for its own
-authority and for the persons who meet somebody there, not for all who are sought. A Bloom filter beside each file of
-keys spares nearly all census records the search of it.
+authority and for the persons who meet somebody there, not for all who are sought.
 """
 
 from collections.abc import Iterator, Mapping
@@ -26,8 +25,6 @@ from linkage.records import TWO_WORDS, Records
 MOST_EXPECTED = 10
 """A key with no geography is not used for a person if more strangers than this are expected to share it."""
 
-_FILTER_SIZE = 16
-"""The least bits of a Bloom filter for each of its keys."""
 _PARTS = {"names": ("first_sound", "last_sound")}
 
 
@@ -97,27 +94,15 @@ def _publish(sought: pd.DataFrame, keys: list[np.ndarray], folder: Path) -> None
     for number, key in enumerate(keys):
         keyed = np.flatnonzero(key)
         cells = keyed[stable_order(key.ravel()[keyed])]
-        in_order, taken = key.ravel()[cells], np.zeros(_FILTER_SIZE << len(cells).bit_length(), dtype=bool)
-        taken[_slots(in_order, len(taken))] = True
-        arrays = {"keys": np.stack([in_order, (cells % len(sought)).astype(np.uint64)]), "filter": np.packbits(taken)}
-        for name, array in arrays.items():
-            with replacing(folder / f"{name}-{number}.npy") as draft, draft.open("wb") as file:
-                np.save(file, array)
-
-
-def _slots(keys: np.ndarray, size: int) -> np.ndarray:
-    """Each key's place in a filter whose size is a power of two. Keys are hashes, so their highest bits will do."""
-    return (keys >> np.uint64(65 - size.bit_length())).view(np.int64)
+        with replacing(folder / f"keys-{number}.npy") as draft, draft.open("wb") as file:
+            np.save(file, np.stack([key.ravel()[cells], (cells % len(sought)).astype(np.uint64)]))
 
 
 def _look_up(key: np.ndarray, folder: Path, number: int) -> tuple[np.ndarray, np.ndarray]:
     """The persons sought who have one of these keys, and the census records whose keys they have."""
-    (keys, rows), taken = (
-        np.load(folder / f"{name}-{number}.npy", mmap_mode="r").view(np.ndarray) for name in ("keys", "filter")
-    )
-    cells = np.flatnonzero(key.ravel() != MISSING)
-    slots = _slots(key.take(cells), 8 * len(taken))
-    cells = cells[(taken.take(slots >> 3) << (slots & 7).astype(np.uint8)) >= 128]
+    keys, rows = np.load(folder / f"keys-{number}.npy", mmap_mode="r").view(np.ndarray)
+    cells = np.flatnonzero(key)
+    cells = cells[stable_order(key.take(cells))]  # Keys that are in order are found several times as quickly.
     first = np.searchsorted(keys, key.take(cells))
     found = keys.take(first, mode="clip") == key.take(cells)
     first = pd.unique(first[found])

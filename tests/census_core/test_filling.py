@@ -1,4 +1,5 @@
 import weakref
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -109,3 +110,18 @@ def test_a_hot_deck_lets_go_of_its_records_without_the_collector_of_cycles():
     answers = weakref.ref(deck.answers)
     del deck
     assert answers() is None
+
+
+def test_a_kept_draw_is_replaced_when_a_donor_is_barred_or_the_seed_changes(tmp_path):
+    homes = [f"h{number:02d}" for number in range(40)]
+    tables = study([*homes, "k"], age=blanked(np.arange(20, 61), 4))
+
+    def fills(folder, barred=(), settings=SETTINGS):
+        filling = replace(Filling.of(tables, settings, ["age_sex"]), folder=folder)
+        return filling.fills(filling.read("A"), pd.DataFrame({"unit": "person", "id": list(barred)}, dtype=str))
+
+    first = fills(tmp_path)
+    for change in ({}, {"barred": first["donor_id"]}, {"settings": SETTINGS.model_copy(update={"seed": 5})}):
+        pd.testing.assert_frame_equal(fills(tmp_path, **change), fills(None, **change))
+        assert fills(tmp_path, **change).equals(first) == (not change)
+        assert len(list(tmp_path.rglob("*.parquet"))) == 1

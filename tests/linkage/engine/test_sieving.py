@@ -15,7 +15,6 @@ from linkage import match
 from linkage.any_files.running import match_persons
 from linkage.columns import Column
 from linkage.comparing.frequencies import Counts
-from linkage.comparing.places import relate
 from linkage.comparing.texts import LetterBounds
 from linkage.engine.sieving import PairSieve
 from linkage.engine.starting import starting_model
@@ -33,15 +32,15 @@ def test_no_two_texts_are_more_alike_than_their_letters_allow(left, right):
     assert bounds.most_similarity(left[0] == right[0])[0] >= JaroWinkler.similarity(left, right)
 
 
-def test_the_first_glance_drops_most_pairs_and_none_that_a_full_comparison_would_keep():
-    left, right = (records(side.sample(500, random_state=1)) for side in town()[:2])
+def test_the_sieve_drops_most_pairs_and_no_true_or_near_one():
+    census = town()[0]
+    left, right = records(census[:500]), records(census[:500].assign(postcode=census["postcode"][::-1][:500].array))
     pairs = Pairs(left, right, *np.divmod(np.arange(500**2), 500))
-    sieve = PairSieve(starting_model(Counts.of(right), right.settings), 100_000)
-    kept = sieve.worth_keeping(pairs, relate(pairs), sieve.model.compare(pairs))
-    compared = sieve.worth_comparing(pairs)
-    assert kept.any()
-    assert compared[kept].all()
-    assert compared.mean() < 0.1
+    kept = PairSieve(starting_model(Counts.of(right), right.settings), 100_000)(pairs)
+    is_true, is_near = pairs.left_rows == pairs.right_rows, pairs.agree("postcode")
+    assert (is_true & ~is_near).any()
+    assert kept[is_true | is_near].all()
+    assert kept[~is_near].mean() < 0.05
 
 
 def test_pieces_and_threads_change_no_result(monkeypatch):

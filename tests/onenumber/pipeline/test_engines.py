@@ -106,6 +106,15 @@ def test_in_a_worker_arrow_allocates_as_numpy_does():
         assert Runner(engine).map("Asking", lambda _: pa.default_memory_pool().backend_name, [1, 2]) == ["system"] * 2
 
 
+def test_a_worker_unpacks_what_a_step_shares_only_once():
+    def noting(key, seen):
+        seen.append(key)
+        return len(seen)
+
+    with closing(LocalEngine(2)) as engine:
+        assert Runner(engine).map("Noting", noting, range(12), []).count(1) <= 3
+
+
 def test_a_worker_that_dies_gives_a_message():
     with closing(LocalEngine(2)) as engine, pytest.raises(InputError, match="fewer --workers"):
         Runner(engine).map("Trying", os._exit, [1, 1])
