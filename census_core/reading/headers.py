@@ -2,7 +2,6 @@
 
 import difflib
 import unicodedata
-from collections import Counter
 from collections.abc import Collection, Sequence
 from functools import lru_cache
 from itertools import zip_longest
@@ -191,7 +190,7 @@ def _unused(name: str, taken: set[str]) -> str:
 
 def _rivalry(column: str, names: list[str], request: Request) -> str:
     cause = f"{len(names)} columns could be {column}: {examples(names)}"
-    if Counter(names)[names[0]] > 1:
+    if names.count(names[0]) > 1:
         return request.message(cause, "rename or remove all but one")
     return request.message(cause, f"to choose, {request.advice(f'columns.{column}', names[0])}")
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from census_core.grouping import group_numbers, group_totals
+from census_core.grouping import first_rows, group_numbers, group_totals
 from census_core.reading.findings import MOST_EXAMPLES, Rule, Severity, Tally
 
 ROW = " row"
@@ -69,7 +69,7 @@ class Sieve:
         keys = group_numbers(*suspects.select(key).columns)
         contents = group_numbers(*suspects.drop_columns(ROW).columns)
         by_row = np.argsort(suspects[ROW].to_numpy())
-        firsts = by_row[np.unique(contents[by_row], return_index=True)[1]]
+        firsts = by_row[first_rows(contents[by_row])]
         copy, clash = np.zeros((2, len(table)), dtype=bool)
         clash[shared] = np.bincount(keys[firsts])[keys] > 1
         copy[np.delete(shared, firsts)] = True

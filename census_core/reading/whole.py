@@ -101,13 +101,8 @@ def read_table(
     columns = tuple(dict.fromkeys([*required, *optional, *numbers]))
     kinds = dict.fromkeys(columns, Kind.TEXT) | {name: _number_kind(name) for name in numbers}
     schema = Schema(path.name, columns, tuple(required))
-    sieve = Sieve()
     section = "inputs" if isinstance(options, InputSettings) else None
-    table = _read(
-        open_source(Request(path, schema, file_settings(options), section, own_kinds=kinds), sieve.tally), sieve
-    )
-    sieve.tally.require_clean()
-    frame = to_frame(table)
+    frame = _clean_frame(Request(path, schema, file_settings(options), section, own_kinds=kinds), None)
     return frame.rename(columns={ROW: row_column}) if row_column else frame.drop(columns=ROW)
 
 
@@ -115,11 +110,16 @@ def text_table(given: Path | pd.DataFrame, name: str, columns: Sequence[str]) ->
     """A table as text, from a DataFrame that messages call `name` or from a file. Its `columns` are found if there."""
     if not isinstance(given, pd.DataFrame):
         return read_table(given, optional=columns, options=NO_SETTINGS)
-    kinds, sieve = dict.fromkeys(columns, Kind.TEXT), Sieve()
+    kinds = dict.fromkeys(columns, Kind.TEXT)
     request = Request(Path(name), Schema(name, tuple(columns), ()), NO_SETTINGS, None, own_kinds=kinds)
-    table = _read(open_source(request, sieve.tally, FrameTable(given, name)), sieve)
+    return _clean_frame(request, FrameTable(given, name)).drop(columns=ROW)
+
+
+def _clean_frame(request: Request, file: TableFile | None) -> pd.DataFrame:
+    sieve = Sieve()
+    table = _read(open_source(request, sieve.tally, file), sieve)
     sieve.tally.require_clean()
-    return to_frame(table).drop(columns=ROW)
+    return to_frame(table)
 
 
 def _number_kind(name: str) -> Kind:

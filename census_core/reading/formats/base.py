@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import datetime
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -47,15 +47,17 @@ def cell_text(value: object) -> str | None:
         return None if value != value else str(int(value)) if value.is_integer() else repr(value)
     if isinstance(value, datetime):
         return str(value).removesuffix(" 00:00:00")
-    return value.isoformat() if isinstance(value, date) else str(value)
+    return str(value)
 
 
 def column_text(column: pa.Array) -> pa.Array:
     """A typed column as text: 12.0 as `12`, and a midnight as its date."""
     if pa.types.is_dictionary(column.type):
         return column_text(column.dictionary).take(column.indices)
-    if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
-        return _number_text(column)
+    if pa.types.is_floating(column.type):
+        return _float_text(column)
+    if pa.types.is_decimal(column.type):
+        return pc.replace_substring_regex(column.cast(pa.string()), r"\.0+$|(\.\d*[1-9])0+$", r"\1")
     if pa.types.is_timestamp(column.type):
         local = _local_time(column) if column.type.tz else column
         return pc.replace_substring_regex(local.cast(pa.string()), r"( 00:00:00)?(\.0+)?$", "")
@@ -76,9 +78,7 @@ def _local_time(column: pa.Array) -> pa.Array:
         return pa.array(local, pa.timestamp(column.type.unit)).take(distinct.indices)
 
 
-def _number_text(column: pa.Array) -> pa.Array:
-    if pa.types.is_decimal(column.type):
-        return pc.replace_substring_regex(column.cast(pa.string()), r"\.0+$|(\.\d*[1-9])0+$", r"\1")
+def _float_text(column: pa.Array) -> pa.Array:
     numbers = column.cast(pa.float64())
     whole = pc.and_(pc.equal(pc.floor(numbers), numbers), pc.less(pc.abs(numbers), 2.0**63))
     digits = pc.if_else(whole, numbers, 0.0).cast(pa.int64(), safe=False).cast(pa.string())

@@ -40,7 +40,7 @@ class TextFile(TableFile):
     @contextmanager
     def _text(self) -> Iterator[TextIO]:
         encoding = "utf-8-sig" if self._encoding == "utf-8" else self._encoding
-        with unpacked(self._request) as stream:
+        with self._request.path.open("rb") as file, unpacked(file, self._request) as stream:
             yield io.TextIOWrapper(stream, encoding)
 
     def _first_lines(self) -> list[str]:
@@ -109,9 +109,9 @@ class DelimitedFile(TextFile):
         )
         last = odd.pop(table.num_rows + len(odd) - 1, None)
         if last is None:
-            *closed, opened = (column[-1].as_py() for column in table.columns)
-            quoted = [f'"{_doubled(cell)}"' for cell in closed]
-            table, last = table[:-1], self.delimiter.join([*quoted, f'"{_doubled(opened)}'])
+            cells = [column[-1].as_py().replace('"', '""') for column in table.columns]
+            closed = self.delimiter.join(f'"{cell}"' for cell in cells)
+            table, last = table[:-1], closed.removesuffix('"')
         return table, odd, last.removesuffix(ending)
 
     def _mended(self, lines: dict[int, str]) -> Iterator[TextRows]:
@@ -129,10 +129,6 @@ class DelimitedFile(TextFile):
             if rows:
                 columns = [pa.array(column, pa.string()) for column in zip(*rows.values(), strict=True)]
                 yield TextRows(np.array(list(rows)), columns, ragged)
-
-
-def _doubled(cell: str) -> str:
-    return cell.replace('"', '""')
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -29,7 +29,7 @@ _MOST_WORDS = 5_000
 
 def find_encoding(request: Request) -> tuple[str, bool]:
     """The file's encoding, and whether it is a guess."""
-    with unpacked(request) as stream:
+    with request.path.open("rb") as file, unpacked(file, request) as stream:
         start = stream.read(4096)
     marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
     stated = marked or request.options.encoding or _unmarked_utf16(start)

@@ -25,17 +25,10 @@ def first_bytes(path: Path) -> bytes:
         return file.read(64)
 
 
-@contextmanager
-def unpacked(request: Request) -> Iterator[IO[bytes]]:
-    """The file's content."""
-    with request.path.open("rb") as file, _unpacking(file, request) as stream:
-        yield stream
-
-
 def blocks(request: Request) -> Generator[bytes, None, None]:
     """The file's content a block at a time, as long as it stays within the limit on growth."""
     size = 0
-    with request.path.open("rb") as file, _unpacking(file, request) as stream:
+    with request.path.open("rb") as file, unpacked(file, request) as stream:
         while block := stream.read(BLOCK_BYTES):
             size += len(block)
             limits.require_modest_growth(request.path, size, file.tell())
@@ -43,8 +36,8 @@ def blocks(request: Request) -> Generator[bytes, None, None]:
 
 
 @contextmanager
-def _unpacking(file: IO[bytes], request: Request) -> Iterator[IO[bytes]]:
-    """The packing is told from the file's start, not from its name."""
+def unpacked(file: IO[bytes], request: Request) -> Iterator[IO[bytes]]:
+    """The content of the request's open file. The packing is told from the file's start, not from its name."""
     start = first_bytes(request.path)
     if start.startswith(ZIP_MARK):
         with zipfile.ZipFile(file) as archive, archive.open(_member(archive, request)) as stream:

@@ -141,8 +141,8 @@ def _fields(text: str) -> list[str]:
 
 def _with_month_name(month: str, others: list[str], form: str, years: range) -> Birth:
     if len(others) != 2:
-        lone = others[0] if len(others) == 1 else ""
-        return _birth("", month, lone, years) if len(lone) == 4 else _birth("", month, "", years)
+        year = others[0] if len(others) == 1 and len(others[0]) == 4 else ""
+        return _birth("", month, year, years)
     first, last = others
     year_first = len(last) < 4 and (len(first) == 4 or form == "year_first")
     return _birth(last, month, first, years) if year_first else _birth(first, month, last, years)

@@ -14,7 +14,7 @@ from census_core.reading.findings import Tally
 from census_core.reading.headers import UNNAMED
 from census_core.reading.rows import Sieve
 from census_core.reading.sources import Source
-from census_core.reading.values.recoding import RecodedTexts, decide, recoded, value_counts
+from census_core.reading.values.recoding import RecodedTexts, decide
 from census_core.schemas import Kind
 
 MOST_CATEGORIES = 200
@@ -46,12 +46,12 @@ class Profile:
                 if name in self.opaque or not _all_end_in_point_zero(column):
                     batch.opaque.add(name)
             elif kind is not Kind.TEXT:
-                batch.counts[name] = value_counts(column)
+                batch.counts[name] = _value_counts(column)
             elif name not in source.request.schema.columns and name not in self.free_text:
                 if pc.count_distinct(column).as_py() > MOST_CATEGORIES:
                     batch.free_text.add(name)
                 else:
-                    batch.counts[name] = value_counts(column)
+                    batch.counts[name] = _value_counts(column)
         self.add(batch, source)
 
     def add(self, other: "Profile", source: Source) -> None:
@@ -93,13 +93,20 @@ class Reading:
         """The tidied rows whose texts can be used, still as text."""
         table = self.tidied(table)
         for name, lookup in self.lookups.items():
-            if lookup.rule and lookup.unusable and name in table.column_names:
-                table = sieve.reject(self.name, table, among(table[name], pa.array(lookup.unusable)), lookup.rule, name)
+            if lookup.rule and lookup.values[name].null_count:
+                unusable = lookup.texts.filter(lookup.values[name].is_null())
+                table = sieve.reject(self.name, table, among(table[name], unusable), lookup.rule, name)
         return table
 
     def values(self, table: pa.Table) -> pa.Table:
-        """Screened rows with their values."""
-        return recoded(table, self.lookups)
+        """Screened rows with their values. Where two columns give one value, the earlier counts if it has one."""
+        columns = dict(zip(table.column_names, table.columns, strict=True))
+        made: dict[str, pa.ChunkedArray] = {}
+        for name in filter(self.lookups.__contains__, table.column_names):
+            places = pc.index_in(table[name], value_set=self.lookups[name].texts)
+            for target, values in self.lookups[name].values.items():
+                made[target] = pc.coalesce(made[target], values.take(places)) if target in made else values.take(places)
+        return pa.table(columns | made)
 
 
 def decide_reading(
@@ -123,6 +130,12 @@ def decide_reading(
 def replaced(table: pa.Table, name: str, values: pa.Array | pa.ChunkedArray) -> pa.Table:
     """The table with other values in one column."""
     return table.set_column(table.column_names.index(name), name, values)
+
+
+def _value_counts(column: pa.ChunkedArray) -> Counter[str]:
+    """How often each text occurs."""
+    counted = pc.value_counts(column.drop_null())
+    return Counter(dict(zip(counted.field(0).to_pylist(), counted.field(1).to_pylist(), strict=True)))
 
 
 def _all_end_in_point_zero(column: pa.ChunkedArray) -> bool:

@@ -1,12 +1,10 @@
 """Deciding, from a count of a column's distinct texts, what each one stands for."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from census_core.errors import examples
 from census_core.reading.findings import Rule, Severity, Tally
@@ -29,26 +27,8 @@ class RecodedTexts:
 
     texts: pa.Array
     values: dict[str, pa.Array]
-    unusable: list[str] = field(default_factory=list)
-    """The texts that make a row unusable, by `rule`."""
     rule: Rule | None = None
-
-
-def value_counts(column: pa.ChunkedArray) -> Counter[str]:
-    """How often each text occurs."""
-    counted = pc.value_counts(column.drop_null())
-    return Counter(dict(zip(counted.field(0).to_pylist(), counted.field(1).to_pylist(), strict=True)))
-
-
-def recoded(table: pa.Table, lookups: Mapping[str, RecodedTexts]) -> pa.Table:
-    """The table with values for its texts. Where two columns give one value, the earlier counts if it has one."""
-    columns = dict(zip(table.column_names, table.columns, strict=True))
-    made: dict[str, pa.ChunkedArray] = {}
-    for name in filter(lookups.__contains__, table.column_names):
-        places = pc.index_in(table[name], value_set=lookups[name].texts)
-        for target, values in lookups[name].values.items():
-            made[target] = pc.coalesce(made[target], values.take(places)) if target in made else values.take(places)
-    return pa.table(columns | made)
+    """If given, a text with no value makes its row unusable."""
 
 
 def decide(source: Source, column: str, counts: Counts, tally: Tally, spellings: Mapping[str, str]) -> RecodedTexts:
@@ -81,8 +61,7 @@ class _Decider:
         """A code for "not known" is left out of the texts, and so is missing."""
         codes = self._where([dates.is_code(text) for text in self.counts])
         what = f"values of {self.column}" if self._is_further else "birth dates"
-        rule = Rule(f"{what} that are a code such as 99/99/99", "Taken as not known.")
-        self.tally.count_values(self.source.name, rule, codes)
+        self._count(codes, f"{what} that are a code such as 99/99/99", "Taken as not known.", shown=True)
         return replace(self, counts={text: n for text, n in self.counts.items() if text not in codes})._as_given_date()
 
     def _as_given_date(self) -> RecodedTexts:
@@ -100,8 +79,7 @@ class _Decider:
             self._refuse(f"many values of {self.column} are not dates{stated}", fix)
         if self._is_further:
             return self._respelt(whole, "whole dates")
-        rule = Rule("birth dates with a bad or missing part", "The usable parts are kept.")
-        self.tally.count_values(self.source.name, rule, bad, shown=False)
+        self._count(bad, "birth dates with a bad or missing part", "The usable parts are kept.")
         self._count_short_years(births)
         typed = [iso or text for iso, text in zip(whole, self.counts, strict=True)]
         return self._lookup({self.column: pa.array(typed, pa.string())} | _parts(births, ("day", "month", "year")))
@@ -111,8 +89,8 @@ class _Decider:
         return self.source.request.kind(self.column) in (Kind.FURTHER_DATE, Kind.FURTHER_NUMBER)
 
     def _respelt(self, texts: list[str | None], what: str) -> RecodedTexts:
-        rule = Rule(f"values of {self.column} that are not {what}", "They are not compared.")
-        self.tally.count_values(self.source.name, rule, self._where([text is None for text in texts]), shown=False)
+        bad = self._where([text is None for text in texts])
+        self._count(bad, f"values of {self.column} that are not {what}", "They are not compared.")
         kept = [text or given for text, given in zip(texts, self.counts, strict=True)]
         return self._lookup({self.column: pa.array(kept, pa.string())})
 
@@ -138,8 +116,7 @@ class _Decider:
         if self._many({text: count for text, count in bad.items() if not dates.is_code(text)}, 0.5):
             fix = self.source.request.advice(f"columns.{self.column}", "YOUR_NAME")
             self._refuse(f"most values of {self.column} are not {part}s", f"name the right column: {fix}")
-        rule = Rule(f"birth dates with a bad {part}", "The usable parts are kept.")
-        self.tally.count_values(self.source.name, rule, bad, shown=False)
+        self._count(bad, f"birth dates with a bad {part}", "The usable parts are kept.")
         self._count_short_years(births)
         codes = pa.array(
             [int(text) if text.isdecimal() and len(text) <= 2 else None for text in self.counts], pa.int16()
@@ -147,8 +124,8 @@ class _Decider:
         return self._lookup(_parts(births, (part,)) | {PART_CODES[part]: codes})
 
     def _count_short_years(self, births: list[dates.Birth]) -> None:
-        rule = Rule("birth years of two digits", "Put in the last hundred years, unless the age says otherwise.")
-        self.tally.count_values(self.source.name, rule, self._where([it.short_year for it in births]), shown=False)
+        short = self._where([it.short_year for it in births])
+        self._count(short, "birth years of two digits", "Put in the last hundred years, unless the age says otherwise.")
 
     @property
     def _years(self) -> range:
@@ -164,8 +141,7 @@ class _Decider:
         if self._many(bad, 0.5):
             fix = self.source.request.advice("columns.age", "")
             self._refuse("most values of age are not whole years", f"correct them or, to use birth dates alone, {fix}")
-        rule = Rule("ages that cannot be read", "Taken as not given.")
-        self.tally.count_values(self.source.name, rule, bad, shown=False)
+        self._count(bad, "ages that cannot be read", "Taken as not given.")
         return self._lookup({self.column: pa.array(ages, pa.int16())})
 
     def as_sex(self) -> RecodedTexts:
@@ -177,9 +153,7 @@ class _Decider:
             codes = sorted(filter(_is_code, strange), key=lambda text: (-strange[text], text))
             fix = self.source.request.advice(f"codes.sex.{codes[0] if codes else 'CODE'}", "F")
             self._refuse(f"sex has codes that are not clear: {examples(codes)}", f"say what each means, as in: {fix}")
-        self.tally.count_values(
-            self.source.name, Rule("values of sex other than M or F", "Taken as not given."), bad, False
-        )
+        self._count(bad, "values of sex other than M or F", "Taken as not given.")
         return self._lookup({self.column: pa.array(sexes, pa.string())})
 
     def as_flag(self) -> RecodedTexts:
@@ -193,14 +167,11 @@ class _Decider:
         advice = self.source.request.advice(f"codes.{self.column}.CODE", next(iter(vocabulary.values())))
         fix = f"Use {allowed}, or say what each code means, as in: {advice}."
         rule = Rule(f"rows with an unknown value of {self.column}", fix, Severity.UNUSABLE)
-        bad = self._where([meaning is None for meaning in meanings])
-        return self._lookup({self.column: pa.array(meanings, pa.string()).cast(kind)}, list(bad), rule)
+        return self._lookup({self.column: pa.array(meanings, pa.string()).cast(kind)}, rule)
 
     def as_number(self) -> RecodedTexts:
-        values = self._numbers()
         rule = Rule(f"rows whose {self.column} is not a number", "Correct them.", Severity.UNUSABLE)
-        bad = self._where([value is None for value in values])
-        return self._lookup({self.column: pa.array(values, pa.float64())}, list(bad), rule)
+        return self._lookup({self.column: pa.array(self._numbers(), pa.float64())}, rule)
 
     def as_further_number(self) -> RecodedTexts:
         values = self._numbers()
@@ -218,8 +189,8 @@ class _Decider:
 
     def _decimal_mark(self) -> str:
         """Where every mark has three digits after it, go by the habits of the file's kind, or ask."""
-        marks, delimiter = numbers.possible_marks(self.counts), self.source.file.delimiter
         open_texts = sorted(it for it in self.counts if numbers.parse_number(it, ".") != numbers.parse_number(it, ","))
+        marks, delimiter = numbers.possible_marks(open_texts), self.source.file.delimiter
         if len(marks) == 1 or not open_texts:
             return marks[0]
         is_count = self.source.request.kind(self.column) is Kind.COUNT
@@ -241,13 +212,10 @@ class _Decider:
         keys = [labels.label_key(text) for text in self.counts]
         spelt = [spellings.get(key, own[key]) for key in keys]
         changed = self._where([label != text for label, text in zip(spelt, self.counts, strict=True)])
-        rule = Rule(f"values of {self.column} in another case or spacing", "Read as the usual spelling.")
-        self.tally.count_values(self.source.name, rule, changed, shown=False)
+        self._count(changed, f"values of {self.column} in another case or spacing", "Read as the usual spelling.")
         suspect = self._where([key in labels.NOT_STATED - {"none", "u", "x"} for key in keys])
         fix = f"Kept as a category. If it means no answer, {self.source.request.advice('missing', 'CODE')}."
-        self.tally.count_values(
-            self.source.name, Rule(f"values of {self.column} like a code for missing", fix), suspect
-        )
+        self._count(suspect, f"values of {self.column} like a code for missing", fix, shown=True)
         return self._lookup({self.column: pa.array(spelt, pa.string())})
 
     def _meanings(self, vocabulary: Mapping[str, str]) -> list[str | None]:
@@ -264,13 +232,14 @@ class _Decider:
         """Whether so many answers are bad that the column, not the odd row, is at fault."""
         return sum(self._answers(bad).values()) > max(share * sum(self.counts.values()), _FEWEST_TO_JUDGE - 1)
 
+    def _count(self, counts: dict[str, int], text: str, treatment: str, shown: bool = False) -> None:
+        self.tally.count_values(self.source.name, Rule(text, treatment), counts, shown)
+
     def _refuse(self, cause: str, fix: str) -> None:
         self.tally.refuse(self.source.request.message(cause, fix))
 
-    def _lookup(
-        self, values: dict[str, pa.Array], unusable: list[str] | None = None, rule: Rule | None = None
-    ) -> RecodedTexts:
-        return RecodedTexts(pa.array(list(self.counts), pa.string()), values, unusable or [], rule)
+    def _lookup(self, values: dict[str, pa.Array], rule: Rule | None = None) -> RecodedTexts:
+        return RecodedTexts(pa.array(list(self.counts), pa.string()), values, rule)
 
 
 def _is_code(text: str) -> bool:
