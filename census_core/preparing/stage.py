@@ -122,13 +122,8 @@ def read_geography(study_folder: Path, settings: Settings) -> pd.DataFrame:
     files = locate(study_folder, settings, ledger.tally, ["geography"])
     if not files and not ledger.tally.refusals:
         raise InputError(no_such_table("geography"))
-    inputs = gather(
-        open_inputs(files, settings, runner, ledger.tally, _NOT_FOR_DESIGN, is_whole=False),
-        settings,
-        runner,
-        ledger,
-        sieve,
-    )
+    sources = open_inputs(files, settings, runner, ledger.tally, _NOT_FOR_DESIGN, is_whole=False)
+    inputs = gather(sources, settings, runner, ledger, sieve)
     small = _checked_small_tables(inputs, settings, sieve)
     ledger.tally.add(sieve.tally)
     ledger.require_usable(files, settings.inputs.unusable_rows == "set_aside")

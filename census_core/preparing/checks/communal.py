@@ -31,13 +31,11 @@ def check_communal_counts(text: pa.Table, reading: Reading, settings: Settings, 
     table = sieve.without_blanks(_NAME, reading.screen(text, sieve), ["household_id", "residents"], "household_id")
     residents = reading.values(table)["residents"]
     is_wrong = pc.or_(pc.less(residents, 0), pc.not_equal(residents, pc.round(residents)))
-    table = reading.values(reading.tidied(sieve.reject(_NAME, table, is_wrong, _NOT_WHOLE, "household_id")))
+    table = reading.values(sieve.reject(_NAME, table, is_wrong, _NOT_WHOLE, "household_id"))
     if "age_sex" in table.column_names:
         table = with_known_groups(_NAME, table, settings, sieve, is_fatal=True)
-    keys = pa.table(
-        {name: table[name].fill_null("") for name in ("household_id", "age_sex") if name in table.column_names}
-    )
-    sieve.count(_NAME, table, repeated(keys, keys.column_names), _REPEATED, "household_id")
+    key = [name for name in ("household_id", "age_sex") if name in table.column_names]
+    sieve.count(_NAME, table, repeated(table, key), _REPEATED, "household_id")
     return table
 
 

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from census_core.derived import GEOGRAPHY_COLUMNS, LEVELS
 from census_core.frames import among
+from census_core.grouping import first_rows, group_numbers
 from census_core.reading.findings import MOST_EXAMPLES, Rule, Severity, Tally
 from census_core.reading.rows import ROW, Sieve, as_mask, repeated
 from census_core.reading.values.profile import replaced
@@ -137,7 +138,7 @@ def once_each(name: str, table: pa.Table, column: str, sieve: Sieve) -> pa.Table
     clashing = ~among(table[column], kept[column])
     fix = f"Keep one row for each {column}."
     sieve.count(name, table, clashing, Rule(f"rows with a repeated {column}", fix, Severity.FATAL), column)
-    firsts = np.unique(table[column].combine_chunks().dictionary_encode().indices.to_numpy(), return_index=True)[1]
+    firsts = first_rows(group_numbers(table[column]))
     settled = pa.concat_tables([table.filter(~clashing), table.take(firsts[clashing[firsts]])])
     return sieve.without_copies(name, settled, [column])
 

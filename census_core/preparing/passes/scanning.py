@@ -33,12 +33,6 @@ class Scan:
     files: list[Path] = field(default_factory=list)
     id_files: list[Path] = field(default_factory=list)
 
-    def add(self, other: "Scan", source: Source) -> None:
-        """Take in the scan of another piece."""
-        self.profile.add(other.profile, source)
-        self.files += other.files
-        self.id_files += other.id_files
-
 
 def scan_tables(sources: Mapping[str, Source], runner: Runner, ledger: Ledger) -> dict[str, Scan]:
     """The scans of the tables whose pieces can all be read."""
@@ -50,7 +44,9 @@ def scan_tables(sources: Mapping[str, Source], runner: Runner, ledger: Ledger) -
         if scan is None:
             scans.pop(name, None)
         elif name in scans:
-            scans[name].add(scan, sources[name])
+            scans[name].profile.add(scan.profile, sources[name])
+            scans[name].files += scan.files
+            scans[name].id_files += scan.id_files
     return scans
 
 
