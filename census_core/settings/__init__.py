@@ -73,9 +73,8 @@ class Settings(Section):
     def _register_has_one_use(self) -> Self:
         options = self.estimation
         third_list = [name for name in (options.method, *(options.compare or ())) if ESTIMATORS[name].third_list]
-        third_list += [
-            name for name, it in ADJUSTMENTS.items() if it.table == "admin_persons" and name == options.dependence
-        ]
+        if options.dependence in ADJUSTMENTS and ADJUSTMENTS[options.dependence].table == "admin_persons":
+            third_list.append(options.dependence)
         if self.register.enumerate and third_list:
             raise ValueError(
                 f"register.enumerate adds the register to the census, so {third_list[0]} cannot take it as a third "

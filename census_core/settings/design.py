@@ -1,12 +1,10 @@
 """The `[design]` table of study.toml."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
 from census_core.settings.section import Section
-
-Positive = Annotated[float, Field(gt=0)]
 
 
 class DesignSettings(Section):
@@ -32,12 +30,12 @@ class DesignSettings(Section):
         description="What makes an area hard to count: numeric columns, or shares such as `tenure=private_rented`. "
         "A leading `-` says that low values are the hard ones. With none, the geography's `htc` is used.",
     )
-    class_shares: tuple[Positive, ...] = Field(
+    class_shares: tuple[PositiveFloat, ...] = Field(
         (20, 20, 20, 20, 20),
         min_length=1,
         description="The relative number of output areas in each class of an index built here, easiest first.",
     )
-    class_weights: dict[str, Positive] = Field(
+    class_weights: dict[str, PositiveFloat] = Field(
         {}, description="Multiplies the sampling rate of hard-to-count classes, such as `{ 4 = 1.5, 5 = 2 }`."
     )
     key_groups: tuple[str, ...] | None = Field(

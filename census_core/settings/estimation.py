@@ -1,15 +1,15 @@
 """The `[estimation]` table of study.toml."""
 
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt, StringConstraints, field_validator
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from census_core.settings.methods import AdjustmentName, EstimatorName, usually_compared
+from census_core.settings.quality import Reason
 from census_core.settings.section import Section
 
 SearchArea = Literal["output_area", "local_authority"]
 Variance = Literal["bootstrap", "jackknife", "ultimate_cluster"]
-Reason = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 
 _FEWEST_REPLICATES = 10
 

@@ -51,12 +51,12 @@ def validated(model: type[Model], content: Mapping[str, Any], source: str) -> Mo
         raise InputError("\n".join(f"{source}: {fault}" for fault in dict.fromkeys(faults))) from None
 
 
-def changed(settings: Settings, changes: Mapping[str, Mapping[str, Any]], source: str = "options") -> Settings:
+def changed(settings: Settings, changes: Mapping[str, Mapping[str, Any]]) -> Settings:
     """The settings with some values of some tables replaced. A value of None changes nothing."""
     content = settings.model_dump(exclude_unset=True)
     for table, values in changes.items():
         content[table] = content.get(table, {}) | {name: value for name, value in values.items() if value is not None}
-    return validated(Settings, content, source)
+    return validated(Settings, content, "options")
 
 
 def _describe(model: type[BaseModel], fault: Mapping[str, Any]) -> str:

@@ -158,13 +158,12 @@ def _guess(sheet: Sheet, schema: Schema, named: dict[str, Path]) -> Guess:
             guessed[column] = near
     synonyms = {ours: theirs for ours, theirs in found.items() if header_key(theirs) != header_key(ours)}
     spare = [name for name in header if name and name not in (*found.values(), *guessed.values())]
-    absent = missing_columns({*found, *guessed}, request)
-    lacks = dispensable(absent, {*found, *guessed}, request)
+    present = {*found, *guessed}
+    absent = missing_columns(present, request)
+    lacks = dispensable(absent, present, request)
     missing = [column for column in absent if column not in lacks and not (ambiguous and column == "estimation_area")]
-    is_named, dated = (
-        named.get(schema.name) == sheet.path,
-        not {"date_of_birth", "dob_year"}.isdisjoint({*found, *guessed}),
-    )
+    is_named = named.get(schema.name) == sheet.path
+    dated = not present.isdisjoint({"date_of_birth", "dob_year"})
     return Guess(sheet, is_named, synonyms, guessed, missing, spare if found else [], dated, lacks, ambiguous)
 
 
