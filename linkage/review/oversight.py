@@ -8,6 +8,7 @@ from linkage.review.decisions import log
 from linkage.review.decisions.verdicts import HOUSEHOLD, NOBODY, Row
 from linkage.review.progress import ReviewState, state_of
 from linkage.review.service import ReviewService
+from linkage.review.work.checks import draw_samples, enlarged_share
 from linkage.review.work.queue import Entry
 from linkage.review.work.reversing import Reversal
 
@@ -42,7 +43,9 @@ class LogPage:
 
 def state(service: ReviewService) -> ReviewState:
     """Progress and quality."""
-    return state_of(service.store.connection, service.data.automatic, service.settings)
+    connection, automatic = service.store.connection, service.data.automatic
+    samples = draw_samples(automatic, service.settings, enlarged_share(connection))
+    return state_of(connection, automatic, samples, service.settings)
 
 
 def referrals(service: ReviewService) -> list[Referral]:

@@ -18,8 +18,8 @@ from linkage.review.decisions.verdicts import NOBODY
 from linkage.review.quality import LinkQuality, estimate_quality
 from linkage.review.stopping import FindRate, StoppingAdvice
 from linkage.review.work.automatic import AutomaticResult
-from linkage.review.work.cases import make_cases
-from linkage.review.work.checks import enlarged_share
+from linkage.review.work.cases import real_cases
+from linkage.review.work.checks import Samples, draw_samples, enlarged_share
 from linkage.review.work.effect import rough_standard_error
 from linkage.review.work.queue import History, Queue
 
@@ -89,16 +89,20 @@ class ReviewState:
 
 
 def review_state(review_path: Path, tables: StudyTables, matching_folder: Path, settings: Settings) -> ReviewState:
-    """The state of review for this matching. It fills the queue in a copy, and needs no review.sqlite."""
+    """The state of review for this matching. It fills the queue in a copy, and needs no review.sqlite.
+
+    No tests are made, since only those that have been answered count, and the queue keeps them.
+    """
     automatic = AutomaticResult(tables, matching_folder, settings.census_date)
     with snapshot(review_path) as connection:
         share = options.current(connection, settings.review).second_share
+        samples = draw_samples(automatic, settings, enlarged_share(connection))
         connection.execute("BEGIN")
-        Queue(connection, automatic, share).fill(make_cases(automatic, settings, enlarged_share(connection)))
-        return state_of(connection, automatic, settings)
+        Queue(connection, automatic, share).fill(real_cases(automatic, samples))
+        return state_of(connection, automatic, samples, settings)
 
 
-def state_of(connection: Connection, automatic: AutomaticResult, settings: Settings) -> ReviewState:
+def state_of(connection: Connection, automatic: AutomaticResult, samples: Samples, settings: Settings) -> ReviewState:
     """The state of a queue that is up to date."""
     evidence = ClericalEvidence.read(connection, automatic)
     (untold,) = connection.execute(
@@ -110,18 +114,11 @@ def state_of(connection: Connection, automatic: AutomaticResult, settings: Setti
         _tallies(connection, "kind"),
         _tallies(connection, "area"),
         _matchers(connection, evidence),
-        link_quality(connection, automatic, evidence, settings),
+        estimate_quality(automatic, samples, evidence, settings),
         stopping_advice(connection, automatic, evidence),
         _seconds_a_case(connection),
         untold,
     )
-
-
-def link_quality(
-    connection: Connection, automatic: AutomaticResult, evidence: ClericalEvidence, settings: Settings
-) -> LinkQuality:
-    """Precision and recall by the checks so far."""
-    return estimate_quality(automatic, evidence, settings, enlarged_share(connection))
 
 
 def stopping_advice(connection: Connection, automatic: AutomaticResult, evidence: ClericalEvidence) -> StoppingAdvice:

@@ -21,14 +21,7 @@ from linkage.review.decisions.applying import CLERICAL, overridden
 from linkage.review.decisions.verdicts import CENSUS_DUPLICATE, NOBODY, PERSON, SURVEY_DUPLICATE, Verdict
 from linkage.review.work.automatic import LINKED, REJECTED, REVIEW, AutomaticResult
 from linkage.review.work.cases import CHECK, IMPORTED, SEARCH
-from linkage.review.work.checks import (
-    ERRORS_ALLOWED_FOR,
-    automatic_links,
-    automatic_non_links,
-    linked_copies,
-    paired_persons,
-    share_to_check,
-)
+from linkage.review.work.checks import ERRORS_ALLOWED_FOR, Samples, linked_copies, paired_persons, share_to_check
 
 UNLINKED_BY_REVIEW = "unlinked by review"
 
@@ -139,7 +132,7 @@ def missed_links(strata: Sequence[Stratum], found: int, absent: int, hidden: Hid
 
 
 def estimate_quality(
-    automatic: AutomaticResult, evidence: ClericalEvidence, settings: Settings, least_share: float = 0
+    automatic: AutomaticResult, samples: Samples, evidence: ClericalEvidence, settings: Settings
 ) -> LinkQuality:
     """The quality of the links under the verdicts. A doubtful pair counts as a link from probability one half."""
     pairs, in_census, in_survey = (
@@ -150,10 +143,8 @@ def estimate_quality(
     checked, searched = (
         [verdict.pair.left for verdict in _about(PERSON, evidence.given_in(kind, IMPORTED))] for kind in (CHECK, SEARCH)
     )
-    links = _link_strata(automatic_links(automatic, settings, least_share), pairs, linked_copies(in_census), checked)
-    non_links = _non_link_strata(
-        automatic, automatic_non_links(automatic, settings), paired_persons(pairs, in_survey), verdicts, searched
-    )
+    links = _link_strata(samples.links, pairs, linked_copies(in_census), checked)
+    non_links = _non_link_strata(automatic, samples.non_links, paired_persons(pairs, in_survey), verdicts, searched)
     doubtful = pairs.loc[pairs["status"] == REVIEW, "probability"]
     likely, unlikely = doubtful[doubtful >= 0.5], doubtful[doubtful < 0.5]
     made = int((pairs["status"] == LINKED).sum()) + len(likely)

@@ -24,7 +24,8 @@ from linkage.review.decisions.location import writable_review_file
 from linkage.review.decisions.store import Connection, Store
 from linkage.review.decisions.verdicts import HOUSEHOLD, PERSON, PERSON_FACTS, RecordPair, Verdict, records_digest
 from linkage.review.match_folder import MatchedFiles
-from linkage.review.progress import link_quality, stopping_advice
+from linkage.review.progress import stopping_advice
+from linkage.review.quality import estimate_quality
 from linkage.review.records.index import open_records
 from linkage.review.records.nearby import Nearby
 from linkage.review.records.search import PersonSearch
@@ -32,7 +33,7 @@ from linkage.review.refusal import Refusal
 from linkage.review.stopping import StoppingAdvice
 from linkage.review.work.automatic import AutomaticResult, ScoredPair
 from linkage.review.work.cases import CHECK, make_cases
-from linkage.review.work.checks import enlarge_sample, enlarged_share
+from linkage.review.work.checks import draw_samples, enlarge_sample, enlarged_share
 from linkage.review.work.queue import Queue
 
 INDEX_FOLDER = "review_index"
@@ -145,13 +146,13 @@ class ReviewService:
         with self._loading:
             if self.queue().has_open(CHECK):
                 return True
-            evidence = ClericalEvidence.read(self.store.connection, self.data.automatic)
-            share = link_quality(
-                self.store.connection, self.data.automatic, evidence, self.settings
-            ).share_for_a_finding
-            if share <= enlarged_share(self.store.connection):
+            automatic, present_share = self.data.automatic, enlarged_share(self.store.connection)
+            samples = draw_samples(automatic, self.settings, present_share)
+            evidence = ClericalEvidence.read(self.store.connection, automatic)
+            share = estimate_quality(automatic, samples, evidence, self.settings).share_for_a_finding
+            if share <= present_share:
                 return False
-            cases = make_cases(self.data.automatic, self.settings, share)
+            cases = make_cases(automatic, self.settings, share)
             with self.changing() as (connection, queue):
                 enlarge_sample(connection, share)
                 queue.fill(cases)

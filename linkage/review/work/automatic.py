@@ -2,6 +2,7 @@
 
 from datetime import date
 from functools import cached_property, lru_cache
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -47,7 +48,7 @@ class AutomaticResult:
         self.folder = folder
         self.is_study = tables.has("ccs_sample")
         self.pairs = {subject: _plausible(folder / file, subject) for subject, file in PAIR_FILES.items()}
-        self.candidates = read_parquet(folder / "candidates.parquet").sort_values(["ccs_id", "rank"], ignore_index=True)
+        self.candidates = read_parquet(folder / "candidates.parquet")
         summary = read_json(folder / "summary.json")
         self.counted: int = summary["census_persons"]
         if self.is_study:
@@ -86,7 +87,7 @@ class AutomaticResult:
         """The model's best census records for a survey person whom it did not link, best first."""
         return [
             ScoredPair(RecordPair(PERSON, ccs_id, row["census_id"]), "candidate", REJECTED, *_figures(row)[2:])
-            for row in self._candidates.find("ccs_id", ccs_id)
+            for row in sorted(self._candidates.find("ccs_id", ccs_id), key=itemgetter("rank"))
         ]
 
     def is_ordinary(self, subject: str, census_ids: pd.Series) -> np.ndarray:

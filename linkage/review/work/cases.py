@@ -4,6 +4,7 @@ three of the five stages of matching in GROS (2007, paragraph 18)."""
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ from linkage.review.decisions.verdicts import (
     digest,
 )
 from linkage.review.work.automatic import REVIEW, AutomaticResult
-from linkage.review.work.checks import automatic_links, automatic_non_links, links_to_hide
+from linkage.review.work.checks import Samples, draw_samples, links_to_hide
 from linkage.review.work.effect import contest_doubt, partner_doubt
 
 RESOLVE, SEARCH, DUPLICATE, CHECK, IMPORTED, TEST = "resolve", "search", "duplicate", "check", "imported", "test"
@@ -67,12 +68,25 @@ class ReviewCase:
 
 
 def make_cases(automatic: AutomaticResult, settings: Settings, least_share: float = 0) -> list[ReviewCase]:
-    """Every case that the automatic result gives rise to. In plain files, only the drawn non-links are searched for.
+    """All that goes into the queue: the real cases, and the tests that may be dealt in place of a search.
 
     `least_share` is that to which the sample of links has been enlarged.
     """
+    samples = draw_samples(automatic, settings, least_share)
+    cases = real_cases(automatic, samples)
+    searches = sum(case.kind == SEARCH for case in cases)
+    hidden = links_to_hide(automatic, samples.links, searches * (settings.review.hidden_link_share > 0))
+    tests = [
+        ReviewCase(TEST, test.pairs, test.area, priority=test.chance("place"))
+        for test in _search_cases(TEST, automatic, hidden)
+    ]
+    return [*cases, *tests]
+
+
+def real_cases(automatic: AutomaticResult, samples: Samples) -> list[ReviewCase]:
+    """Every case that the automatic result gives rise to. In plain files, only the drawn non-links are searched for."""
     contests = _contests(automatic)
-    links, non_links = automatic_links(automatic, settings, least_share), automatic_non_links(automatic, settings)
+    links, non_links = samples
     doubtful = contests["contest"].isin(contests.loc[contests["status"] == REVIEW, "contest"])
     drawn = (contests["subject"] == PERSON) & among(contests["left"], links.loc[links["drawn"], "ccs_id"])
     contests["needed"] = drawn | (contests["status"] == REVIEW)
@@ -81,12 +95,7 @@ def make_cases(automatic: AutomaticResult, settings: Settings, least_share: floa
     searches = _drawn_first(_search_cases(SEARCH, automatic, sought), set(non_links["ccs_id"][non_links["drawn"]]))
     duplicates = _duplicate_cases(automatic) if automatic.is_study else _cluster_cases(automatic)
     cases = [*_contest_cases(RESOLVE, contests[doubtful]), *duplicates, *searches]
-    hidden = links_to_hide(automatic, links, len(searches) * (settings.review.hidden_link_share > 0))
-    tests = [
-        ReviewCase(TEST, test.pairs, test.area, priority=test.chance("place"))
-        for test in _search_cases(TEST, automatic, hidden)
-    ]
-    return [*cases, *_placed_checks(_contest_cases(CHECK, contests[checked]), cases), *tests]
+    return [*cases, *_placed_checks(_contest_cases(CHECK, contests[checked]), cases)]
 
 
 def search_case(automatic: AutomaticResult, ccs_id: str) -> ReviewCase | None:
@@ -222,7 +231,8 @@ def _placed_checks(checks: list[ReviewCase], cases: list[ReviewCase]) -> list[Re
     """The checks in a random order, so that those done at any moment are a random part of their sample."""
     ranked = sorted((case.priority for case in cases), reverse=True)
     early = ranked[CASES_PER_CHECK - 1 :: CASES_PER_CHECK][:EARLY_CHECKS]
+    shuffled = sorted(((check.chance("place"), check) for check in checks), key=itemgetter(0))
     return [
-        replace(check, priority=float(np.nextafter(early[at], -1)) if at < len(early) else -check.chance("place") - 1)
-        for at, check in enumerate(sorted(checks, key=lambda check: check.chance("place")))
+        replace(check, priority=float(np.nextafter(early[at], -1)) if at < len(early) else -chance - 1)
+        for at, (chance, check) in enumerate(shuffled)
     ]

@@ -1,6 +1,7 @@
 """Quality assurance: the samples of the automatic result that matchers check, and the links hidden to test searches."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,11 +24,22 @@ SURE = 0.999
 _ENLARGED = "share of links to check"
 
 
-def automatic_links(automatic: AutomaticResult, settings: Settings, least_share: float = 0) -> pd.DataFrame:
+class Samples(NamedTuple):
+    """The links and the non-links that were made without review, and which of them are `drawn` for checking."""
+
+    links: pd.DataFrame
+    non_links: pd.DataFrame
+
+
+def draw_samples(automatic: AutomaticResult, settings: Settings, least_share: float) -> Samples:
+    """Both samples. `least_share` is that to which the default sample of links has been enlarged."""
+    return Samples(_links(automatic, settings, least_share), _non_links(automatic, settings))
+
+
+def _links(automatic: AutomaticResult, settings: Settings, least_share: float) -> pd.DataFrame:
     """The links made without review: ccs_id, census_id, stage, household_id, and whether each is `drawn` for checking.
 
-    Whole households are drawn, since a matcher checks one in little more time than one person. `least_share` is that
-    to which the default sample has been enlarged.
+    Whole households are drawn, since a matcher checks one in little more time than one person.
     """
     pairs = automatic.pairs[PERSON]
     links = pairs.loc[pairs["status"] == LINKED, ["ccs_id", "census_id", "stage"]]
@@ -60,7 +72,7 @@ def enlarge_sample(connection: Connection, share: float) -> None:
     write_note(connection, _ENLARGED, repr(share))
 
 
-def automatic_non_links(automatic: AutomaticResult, settings: Settings) -> pd.DataFrame:
+def _non_links(automatic: AutomaticResult, settings: Settings) -> pd.DataFrame:
     """The survey persons left unlinked without review: ccs_id, the stage that rejected their best pair, and `drawn`.
 
     Persons are drawn, not rejected pairs, because a link lost in blocking is in no pair at all.

@@ -103,8 +103,10 @@ class CurrentLinks:
 
     def status(self, pair: RecordPair) -> str:
         """`linked`, `review` or `rejected`."""
-        if self.ruling(pair):
-            return LINKED if self.against(Verdict(pair, False)) else REJECTED
+        if self.against(Verdict(pair, False)):
+            return LINKED
+        if self.against(Verdict(pair, True)):
+            return REJECTED
         proposal = self.proposal(pair)
         return proposal.status if proposal else REJECTED
 

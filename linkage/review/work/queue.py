@@ -94,7 +94,7 @@ class Queue:
         )
         self._connection.executemany(
             "INSERT OR IGNORE INTO case_records VALUES (?, ?)",
-            [(record.id, case.key) for case in cases for pair in case.pairs for record in pair.records],
+            [(end, case.key) for case in cases for pair in case.pairs for end in pair[1:] if end != NOBODY],
         )
 
     def entry(self, key: str) -> Entry | None:

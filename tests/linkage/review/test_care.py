@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 from census_core.frames import write_parquet
+from census_core.tables import SavedTables
 from linkage.review import decisions_fingerprint, oversight
+from linkage.review.progress import review_state
 from linkage.review.quality import Stratum, unseen_errors
 from linkage.review.stopping import FindRate, possible_moves
 from linkage.review.work.finding import PersonFinder
@@ -62,6 +64,18 @@ def test_a_matcher_who_never_searches_is_found_out_and_earns_no_recall(open_revi
     assert (state.quality.hidden.found, state.quality.hidden.tested) == (4, 4)
     assert (state.quality.recall.estimate, state.advice.can_stop) == (1, True)
     assert state.quality.recall.lower < 1
+
+
+def test_the_report_says_what_the_progress_page_does_before_and_after_hidden_links_are_searched_for(study, open_review):
+    def reported():
+        tables = SavedTables(study / "results" / "prepared")
+        return review_state(study / "review.sqlite", tables, study / "results" / "matching", service.settings)
+
+    service = open_review(hidden_link_share=0.1, link_checks=5, non_link_checks=5)
+    assert reported() == oversight.state(service)
+    work(service, "idle", searches=False)
+    assert reported() == oversight.state(service)
+    assert reported().matchers[0].hidden.is_careless
 
 
 def test_a_test_looks_like_a_search_and_never_changes_a_link(study, open_review):
