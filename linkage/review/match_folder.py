@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.errors import InputError, examples, require_known_format
-from census_core.frames import CLUTTER, TEXT, among, read_json, to_arrow, write_json, write_parquet
+from census_core.frames import CLUTTER, TEXT, read_json, write_json, write_parquet
 from census_core.permissions import restrict
 from census_core.reading import PersonFile
 from census_core.schemas import DATE_PARTS
@@ -27,15 +27,16 @@ from linkage.any_files.aliases import one_row_each
 from linkage.any_files.ids import by_source, stacked, with_sources_in_ids
 from linkage.any_files.result import Match
 from linkage.review.decisions import log
-from linkage.review.decisions.applying import PAIR_FILES, id_columns, overridden, ruled_pairs
+from linkage.review.decisions.applying import PAIR_FILES, flags_of, id_columns, overridden, ruled_pairs
 from linkage.review.decisions.clusters import contradictions, decided_clusters
 from linkage.review.decisions.location import MATCH_SETTINGS_FILE, review_file
 from linkage.review.decisions.store import snapshot
-from linkage.review.decisions.verdicts import CENSUS_DUPLICATE, PERSON, TABLES, Record, Row, Verdict, records_digest
+from linkage.review.decisions.verdicts import CENSUS_DUPLICATE, PERSON, TABLES, Verdict
 
 MATCH_FILE = "match.json"
 MATCH_FORMAT = 1
 
+_IDS = ["left_id", "right_id"]
 _SOURCES = ["left_source", "right_source"]
 _NAMES = ("full_name", "first_name", "middle_name", "last_name")
 _PLACE = ("address", "postcode", "latitude", "longitude")
@@ -100,9 +101,8 @@ def review_match(folder: Path, match: Match, files: Mapping[str, PersonFile]) ->
     verdicts, notes = _applicable(folder, rulings, persons, matched, has_ids)
     match = replace(match, pairs=with_sources_in_ids(match.pairs).drop(columns=_SOURCES, errors="ignore"))
     _write(folder, match, persons, matched, settings)
-    columns = dict(zip(("left_id", "right_id"), id_columns(matched.subject), strict=True))
-    pairs = overridden(match.pairs.rename(columns=columns), verdicts)
-    pairs = pairs.rename(columns={ours: theirs for theirs, ours in columns.items()})
+    pairs = overridden(_in_columns_of(matched.subject, match.pairs), verdicts)
+    pairs = pairs.rename(columns=dict(zip(id_columns(matched.subject), _IDS, strict=True)))
     if verdicts and matched.subject == CENSUS_DUPLICATE and (parting := contradictions(verdicts)):
         notes.append(
             f"Some verdicts contradict the matches that join the same records: {examples(parting)}. The records were "
@@ -113,12 +113,12 @@ def review_match(folder: Path, match: Match, files: Mapping[str, PersonFile]) ->
 
 
 def _decided_ids(automatic: Match, pairs: pd.DataFrame, verdicts: Sequence[Verdict]) -> np.ndarray:
-    return decided_clusters(automatic.clusters, pairs, _ruled(pairs, verdicts))["cluster_id"].to_numpy()
+    ruled = ruled_pairs(_in_columns_of(verdicts[0].pair.subject, pairs), verdicts)
+    return decided_clusters(automatic.clusters, pairs, ruled)["cluster_id"].to_numpy()
 
 
-def _ruled(pairs: pd.DataFrame, verdicts: Sequence[Verdict]) -> np.ndarray:
-    left, right = id_columns(verdicts[0].pair.subject)
-    return ruled_pairs(pairs.rename(columns={"left_id": left, "right_id": right}), verdicts)
+def _in_columns_of(subject: str, pairs: pd.DataFrame) -> pd.DataFrame:
+    return pairs.rename(columns=dict(zip(_IDS, id_columns(subject), strict=True)))
 
 
 def _persons(frame: pd.DataFrame, as_read: pd.DataFrame) -> pd.DataFrame:
@@ -144,25 +144,20 @@ def _applicable(
     folder: Path, rulings: Sequence[log.Ruling], persons: Mapping[str, pd.DataFrame], files: MatchedFiles, has_ids: bool
 ) -> tuple[list[Verdict], list[str]]:
     """The verdicts whose records are in the files. It is an error if they seem to be about other records."""
-    rows: dict[Record, Row] = {}
-    for table, frame in persons.items():
-        ids = {record.id for ruling in rulings for record in ruling.verdict.pair.records if record.table == table}
-        named = to_arrow(frame[among(frame["person_id"], ids)]).to_pylist()
-        rows |= {Record(table, row["person_id"]): row for row in named}
-    flags = [ruling.flag(records_digest(ruling.verdict.pair, rows, files.facts)) for ruling in rulings]
-    changed, gone = flags.count("changed"), flags.count("gone")
+    flags = flags_of(rulings, persons, files.facts)
+    changed, gone = (list(flags.values()).count(flag) for flag in ("changed", "gone"))
     other_kind = any(ruling.verdict.pair.subject != files.subject for ruling in rulings)
-    if other_kind or (changed and not has_ids) or changed + gone > max(len(flags) / 2, 2):
+    if other_kind or (changed and not has_ids) or changed + gone > max(len(rulings) / 2, 2):
         why = "" if has_ids else " Ids that are row numbers change when rows are added, removed or sorted."
         raise InputError(
-            f"{folder}: {len(flags) if other_kind else changed + gone:,} of its {len(flags):,} verdicts were given on "
-            f"other records than {' and '.join(files.names)} now hold.{why}\n"
+            f"{folder}: {len(rulings) if other_kind else changed + gone:,} of its {len(rulings):,} verdicts were "
+            f"given on other records than {' and '.join(files.names)} now hold.{why}\n"
             "  Match the same files as before, in the same order, or give --review a new folder."
         )
-    notes = [f"Verdicts from {folder} that were applied: {len(flags) - gone:,}."] * bool(flags)
+    notes = [f"Verdicts from {folder} that were applied: {len(rulings) - gone:,}."] * bool(rulings)
     notes += [f"Verdicts that were applied, though their records have changed since: {changed:,}."] * bool(changed)
     notes += [f"Verdicts that were not applied, because a record is gone: {gone:,}."] * bool(gone)
-    return sorted({ruling.verdict for ruling, flag in zip(rulings, flags, strict=True) if flag != "gone"}), notes
+    return sorted({ruling.verdict for ruling in rulings if flags.get(ruling) != "gone"}), notes
 
 
 def _write(
@@ -199,9 +194,7 @@ def _write_tables(folder: Path, persons: Mapping[str, pd.DataFrame]) -> None:
 def _write_pairs(folder: Path, match: Match, subject: str) -> None:
     for each in TABLES:
         pairs = match.pairs if each == subject else match.pairs.iloc[:0]
-        names = dict(zip(("left_id", "right_id"), id_columns(each), strict=True))
-        write_parquet(pairs.rename(columns=names), folder / PAIR_FILES[each])
-    no_candidates = match.pairs.iloc[:0].rename(columns={"left_id": "ccs_id", "right_id": "census_id"}).assign(rank=0)
-    write_parquet(no_candidates, folder / "candidates.parquet")
+        write_parquet(_in_columns_of(each, pairs), folder / PAIR_FILES[each])
+    write_parquet(_in_columns_of(PERSON, match.pairs.iloc[:0]).assign(rank=0), folder / "candidates.parquet")
     write_json({"census_persons": len(match.right), "missed_by_blocking": match.missed_links}, folder / "summary.json")
     match.model.save(folder / "model.json")

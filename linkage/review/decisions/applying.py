@@ -1,6 +1,6 @@
 """The automatic result with the clerical decisions laid over it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from linkage.review.decisions.verdicts import (
     NOBODY,
     ONE_TO_ONE,
     PERSON,
+    PERSON_FACTS,
     SURVEY_DUPLICATE,
     Record,
     Verdict,
@@ -63,7 +64,8 @@ def apply_decisions(review_path: Path, tables: StudyTables, matching_folder: Pat
     rulings = _rulings(review_path)
     named = {record for ruling in rulings for record in ruling.verdict.pair.records}
     persons, homes = _census_rows(named, tables, matching_folder)
-    flags = _flags(rulings, named, tables, {"census_persons": persons, "census_households": homes})
+    survey = {table: tables.read(table) for table in ("ccs_persons", "ccs_households") if _ids(named, table)}
+    flags = flags_of(rulings, {"census_persons": persons, "census_households": homes, **survey})
     verdicts = {ruling.verdict for ruling in rulings if flags.get(ruling) != "gone"}
     pairs = {
         subject: overridden(
@@ -86,6 +88,20 @@ def apply_decisions(review_path: Path, tables: StudyTables, matching_folder: Pat
         flagged,
         len(verdicts),
     )
+
+
+def flags_of(
+    rulings: Sequence[log.Ruling], frames: Mapping[str, pd.DataFrame], person_facts: Sequence[str] = PERSON_FACTS
+) -> dict[log.Ruling, str]:
+    """The rulings whose records have `changed` in these tables, or are `gone` from them."""
+    named = {record for ruling in rulings for record in ruling.verdict.pair.records}
+    rows = {}
+    for table in {record.table for record in named} & frames.keys():
+        frame, key = frames[table], id_column(table)
+        for row in to_arrow(frame[among(frame[key], _ids(named, table))]).to_pylist():
+            rows[Record(table, row[key])] = row
+    flags = {ruling: ruling.flag(records_digest(ruling.verdict.pair, rows, person_facts)) for ruling in rulings}
+    return {ruling: flag for ruling, flag in flags.items() if flag}
 
 
 def id_columns(subject: str) -> list[str]:
@@ -168,16 +184,3 @@ def _census_rows(named: set[Record], tables: StudyTables, folder: Path) -> tuple
 
 def _absent(ids: set[str], held: pd.Series) -> set[str]:
     return ids - set(held[among(held, ids)])
-
-
-def _flags(
-    rulings: Sequence[log.Ruling], named: set[Record], tables: StudyTables, census: dict[str, pd.DataFrame]
-) -> dict[log.Ruling, str]:
-    rows = {}
-    for table in {record.table for record in named}:
-        frame = census[table] if table in census else tables.read(table)
-        key = id_column(table)
-        for row in to_arrow(frame[among(frame[key], _ids(named, table))]).to_pylist():
-            rows[Record(table, row[key])] = row
-    flags = {ruling: ruling.flag(records_digest(ruling.verdict.pair, rows)) for ruling in rulings}
-    return {ruling: flag for ruling, flag in flags.items() if flag}
