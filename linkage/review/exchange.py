@@ -27,7 +27,6 @@ from linkage.review.match_folder import MatchedFiles
 from linkage.review.refusal import Refusal
 from linkage.review.service import ReviewService
 from linkage.review.work.cases import IMPORTED, ReviewCase
-from linkage.review.work.current_links import CurrentLinks
 from linkage.review.work.queue import Queue
 
 _ID_COLUMNS = {
@@ -169,7 +168,7 @@ def _import_row(
             files.names[0 if absent.table == "ccs_persons" else -1] if (files := service.data.files) else absent.table
         )
         raise Refusal(f"{table} has no id {absent.id}. Has a spreadsheet dropped its leading zeros?")
-    current = CurrentLinks(connection, service.data.automatic)
+    current = queue.current_links()
     if against := current.against(verdict):
         others = " and ".join(f"({other.verdict}), decided by {other.decided_by}" for other in against)
         raise Refusal(f"({verdict}) contradicts {others}")

@@ -51,17 +51,7 @@ def state(service: ReviewService) -> ReviewState:
 def referrals(service: ReviewService) -> list[Referral]:
     """The referrals and disagreements."""
     queue = service.queue()
-    return [
-        Referral(
-            entry,
-            [
-                e
-                for e in queue.history(entry.case.key).events[::-1]
-                if e.is_live and e.action in (log.DECIDE, log.REFER)
-            ],
-        )
-        for entry in queue.for_supervisors()
-    ]
+    return [Referral(entry, queue.history(entry.case.key).opinions) for entry in queue.for_supervisors()]
 
 
 def flagged(service: ReviewService, rulings: Sequence[log.Ruling] | None = None) -> list[Flagged]:

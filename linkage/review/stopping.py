@@ -70,9 +70,9 @@ class StoppingAdvice:
     is_rough: bool
     cases: int
     hours: float
-    doubted: int = 0
-    second: int = 0
-    supervisor: int = 0
+    doubted: int
+    second: int
+    supervisor: int
 
     @property
     def can_stop(self) -> bool:

@@ -15,7 +15,7 @@ _IDENTIFYING = (
     *("first_name", "middle_name", "last_name", "date_of_birth", "dob_day", "dob_month", "dob_year"),
     *("address", "latitude", "longitude"),
 )
-_MOST_MEMBERS = 20
+_MOST_MEMBERS, _MOST_DONORS = 20, 10
 
 Record = dict[str, Any]
 
@@ -85,14 +85,14 @@ class Donors:
         """Whether the study has been imputed."""
         return (self._folder / "donor_usage.parquet").exists()
 
-    def usage(self, most: int = 10) -> list[Usage]:
-        """The spread of uses, and the `most` heaviest donors, of persons and of households."""
+    def usage(self) -> list[Usage]:
+        """The spread of uses, and the heaviest donors, of persons and of households."""
         table = read_parquet(self._folder / "donor_usage.parquet", ["unit", "donor_id", "uses"]).query("uses > 0")
         return [
             Usage(
                 str(unit),
                 rows["uses"].value_counts().sort_index().to_dict(),
-                list(rows.nlargest(most, "uses")[["donor_id", "uses"]].itertuples(index=False, name=None)),
+                list(rows.nlargest(_MOST_DONORS, "uses")[["donor_id", "uses"]].itertuples(index=False, name=None)),
             )
             for unit, rows in table.groupby("unit")
         ]

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from itertools import combinations
-from typing import NamedTuple
 
 from census_core.errors import counted
 from linkage.review.decisions.drafts import Draft
@@ -11,15 +10,10 @@ from linkage.review.refusal import Refusal
 from linkage.review.work.layout import Layout
 
 
-class Decision(NamedTuple):
-    """The verdicts, and the pairs of which the matcher could not tell."""
-
-    verdicts: list[Verdict]
-    unsure: list[RecordPair]
-
-
-def decision_from(given: Draft, layout: Layout, earlier: Mapping[RecordPair, bool | None]) -> Decision:
-    """What the answers on the screen add to how things stand.
+def decision_from(
+    given: Draft, layout: Layout, earlier: Mapping[RecordPair, bool | None]
+) -> tuple[list[Verdict], list[RecordPair]]:
+    """What the answers on the screen add to how things stand: verdicts, and pairs of which the matcher could not tell.
 
     A line's answer holds for all its questions, but for any that was `given` a "no" of its own, or had one in an
     `earlier` decision that could not tell either. What that decision said of a pair that the screen no longer asks
@@ -46,7 +40,7 @@ def decision_from(given: Draft, layout: Layout, earlier: Mapping[RecordPair, boo
                 said |= {pair: False for pair in line.questions if source.get(pair) is False}
     said = {pair: same for pair, same in said.items() if not is_ruled_out(pair)}
     verdicts = [Verdict(pair, same) for pair, same in said.items() if same is not None]
-    return Decision(verdicts, [pair for pair, same in said.items() if same is None])
+    return verdicts, [pair for pair, same in said.items() if same is None]
 
 
 def _require_all_shown(given: Draft, layout: Layout) -> None:

@@ -53,7 +53,7 @@ def set_aside(matching_folder: Path, scope: Scope) -> dict[str, pd.Series]:
 def file_records(tables: StudyTables, pairs: pd.DataFrame) -> pd.DataFrame:
     """The same for the first of two plain files, where every record counts as one."""
     persons = tables.read("ccs_persons", columns=["person_id", *_PLACE])
-    return persons.assign(linked=_chance_of_a_link(persons, pairs), weight=1.0, effect=1.0)
+    return persons.assign(linked=_chance_of_a_link(persons, pairs), effect=1.0)
 
 
 def contest_doubt(pairs: pd.DataFrame) -> pd.DataFrame:

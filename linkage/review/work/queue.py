@@ -53,6 +53,11 @@ class History:
         return next((event for event in self.live(log.DECIDE) if event.turn == log.SECOND), None)
 
     @property
+    def opinions(self) -> list[log.Event]:
+        """The decisions and referrals that still count, oldest first."""
+        return [event for event in self.events[::-1] if event.is_live and event.action in (log.DECIDE, log.REFER)]
+
+    @property
     def is_settled(self) -> bool:
         """Whether a supervisor or an import has had the last word."""
         return self.decision is not None and self.decision.turn != log.FIRST

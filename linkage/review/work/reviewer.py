@@ -55,8 +55,7 @@ class Reviewer:
         turn, earlier = self._turn(entry, history, queue)
         first = history.decision if turn == log.SECOND else None
         links = CurrentLinks(connection, data.automatic, key, first.id if first else None, self._hidden(entry.case))
-        opinions = [event for event in history.events[::-1] if event.action in (log.DECIDE, log.REFER)]
-        opinions = [event for event in opinions if event.is_live and turn == log.SETTLEMENT]
+        opinions = history.opinions if turn == log.SETTLEMENT else []
         seen = [(links.is_open(pair), data.digest(pair)) for pair in entry.case.pairs]
         version = digest([turn, earlier and (earlier.id, earlier.withdrawn), [event.id for event in opinions], seen])
         draft = draft or read_draft(connection, self._who, key)
