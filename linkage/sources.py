@@ -34,8 +34,7 @@ def one_person(record: Mapping[str, Any]) -> pd.DataFrame:
 
 def with_households(records: Records) -> Records:
     """The records with those at one address as a household, however each wrote it, or else those at one point."""
-    everybody = np.ones(len(records), dtype=bool)
-    jobs = [partial(each.propose, records, records, everybody, everybody) for each in _address_passes(records)]
+    jobs = [partial(each.propose, records, records) for each in _address_passes(records)]
     proposals = list(together(jobs, len(records)))
     if not proposals:
         spots = pd.Series(records.key("same spot")).astype(TEXT).where(records.located)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from census_core.errors import InputError
 from census_core.frames import TEXT
 from census_core.grouping import ranks
-from linkage.blocking.joining import Proposal
+from linkage.blocking.joining import Chosen, Proposal
 from linkage.records import Records
 
 _WINDOW = 5
@@ -27,7 +27,7 @@ class Indexer(Protocol):
         """The pairs of index labels to compare."""
 
 
-def sorted_neighbourhood(left: Records, right: Records, left_open: np.ndarray, right_open: np.ndarray) -> Proposal:
+def sorted_neighbourhood(left: Records, right: Records, left_open: Chosen, right_open: Chosen = True) -> Proposal:
     """Open records that stand close when sorted by surname, first name and year."""
     name = "sorted neighbourhood"
     frames = _sorting_keys([(left, left_open)] if left is right else [(left, left_open), (right, right_open)])
@@ -58,7 +58,7 @@ def by_indexer(indexer: Indexer, number: int, left: Records, right: Records) -> 
         ) from None
 
 
-def _sorting_keys(sides: list[tuple[Records, np.ndarray]]) -> list[pd.DataFrame]:
+def _sorting_keys(sides: list[tuple[Records, Chosen]]) -> list[pd.DataFrame]:
     """For each side, the rank of each open record's key among those of all sides. Numbers are quick to sort."""
     rows = [np.flatnonzero(chosen & records["last_latin"].known) for records, chosen in sides]
     texts = [

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,9 @@ from census_core.grouping import run_lengths, stable_order
 from linkage import threads
 from linkage.columns import MISSING, joint_key, shared_keys
 from linkage.records import Records
+
+Chosen: TypeAlias = np.ndarray | bool
+"""A mark for each record, or True for all of them."""
 
 _REFINEMENTS = (("sex",), ("first_initial",), ("last_initial",), ("dob_year", "age"))
 
@@ -29,11 +32,6 @@ class PairRuns:
     length: np.ndarray
     right: np.ndarray
     repeats: bool = False
-
-    @classmethod
-    def listed(cls, left_rows: np.ndarray, right_rows: np.ndarray) -> "PairRuns":
-        """Pairs that are written out already."""
-        return cls(left_rows, np.arange(len(left_rows)), np.ones(len(left_rows), dtype=np.int64), right_rows)
 
     def pieces(self) -> list[slice]:
         """The runs, in pieces of about equally many pairs. The repeats of a pair are in one piece."""
@@ -69,7 +67,8 @@ class Proposal:
     @classmethod
     def of(cls, name: str, left_rows: np.ndarray, right_rows: np.ndarray, sifted: bool = False) -> "Proposal":
         """A proposal of these pairs."""
-        return cls(name, PairRuns.listed(left_rows, right_rows), sifted=sifted)
+        starts, lengths = np.arange(len(left_rows)), np.ones(len(left_rows), dtype=np.int64)
+        return cls(name, PairRuns(left_rows, starts, lengths, right_rows), sifted=sifted)
 
 
 def join(
@@ -95,9 +94,10 @@ class Keyed:
     several: bool
 
     @classmethod
-    def of(cls, records: Records, columns: Sequence[str], chosen: np.ndarray) -> "Keyed":
+    def of(cls, records: Records, columns: Sequence[str], chosen: Chosen) -> "Keyed":
         """The keys of the chosen records. Most variants are missing, so they are made a piece at a time."""
         rows, keys, several = [], [], False
+        chosen = np.broadcast_to(chosen, len(records))
         for piece in threads.slices(len(records)):
             variants = records.keys(*columns, rows=piece).T
             owners, slots = np.nonzero((variants != MISSING) & chosen[piece, None])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from linkage.blocking.joining import Keyed, Proposal, block, join
+from linkage.blocking.joining import Chosen, Keyed, Proposal, block, join
 from linkage.columns import MISSING, agree, joint_key, number_key
 from linkage.comparing.kinds import KINDS
 from linkage.pairs import Pairs
@@ -44,10 +44,10 @@ class Pass:
         """The (variants, records) keys of the right records."""
         return records.keys(*self.right_place, *self.columns)
 
-    def propose(self, left: Records, right: Records, left_open: np.ndarray, right_open: np.ndarray) -> Proposal:
+    def propose(self, left: Records, right: Records, left_open: Chosen = True, right_open: Chosen = True) -> Proposal:
         """The pairs among the records that are open."""
         lefts = Keyed.of(left, (*self.left_place, *self.columns), left_open)
-        is_same = left is right and self.left_place == self.right_place and np.array_equal(left_open, right_open)
+        is_same = left is right and self.left_place == self.right_place and np.all(left_open == right_open)
         rights = lefts if is_same else Keyed.of(right, (*self.right_place, *self.columns), right_open)
         return replace(block(self.name, lefts, rights), sifted=True, keyed_by=self)
 
@@ -140,7 +140,7 @@ def first_of_the_same(records: Records, searched: np.ndarray) -> Proposal:
     return Proposal.of("first record of one name and birth", rows, first, sifted=True)
 
 
-def remaining_members(links: Pairs, left_open: np.ndarray, right_open: np.ndarray) -> Proposal:
+def remaining_members(links: Pairs, left_open: Chosen = True, right_open: Chosen = True) -> Proposal:
     """The open members of one household with those of the other, for each two households that share a link."""
     linked_left, linked_right = links.both(lambda records: (records.household + 1).astype(np.uint64))
     distinct = ~pd.Index(joint_key([number_key(linked_left), number_key(linked_right)])).duplicated()

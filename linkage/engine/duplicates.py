@@ -65,7 +65,7 @@ def copies_by_passes(records: Records, model: Model, keyed: Sequence[passes.Pass
     model = replace(model, places=dict.fromkeys(one_form if lowest else (), lowest) | dict(model.places))
     search = _Search(records, model, Learn.NOTHING)
     usable = passes.possible(keyed, records, records)
-    search.begin(each.propose(records, records, search.searched, search.searched) for each in usable)
+    search.begin(each.propose(records, records) for each in usable)
     search.add_housemates()
     return search.pairs(search.fit(records.settings.max_rounds))
 
@@ -133,13 +133,13 @@ class _Search:
 
     def add_housemates(self) -> None:
         """Take a few rounds, drop the hopeless pairs, and add the other members of the households that links join."""
-        fitted, everybody = self.fit(FIRST_ROUNDS), np.ones(len(self._records), dtype=bool)
+        fitted = self.fit(FIRST_ROUNDS)
         kept = (fitted.match_weight > NEGLIGIBLE_WEIGHT) | ~lives_apart(fitted.place)
         del fitted
         likely = self.candidates.pairs[self._posterior.probability > 0.2]
         self._posterior = Posterior.of(self._posterior.probability[kept])
         self.candidates = self.candidates.only(kept)
-        self.candidates = self.candidates.extended([passes.remaining_members(likely, everybody, everybody)])
+        self.candidates = self.candidates.extended([passes.remaining_members(likely)])
 
     def add_chained(self) -> None:
         """Add the pairs of records that have a copy in common."""
@@ -185,8 +185,7 @@ class _Search:
 
 def _proposals(records: Records, searched: np.ndarray, widely: bool) -> Iterator[Proposal]:
     """The proposals in turn. The next ones are made while the caller works on the last."""
-    everybody, rows = np.ones(len(records), dtype=bool), np.flatnonzero(searched)
-    at_home = ~records.in_establishment
+    rows, at_home = np.flatnonzero(searched), ~records.in_establishment
     by_key = [
         *passes.IN_POSTCODE,
         *passes.NEARBY,
@@ -195,7 +194,7 @@ def _proposals(records: Records, searched: np.ndarray, widely: bool) -> Iterator
     ]
 
     def housemates() -> Proposal:
-        members = passes.remaining_members(Pairs(records, records, rows, rows), searched, everybody)
+        members = passes.remaining_members(Pairs(records, records, rows, rows), searched)
         return replace(members, name="household")
 
     jobs: list[Callable[[], Proposal]] = [housemates]
@@ -205,10 +204,10 @@ def _proposals(records: Records, searched: np.ndarray, widely: bool) -> Iterator
         by_key += passes.LOOSE
         if (no_postcode := ~records["postcode"].known).any():
             on_street = passes.possible(passes.ON_STREET[1:], records, records)
-            jobs += [partial(each.propose, records, records, no_postcode, everybody) for each in on_street]
-        jobs.append(partial(sorted_neighbourhood, records, records, searched, everybody))
+            jobs += [partial(each.propose, records, records, no_postcode) for each in on_street]
+        jobs.append(partial(sorted_neighbourhood, records, records, searched))
     elif not records.has("output_area"):
         by_key += passes.LOOSE[:1]
     for each in passes.possible(by_key, records, records):
-        jobs.append(partial(each.propose, records, records, searched, everybody))
+        jobs.append(partial(each.propose, records, records, searched))
     return together([*jobs, partial(passes.first_of_the_same, records, searched)], len(records))

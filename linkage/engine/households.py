@@ -75,8 +75,7 @@ def link_households(left: Households, right: Households, person_pairs: pd.DataFr
 
 
 def _candidates(left: Households, right: Households, members: pd.DataFrame) -> pd.DataFrame:
-    everybody = (np.ones(len(side.homes), dtype=bool) for side in (left, right))
-    left_rows, right_rows = DWELLING.propose(left.homes, right.homes, *everybody).pairs.rows()
+    left_rows, right_rows = DWELLING.propose(left.homes, right.homes).pairs.rows()
     unshared = pd.DataFrame({"left": left_rows, "right": right_rows, "probability": 0.0})
     totals = pd.concat([members, unshared]).groupby(["left", "right"])["probability"].sum()
     return totals.reset_index(name="shared_members")

@@ -12,7 +12,7 @@ from census_core.tasks import Progress
 from linkage.blocking import passes
 from linkage.blocking.candidates import Candidates
 from linkage.blocking.indexers import Indexer, by_indexer, sorted_neighbourhood
-from linkage.blocking.joining import Proposal
+from linkage.blocking.joining import Chosen, Proposal
 from linkage.engine.exact import exact_links
 from linkage.engine.results import LEAST_PROBABILITY, Found, concluded, pair_table
 from linkage.engine.sieving import PairSieve
@@ -47,7 +47,7 @@ def link_persons(
     indexers: Sequence[Indexer] = (),
     labels: LabelledPairs | None = None,
     progress: Progress | None = None,
-    counted: np.ndarray | None = None,
+    counted: Chosen = True,
 ) -> Linked:
     """Link two sources. Tight passes settle most records, so that loose ones need only look among the rest."""
     exact = exact_links(left, right, model)
@@ -87,12 +87,9 @@ def best_candidates(linked: Linked, wanted: np.ndarray, most: int) -> pd.DataFra
     Its whole postcode is weighed, and its output area if that gives too few.
     """
     left, right = linked.graph.pairs.left, linked.graph.pairs.right
-    everybody = np.ones(len(right), dtype=bool)
-    graph = linked.graph.over(
-        linked.graph.candidates.extended([passes.POSTCODE.propose(left, right, wanted, everybody)])
-    )
+    graph = linked.graph.over(linked.graph.candidates.extended([passes.POSTCODE.propose(left, right, wanted)]))
     too_few = wanted & (np.bincount(graph.pairs.left_rows, minlength=len(left)) < most)
-    graph = graph.over(graph.candidates.extended([passes.OUTPUT_AREA.propose(left, right, too_few, everybody)]))
+    graph = graph.over(graph.candidates.extended([passes.OUTPUT_AREA.propose(left, right, too_few)]))
     posterior = linked.fitted.posterior.padded(len(graph.pairs))
     place = graph.places(posterior.probability)
     place[: len(linked.fitted.place)] = linked.fitted.place
@@ -119,15 +116,13 @@ def _tight_passes(graph: TwoSourceGraph, posterior: Posterior) -> list[Proposal]
 
 
 def _remaining_members(graph: TwoSourceGraph, posterior: Posterior) -> Proposal:
-    everybody = (np.ones(len(side), dtype=bool) for side in (graph.pairs.left, graph.pairs.right))
-    return passes.remaining_members(graph.pairs[posterior.probability > 0.2], *everybody)
+    return passes.remaining_members(graph.pairs[posterior.probability > 0.2])
 
 
-def _copies_of_exact_links(left: Records, right: Records, counted: np.ndarray | None) -> list[Proposal]:
+def _copies_of_exact_links(left: Records, right: Records, counted: Chosen) -> list[Proposal]:
     """An exact link is never undone, but the further copies of its records must not pass for dependence."""
-    sides = np.ones(len(left), dtype=bool), np.ones(len(right), dtype=bool) if counted is None else counted
     keyed = passes.possible((*passes.ANYWHERE, *passes.declared_passes(left.settings.comparisons)), left, right)
-    return [each.propose(left, right, *sides) for each in keyed]
+    return [each.propose(left, right, True, counted) for each in keyed]
 
 
 def _checked(graph: TwoSourceGraph, fitted: Fit, learn: Learn) -> Fit:

@@ -14,6 +14,7 @@ from scipy.special import expit, kl_div
 
 from census_core.grouping import first_rows, group_totals, ranks
 from linkage.blocking.candidates import Candidates
+from linkage.blocking.joining import Chosen
 from linkage.columns import Column
 from linkage.comparing.frequencies import LEAST_LISTED
 from linkage.comparing.levels import RARITIES
@@ -33,7 +34,7 @@ _PRIOR_PAIRS = 5
 """The pairs with the edge's overall excess that are added to each pooled count."""
 
 
-def with_dependence(candidates: Candidates, fitted: Fit, counted: np.ndarray | None = None) -> Model:
+def with_dependence(candidates: Candidates, fitted: Fit, counted: Chosen = True) -> Model:
     """The model with its dependence measured.
 
     In one source, one record of each person is counted. Between two, `counted` may limit the right records to those
@@ -103,9 +104,9 @@ class _PairCounts:
     each pair is met from both of its ends.
     """
 
-    def __init__(self, set_aside: Pairs, model: Model, counted: np.ndarray | None) -> None:
+    def __init__(self, set_aside: Pairs, model: Model, counted: Chosen) -> None:
         left, right = set_aside.left, set_aside.right
-        rows = np.arange(len(right)) if counted is None else np.flatnonzero(counted)
+        rows = np.flatnonzero(np.broadcast_to(counted, len(right)))
         sides = [(right, rows)] if left is right else [(left, np.arange(len(left))), (right, rows)]
         self.values = _JoinedValues([(RecordValues(records, model.frequencies), rows) for records, rows in sides])
         size, self._times = sum(len(rows) for _, rows in sides), 2 / len(sides)

@@ -83,7 +83,7 @@ def search_for(persons: Records, tables: StudyTables, model: Model, runner: Runn
 def _search_authority(authority: str, tables: StudyTables, sought: Sought, model: Model) -> pd.DataFrame:
     """The likelihood ratios of the pairs in one authority, each with the `row` of the person sought."""
     census = SourceRows.read(tables, "census", authority).records(model.settings, addresses=False)
-    candidates = sought.meetings(census, np.ones(len(census), dtype=bool), model)
+    candidates = sought.meetings(census, model)
     pairs = candidates.pairs
     ratio = 2.0 ** model.evidence(model.with_dependence(pairs, candidates.outcomes)).astype(float)
     areas = census.frame["output_area"].value_counts()

@@ -33,11 +33,7 @@ _NEARLY_SURE = 0.99
 
 def lookalikes(census: Records, model: Model) -> pd.Series:
     """The households of those who resemble another person of their output area."""
-    everybody = np.ones(len(census), dtype=bool)
-    rows = [
-        each.propose(census, census, everybody, everybody).pairs.rows()
-        for each in possible(IN_OUTPUT_AREA, census, census)
-    ]
+    rows = [each.propose(census, census).pairs.rows() for each in possible(IN_OUTPUT_AREA, census, census)]
     pairs = Pairs(census, census, *np.hstack([np.empty((2, 0), dtype=int), *map(np.array, rows)]))
     alike = pairs[
         model.evidence(model.compare(pairs), np.equal(*pairs.both(lambda side: side.household))) > _RESEMBLANCE

@@ -103,7 +103,7 @@ def _search_authority(authority: str, search: _CensusSearch) -> pd.DataFrame:
     census.where("household_id", lookalikes(records, search.model)).write(
         search.set_aside, search.tables.part(authority)
     )
-    candidates = search.sought.meetings(records, outside, search.model)
+    candidates = search.sought.meetings(records, search.model, outside)
     reach = np.where(candidates.pairs.left.frame["unmatched"], _REACH_IF_UNMATCHED, _REACH)[candidates.pairs.left_rows]
     needed = np.where(candidates.source < search.nearby, 0, np.log2(search.persons / reach))
     kept = _by_identity(search.model, candidates.outcomes) >= needed

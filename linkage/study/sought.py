@@ -17,6 +17,7 @@ from census_core.frames import replacing, runs, to_arrow, to_frame
 from census_core.grouping import group_totals, stable_order
 from linkage.blocking import passes
 from linkage.blocking.candidates import Candidates
+from linkage.blocking.joining import Chosen
 from linkage.blocking.passes import Pass
 from linkage.columns import MISSING, key_numbers
 from linkage.fellegi_sunter.model import Model
@@ -42,7 +43,7 @@ class Sought:
         _publish(persons.frame.assign(row=np.arange(len(persons))), list(keys.values()), folder)
         return cls(folder, list(keys))
 
-    def meetings(self, census: Records, searched: np.ndarray, model: Model) -> Candidates:
+    def meetings(self, census: Records, model: Model, searched: Chosen = True) -> Candidates:
         """Compare the persons sought with the `searched` who share a key with them. Only these are cleaned in full."""
         found = [
             _look_up(each.right_key(census) * searched, self.folder, number) for number, each in enumerate(self.passes)
