@@ -275,8 +275,13 @@ def shared_keys(keys: np.ndarray, others: np.ndarray) -> np.ndarray:
     return pd.Index(keys).isin(others) & (keys != MISSING)
 
 
-def key_numbers(keys: Iterable[np.ndarray]) -> tuple[list[np.ndarray], int]:
-    """Number the values of several key arrays together, with -1 for the missing. Also gives how many there are."""
+def key_numbers(keys: Iterable[np.ndarray]) -> list[np.ndarray]:
+    """Number the values of several key arrays together, with -1 for the missing."""
     arrays = list(keys)
-    numbers, distinct = pd.factorize(np.concatenate([[MISSING], *arrays]))
-    return np.split(numbers[1:] - 1, np.cumsum([len(array) for array in arrays])[:-1]), len(distinct) - 1
+    numbers = pd.factorize(np.concatenate([[MISSING], *arrays]))[0]
+    return np.split(numbers[1:] - 1, np.cumsum([len(array) for array in arrays])[:-1])
+
+
+def key_counts(keys: np.ndarray) -> np.ndarray:
+    """How many entries have each entry's key. A missing one has zero."""
+    return group_totals(key_numbers([keys])[0])

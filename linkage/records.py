@@ -1,6 +1,6 @@
 """One source's persons, cleaned for linkage. Each cleaned column is worked out when it is first wanted."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
@@ -12,7 +12,7 @@ from census_core.grouping import group_totals
 from census_core.settings.linkage import LinkageSettings, columns_of
 from linkage import coordinates
 from linkage.cleaning import addresses, names, text
-from linkage.columns import ALL, MISSING, Column, Rows, joint_key, key_numbers, number_key
+from linkage.columns import ALL, MISSING, Column, Rows, joint_key, key_counts, number_key
 from linkage.comparing.kinds import KINDS
 from linkage.threads import slices
 from linkage.words import Words, generations, whole_names
@@ -71,11 +71,10 @@ class Records:
         """The columns that hold a field, which are several for a comparison such as `phone+mobile`."""
         return columns_of(name, self.frame) if name in self.settings.comparisons else [name]
 
-    def take(self, rows: np.ndarray, cleaned: Collection[str] | None = None) -> "Records":
-        """Some of the records, with the cleaning that has been done, or only that of the columns named `cleaned`."""
+    def take(self, rows: np.ndarray) -> "Records":
+        """Some of the records, with the cleaning that has been done."""
         taken = Records(self.frame.iloc[rows].reset_index(drop=True), self.settings)
-        wanted = self._columns if cleaned is None else cleaned
-        taken._columns = {name: column.take(rows) for name, column in self._columns.items() if name in wanted}
+        taken._columns = {name: column.take(rows) for name, column in self._columns.items()}
         return taken
 
     def with_columns(self, **columns: Any) -> "Records":
@@ -164,8 +163,7 @@ class Records:
     @cached_property
     def pinpointed(self) -> np.ndarray:
         """Whose coordinates are those of a home, and not one point for a whole village or establishment."""
-        (spots,), _ = key_numbers([self.key("same spot")])
-        return self.located & (group_totals(spots) <= LARGEST_HOME)
+        return self.located & (key_counts(self.key("same spot")) <= LARGEST_HOME)
 
     @cached_property
     def moved_in(self) -> np.ndarray:
@@ -199,8 +197,7 @@ class Records:
     def in_establishment(self) -> np.ndarray:
         """Who shares an address with too many others for it to be a home."""
         place = np.where(self["postcode"].known, self.key("postcode", "premises", "any_flat"), MISSING)
-        (homes,), _ = key_numbers([place])
-        return group_totals(homes) > LARGEST_HOME
+        return key_counts(place) > LARGEST_HOME
 
     @cached_property
     def numbered(self) -> np.ndarray:

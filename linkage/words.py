@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from linkage.cleaning import names, text
-from linkage.columns import MISSING, Column, joint_key, shared_keys, text_key
+from linkage.columns import MISSING, Column, KeyedValues, shared_keys, text_key
 
 NO_WORD = -1
 
@@ -124,12 +124,10 @@ class Words:
 
 
 @cache
-def nickname_keys() -> pd.Index:
-    """The joint key of each name with each of its other forms."""
-    forms = np.array([(name, form) for name, others in names.all_nicknames().items() for form in others], dtype=object)
-    keys = pd.Index(joint_key([text_key(forms[:, 0]), text_key(forms[:, 1])]))
-    keys.get_indexer(keys[:1])  # An index builds its table on first use, which threads must not do together.
-    return keys
+def nickname_table() -> KeyedValues:
+    """One for the joint key of each name with each of its other forms, and zero for any other key."""
+    forms = [(name, form) for name, others in names.all_nicknames().items() for form in others]
+    return KeyedValues.of_texts(forms, [1] * len(forms), 0)
 
 
 def whole_names(first: Column, last: Column, whole: Column) -> Column:

@@ -147,6 +147,6 @@ class _Sample:
 
     def _count(self, columns: Sequence[str]) -> float:
         keys = [side.keys(*columns, rows=rows) for side, rows in self._sides]
-        (left, right), _ = key_numbers(key.ravel() for key in keys)
+        left, right = key_numbers(key.ravel() for key in keys)
         met = group_totals(right, of=left).sum() / np.sqrt(len(keys[0]))
         return float(met * self.all_pairs / (keys[0].shape[1] * keys[1].shape[1]))

@@ -10,7 +10,7 @@ from rapidfuzz.distance import OSA, JaroWinkler, LCSseq, Postfix, Prefix
 from linkage.columns import Column, joint_key
 from linkage.comparing.frequencies import Frequencies
 from linkage.comparing.texts import LetterBounds, TextPairs
-from linkage.words import NO_WORD, Words, nickname_keys
+from linkage.words import NO_WORD, Words, nickname_table
 
 CLOSE, SOMEWHAT = 0.88, 0.72
 """Thresholds of Jaro-Winkler similarity."""
@@ -71,17 +71,6 @@ class WordPairs:
         return np.logical_or(*self._both(lambda words: words.is_initial))
 
     @cached_property
-    def may_be_close(self) -> np.ndarray:
-        """Where the letters allow the two to be more than somewhat alike. It leaves out nicknames."""
-        by_edits = (self._bounds.least_edits <= 1) | ((self._bounds.least_edits == 2) & (self.shorter >= 5))
-        return by_edits | (self._most_similarity >= CLOSE) | self._may_be_shortened | self._same_rough_sound
-
-    @cached_property
-    def may_be_alike(self) -> np.ndarray:
-        """Where the letters allow any likeness of spelling. The other pairs are not measured."""
-        return self.may_be_close | (self._bounds.least_edits <= 2) | (self._most_similarity >= SOMEWHAT)
-
-    @cached_property
     def edits(self) -> np.ndarray:
         """How many letters must be added, dropped, changed or transposed. Infinite if they cannot be alike."""
         return np.where(self.same, 0, self._measured.score(OSA.distance, np.inf))
@@ -105,7 +94,7 @@ class WordPairs:
         found = np.logical_and(*self._both(lambda words: words.has_nicknames)) & ~self.same
         rows = np.flatnonzero(found)
         keys = joint_key([words.latin.key[chosen[rows]] for words, chosen in self._sides])
-        found[rows] = nickname_keys().get_indexer(keys) >= 0
+        found[rows] = nickname_table().of(keys) > 0
         return found
 
     @cached_property
@@ -142,10 +131,6 @@ class WordPairs:
         return np.logical_or(*self._both(lambda words: words.is_contraction))
 
     @cached_property
-    def _most_similarity(self) -> np.ndarray:
-        return self._bounds.most_similarity(self.same_initial)
-
-    @cached_property
     def _may_be_shortened(self) -> np.ndarray:
         return self.same_initial & (self._bounds.most_in_common == self.shorter)
 
@@ -155,7 +140,9 @@ class WordPairs:
 
     @cached_property
     def _measured(self) -> TextPairs:
-        return self._texts(self.may_be_alike & ~self.same)
+        """The pairs whose letters allow any likeness of spelling. The others are not measured."""
+        by_letters = (self._bounds.least_edits <= 2) | (self._bounds.most_similarity(self.same_initial) >= SOMEWHAT)
+        return self._texts((by_letters | self._may_be_shortened | self._same_rough_sound) & ~self.same)
 
     def _both(self, of_words: Callable[[Words], np.ndarray]) -> list[np.ndarray]:
         return [of_words(words).take(chosen) for words, chosen in self._sides]

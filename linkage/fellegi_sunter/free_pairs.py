@@ -37,7 +37,7 @@ class PairCounter:
         self._moved_in = [side.moved_in & (left is not right) for side in (left, right)]
         self._rings = _sampled_rings(left, right)
         self._groups = {
-            name: [groups.astype(np.int32) for groups in key_numbers(pair)[0]]
+            name: [groups.astype(np.int32) for groups in key_numbers(pair)]
             for name, pair in _shared_places(left, right)
             if all(key.any() for key in pair)
         }

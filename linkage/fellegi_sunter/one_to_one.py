@@ -10,9 +10,10 @@ from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.special import softmax
+
+from census_core.grouping import group_count, ranks
+from linkage.pairs import components
 
 LARGEST_ENUMERATED = 6
 """The most records on either side of a component that is enumerated."""
@@ -66,12 +67,12 @@ def _enumerate_loops(left: np.ndarray, right: np.ndarray, odds: np.ndarray, prop
     rivalry = odds / np.sqrt(np.bincount(left, odds)[left] + 1) / np.sqrt(np.bincount(right, odds)[right] + 1)
     pairs = np.flatnonzero((rivalry > _NO_RIVAL) | (propagated > _NO_RIVAL))
     lefts, nodes = left.max() + 1, left.max() + right.max() + 2
-    graph = coo_array((np.ones(len(pairs)), (left[pairs], lefts + right[pairs])), shape=(nodes, nodes))
-    count, component = connected_components(graph, directed=False)
+    component = components(left[pairs], lefts + right[pairs], nodes)
+    count = group_count(component)
     heights, widths = np.bincount(component[:lefts], minlength=count), np.bincount(component[lefts:], minlength=count)
     has_loop = np.bincount(component[left[pairs]], minlength=count) >= heights + widths
     sizes = np.where(has_loop, np.maximum(heights, widths), 0)[component[left[pairs]]]
-    row, column = _rank_in_group(component[:lefts]), _rank_in_group(component[lefts:])
+    row, column = ranks(component[:lefts]), ranks(component[lefts:])
     probability = propagated.copy()
     for size in range(2, LARGEST_ENUMERATED + 1):
         chosen = pairs[sizes == size]
@@ -81,13 +82,13 @@ def _enumerate_loops(left: np.ndarray, right: np.ndarray, odds: np.ndarray, prop
     return probability
 
 
-def _enumerate(components: np.ndarray, cells: np.ndarray, odds: np.ndarray, size: int) -> np.ndarray:
-    distinct, components = np.unique(components, return_inverse=True)
+def _enumerate(component: np.ndarray, cells: np.ndarray, odds: np.ndarray, size: int) -> np.ndarray:
+    distinct, component = np.unique(component, return_inverse=True)
     log_odds = np.full((len(distinct), size * size), _IMPOSSIBLE)
-    log_odds[components, cells] = np.log(odds)
+    log_odds[component, cells] = np.log(odds)
     matchings = _all_matchings(size)
     batches = np.array_split(log_odds, 1 + len(log_odds) * len(matchings) // _CELLS_AT_ONCE)
-    return np.concatenate([softmax(batch @ matchings.T, axis=1) @ matchings for batch in batches])[components, cells]
+    return np.concatenate([softmax(batch @ matchings.T, axis=1) @ matchings for batch in batches])[component, cells]
 
 
 @cache
@@ -103,10 +104,3 @@ def _all_matchings(size: int) -> np.ndarray:
     for matching, cells in zip(matchings, ways, strict=True):
         matching[cells] = 1
     return matchings
-
-
-def _rank_in_group(groups: np.ndarray) -> np.ndarray:
-    order = np.argsort(groups, kind="stable")
-    ranks = np.empty(len(groups), dtype=np.int64)
-    ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
-    return ranks

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.frames import TEXT, positions
-from linkage.statuses.evidence import row_sums, same_place
+from linkage.statuses.evidence import is_ruled, row_sums, same_place
 
 _IDS = ["left_id", "right_id"]
 
@@ -24,7 +24,7 @@ def checked_returns(
     """
     rows = (positions(listed[name], census["id"]) for name in ("id", "first_id"))
     checked, by_survey = _seen_by_survey(found * census["sampled"].to_numpy(), *rows)
-    ruled = duplicates[_is_ruled(duplicates)]
+    ruled = duplicates[is_ruled(duplicates)]
     verdict = positions(_keys(listed["id"], listed["first_id"]), _keys(ruled["left_id"], ruled["right_id"]))
     probability = np.where(verdict >= 0, np.append(ruled["probability"], 0)[verdict], by_survey)
     return listed.assign(checked=checked, probability=probability)
@@ -36,7 +36,7 @@ def without_twins(duplicates: pd.DataFrame, census: pd.DataFrame, found: np.ndar
     Two records at two homes are left as they are, since the survey too may list a person at both.
     """
     left, right = (positions(duplicates[name], census["id"]) for name in _IDS)
-    one_form = same_place(census, left, census, right, "household_id") & ~_is_ruled(duplicates)
+    one_form = same_place(census, left, census, right, "household_id") & ~is_ruled(duplicates)
     unrefuted = np.where(one_form, _seen_by_survey(found, left, right)[1], 1)
     return duplicates.assign(probability=duplicates["probability"] * unrefuted)
 
@@ -45,11 +45,6 @@ def _seen_by_survey(found: np.ndarray, rows: np.ndarray, other_rows: np.ndarray)
     """The chance that either record of a pair has a survey partner, and if so that the other has none."""
     partners = np.append(found, 0)[rows] + np.append(found, 0)[other_rows]
     return partners.clip(max=1), 1 - (partners - 1).clip(0)
-
-
-def _is_ruled(duplicates: pd.DataFrame) -> np.ndarray:
-    stage = duplicates.get("stage", pd.Series("", index=duplicates.index))
-    return stage.eq("clerical").to_numpy(dtype=bool, na_value=False)
 
 
 def copies_by_row(duplicates: pd.DataFrame, records: pd.DataFrame, listed: pd.DataFrame | None = None) -> pd.DataFrame:

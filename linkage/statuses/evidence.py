@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.frames import TEXT, positions
+from census_core.grouping import sums
 from census_core.tables import from_register
 
 HERE, SAME_AUTHORITY, OTHER_AUTHORITY, SET_ASIDE = range(4)
@@ -72,6 +73,12 @@ def links_by_row(pairs: pd.DataFrame, census: pd.DataFrame, ccs: pd.DataFrame) -
     )
 
 
+def is_ruled(pairs: pd.DataFrame) -> np.ndarray:
+    """Which pairs a clerk has decided."""
+    stage = pairs.get("stage", pd.Series("", index=pairs.index))
+    return stage.eq("clerical").to_numpy(dtype=bool, na_value=False)
+
+
 def same_place(
     left: pd.DataFrame, left_rows: object, right: pd.DataFrame, right_rows: object, level: str
 ) -> np.ndarray:
@@ -85,4 +92,4 @@ def same_place(
 
 def row_sums(rows: object, values: object, count: int) -> np.ndarray:
     """The sum of the values of each of `count` rows. Row -1 is left out."""
-    return np.bincount(np.asarray(rows, dtype=int) + 1, np.asarray(values, dtype=float), count + 1)[1:].astype(float)
+    return sums(np.asarray(rows, dtype=int), np.asarray(values, dtype=float), count)

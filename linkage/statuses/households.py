@@ -5,7 +5,7 @@ import pandas as pd
 
 from census_core.scope import BORN_AFTER, IN_MOVER, NO_ORIGIN, NON_MOVER, OUT_MOVER, VISITOR
 from linkage.returns.households import same_household
-from linkage.statuses.evidence import Evidence, links_by_row, row_sums, same_place
+from linkage.statuses.evidence import Evidence, is_ruled, links_by_row, row_sums, same_place
 
 _PRECEDENCE = (NON_MOVER, OUT_MOVER, IN_MOVER, NO_ORIGIN, VISITOR, BORN_AFTER)
 """A household has the first of these statuses that any member has."""
@@ -40,8 +40,7 @@ def household_links(persons: Evidence, census: pd.DataFrame, ccs: pd.DataFrame, 
     chance = (table["probability"] + 1 - needed).clip(0, 1)
     made = table.assign(probability=chance, linked=chance > 0.5, review=False, unseen=0.0, ruled=False)[chance > 0]
 
-    ruled = pairs.get("stage", pd.Series("", index=pairs.index)).eq("clerical")
-    ruled &= pairs.get("relation", pd.Series("same", index=pairs.index)).fillna("same").eq("same")
+    ruled = is_ruled(pairs) & pairs.get("relation", pd.Series("same", index=pairs.index)).fillna("same").eq("same")
     given = links_by_row(pairs, census, ccs).assign(ruled=ruled)
     # Linkage's own pair for a household with newcomers in it may follow them to their last home.
     settled = row_sums(persons.ccs["home"], np.isin(status, [IN_MOVER, NO_ORIGIN, VISITOR]), len(ccs)) == 0

@@ -64,22 +64,19 @@ def search_census(
 
 
 def _publish_sought(survey: Records, local: Records, model: Model, out: Path) -> Sought:
-    persons, settings = model.frequencies.persons, model.settings
     unmatched = np.concatenate([_unmatched_locally(survey, local), np.zeros(len(local), dtype=bool)])
     frame = pd.concat([survey.frame, local.frame], ignore_index=True).drop(
         columns=["person_id", "address"], errors="ignore"
     )
-    sought = Records(frame.assign(unmatched=unmatched), settings)
+    sought = Records(frame.assign(unmatched=unmatched), model.settings)
     keys = {each: each.left_key(sought) for each in passes.NEARBY}
-    keys |= {each: each.left_key(sought) for each in passes.declared_passes(settings.comparisons)}
-    return Sought.publish(sought, keys | far_keys(sought, unmatched, persons), out)
+    return Sought.publish(sought, keys | far_keys(sought, unmatched, model), out)
 
 
 def would_be_found(pairs: Pairs, outcomes: Mapping[str, Outcome], model: Model, unmatched: bool) -> np.ndarray:
     """Which of these pairs the search would bring back, if the right record lay alone and far away."""
     persons = model.frequencies.persons
-    fits = [each.fits(pairs) & used[pairs.left_rows] for each, used in far_passes(pairs.left, unmatched, persons)]
-    fits += [each.fits(pairs) for each in passes.declared_passes(model.settings.comparisons)]
+    fits = [each.fits(pairs) & used[pairs.left_rows] for each, used in far_passes(pairs.left, unmatched, model)]
     evidence = _by_identity(model, outcomes)
     return np.any(fits, axis=0) & (evidence >= np.log2(persons / (_REACH_IF_UNMATCHED if unmatched else _REACH)))
 

@@ -14,12 +14,12 @@ import pandas as pd
 import pyarrow as pa
 
 from census_core.frames import replacing, runs, to_arrow, to_frame
-from census_core.grouping import group_totals, stable_order
+from census_core.grouping import stable_order
 from linkage.blocking import passes
 from linkage.blocking.candidates import Candidates
 from linkage.blocking.joining import Chosen
 from linkage.blocking.passes import Pass
-from linkage.columns import MISSING, key_numbers
+from linkage.columns import MISSING, key_counts
 from linkage.fellegi_sunter.model import Model
 from linkage.records import TWO_WORDS, Records
 
@@ -59,17 +59,18 @@ class Sought:
         return Candidates.none(sought, met, model.compare).extended(proposals)
 
 
-def far_keys(sought: Records, unmatched: np.ndarray | bool, persons: int) -> dict[Pass, np.ndarray]:
-    """The keys of each pass with no geography, in a census of so many persons."""
-    return {
-        each: np.where(used, each.left_key(sought), MISSING) for each, used in far_passes(sought, unmatched, persons)
-    }
+def far_keys(sought: Records, unmatched: Chosen, model: Model) -> dict[Pass, np.ndarray]:
+    """The keys of each pass with no geography, in the census that the model has counted."""
+    return {each: np.where(used, each.left_key(sought), MISSING) for each, used in far_passes(sought, unmatched, model)}
 
 
-def far_passes(sought: Records, unmatched: np.ndarray | bool, persons: int) -> Iterator[tuple[Pass, np.ndarray]]:
+def far_passes(sought: Records, unmatched: Chosen, model: Model) -> Iterator[tuple[Pass, np.ndarray]]:
     """Each pass with no geography, and the persons for whom it is used."""
+    for each in passes.declared_passes(model.settings.comparisons):
+        yield each, np.ones(len(sought), dtype=bool)
     for each in (*passes.ANYWHERE, *passes.LOOSE):
-        yield each, (_expected(each, sought, persons) <= MOST_EXPECTED) & (unmatched | (each not in passes.LOOSE))
+        is_rare = _expected(each, sought, model.frequencies.persons) <= MOST_EXPECTED
+        yield each, is_rare & (unmatched | (each not in passes.LOOSE))
 
 
 def _expected(each: Pass, sought: Records, persons: int) -> np.ndarray:
@@ -77,8 +78,7 @@ def _expected(each: Pass, sought: Records, persons: int) -> np.ndarray:
     expected = np.full(len(sought), float(persons))
     for column in chain.from_iterable(_PARTS.get(name, (name,)) for name in each.columns):
         keys = sought.keys(TWO_WORDS.get(column, column))
-        (groups,), _ = key_numbers([keys.ravel()])
-        shares = np.sort(group_totals(groups).reshape(keys.shape), axis=0) / max(len(sought), 1000)
+        shares = np.sort(key_counts(keys.ravel()).reshape(keys.shape), axis=0) / max(len(sought), 1000)
         # Of a name's words, the two that are commonest. Of two overlapping bands, both.
         expected *= shares[-2:].prod(axis=0) if column in TWO_WORDS else shares.sum(axis=0)
     return expected
