@@ -3,16 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from census_core.grouping import first_rows, group_totals
+from census_core.grouping import group_totals
 from linkage.engine.results import HELD
 
 _NAMES = ("full_name", "first_name", "middle_name", "last_name")
-
-
-def first_of_each_id(persons: pd.DataFrame) -> np.ndarray:
-    """For each row, the first row that has its id."""
-    person = pd.factorize(persons["person_id"])[0]
-    return first_rows(person)[person]
 
 
 def alias_links(first: np.ndarray) -> pd.DataFrame:

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from census_core.grouping import first_rows
 from census_core.settings.linkage import LinkageSettings
-from linkage.any_files.aliases import first_of_each_id
 from linkage.any_files.ids import stacked
 from linkage.engine.repeats import Repeats
 from linkage.records import Records
@@ -54,7 +54,8 @@ class PreparedFile:
     @cached_property
     def first(self) -> np.ndarray:
         """For each of the `records`, the first that has its id."""
-        return first_of_each_id(self.records.frame)
+        person = pd.factorize(self.records.frame["person_id"])[0]
+        return first_rows(person)[person]
 
     def cluster_ids(self, person: np.ndarray) -> np.ndarray:
         """From a number for the person of each of the `records` to one for each id, counting from 1."""

@@ -1,15 +1,17 @@
 """The comparisons between two persons, but for place: one record for each, in `STANDARD`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from itertools import product
 
 import numpy as np
+from rapidfuzz.distance import Postfix, Prefix
 
-from linkage.comparing import births, masks, names
+from linkage.columns import Column
+from linkage.comparing import births, names
 from linkage.comparing.frequencies import Frequencies
-from linkage.comparing.kinds import KINDS, ColumnKind
+from linkage.comparing.kinds import AGREES_IN_PART, DIFFERS_IN_PART, KINDS, ColumnKind
 from linkage.comparing.levels import NO_LEVEL, Level, Outcome, grade
 from linkage.pairs import Pairs
 from linkage.records import CATEGORIES, SECOND_SURNAME
@@ -91,7 +93,31 @@ def _of_columns(kind: ColumnKind, given: Grading, name: str, ours: str, theirs: 
         conditions |= kind.near(texts.converted(shares.ranks) if kind.ranked and shares else texts)
     level = grade(kind.levels, pairs.known(ours, theirs), conditions | {kind.levels[-1].label: True})
     outcome = Outcome(level, shares.of(pairs, ours, theirs) if shares else np.zeros(len(pairs), dtype=np.float32))
-    return masks.regraded(outcome, kind.levels + kind.masked, pairs, ours, theirs) if kind.masked else outcome
+    return _with_masks(outcome, kind.levels + kind.masked, pairs, ours, theirs) if kind.masked else outcome
+
+
+def _with_masks(outcome: Outcome, levels: Sequence[Level], pairs: Pairs, ours: str, theirs: str) -> Outcome:
+    """The outcome with each pair that has a masked value graded on the characters that both its values show.
+
+    A masked identifier shows only its start or its end, as `xxxxx7849` does. Each character counts as a digit, so the
+    share who agree on four is taken to be at least one in ten thousand.
+    """
+    masked = pairs.masked(ours, theirs) & (outcome.level != NO_LEVEL)
+    if not masked.any():
+        return outcome
+    start, end = np.minimum(_shown(pairs.left[ours], pairs.left_rows), _shown(pairs.right[theirs], pairs.right_rows))
+    texts = pairs.texts(ours, theirs, where=masked)
+    agree = (texts.score(Prefix.similarity, -1) >= start) & (texts.score(Postfix.similarity, -1) >= end)
+    level = outcome.regraded(levels, {AGREES_IN_PART: agree, DIFFERS_IN_PART: masked}).level
+    assert outcome.frequency is not None
+    share = np.maximum(outcome.frequency, masked * 0.1 ** (start + end), dtype=np.float32)
+    return Outcome(level, share).only(start + end > 0)
+
+
+def _shown(column: Column, rows: np.ndarray) -> np.ndarray:
+    """(2, rows) how many characters each value shows at its start, and how many at its end."""
+    at, length = column.mask_at[rows], column.lengths[rows]
+    return np.stack([np.where(at < 0, length, at), length - at - 1])
 
 
 def _in_one_postcode(given: Grading, name: str) -> Outcome:

@@ -4,12 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from linkage.comparing.aligning import (
-    Alignment,
-    SurnameFound,
-    align,
-    take_out_second_surnames,
-)
+from linkage.comparing.aligning import Alignment, SurnameFound, align, take_out_second_surnames
 from linkage.comparing.frequencies import Frequencies
 from linkage.comparing.levels import NO_LEVEL, Level, Outcome, grade
 from linkage.comparing.spelling import CLOSE, WordPairs
@@ -93,11 +88,12 @@ def compare_names(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome]:
     swapped = aligned.found == SurnameFound.SWAPPED
     one_name = first.among(FIRST_NAME, ["same", "one edit apart"])
     compound = one_name & middle.among(MIDDLE_NAME, ["different"])
+    only_initial = first.among(FIRST_NAME, ["initial agrees"])
     first = first.regraded(
         FIRST_NAME,
         {
             "swapped with the surname": swapped,
-            "same": pairs.agree("given_joined") & ~compound & (np.maximum(*aligned.middle) >= 0) & ~_initials(first),
+            "same": pairs.agree("given_joined") & ~compound & (np.maximum(*aligned.middle) >= 0) & ~only_initial,
             COMPOUND_DIFFERS: compound,
             "middle name used as first": aligned.moved,
             "fits the other's middle initial": _fits_middle_initial(
@@ -105,16 +101,19 @@ def compare_names(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome]:
             ),
         },
     )
-    one_word = (aligned.found >= SurnameFound.AS_FIRST_NAME) & first.conflicts(FIRST_NAME)
+    surname_moved = aligned.found >= SurnameFound.AS_FIRST_NAME
+    one_word = surname_moved & first.conflicts(FIRST_NAME)
     last = last.regraded(LAST_NAME, {_ONE_WORD_ONLY: one_word})
-    elsewhere = aligned.moved | (aligned.found >= SurnameFound.AS_FIRST_NAME)
+    elsewhere = aligned.moved | surname_moved
     share = firsts.share(frequencies, "first_name")
     share = firsts.spread(np.where(firsts.shorter == 1, firsts.initial_share(frequencies, "first_name"), share), 0)
     share[elsewhere] = _share(pairs, aligned.first[:, elsewhere], frequencies)
     share[swapped] *= _share(pairs, aligned.surname[:, swapped], frequencies)
+    surname_share = surnames.spread(surnames.share(frequencies, "last_name"), 0)
+    surname_share[surname_moved] = _share(pairs, aligned.surname[:, surname_moved], frequencies)
     return {
         "first_name": Outcome(first.level, share).only(~one_word),
-        "last_name": _with_shares(last, surnames, pairs, aligned, frequencies).only(~swapped),
+        "last_name": Outcome(last.level, surname_share).only(~swapped),
         "middle_name": middle.only(~first.among(FIRST_NAME, _COVER_THE_MIDDLE_NAME)),
         **second,
     }
@@ -123,10 +122,6 @@ def compare_names(pairs: Pairs, frequencies: Frequencies) -> dict[str, Outcome]:
 def given_names_conflict(outcomes: Mapping[str, Outcome]) -> np.ndarray:
     """Where each record has a later given name or initial that the other lacks, as twins may."""
     return outcomes["first_name"].among(FIRST_NAME, [COMPOUND_DIFFERS]) | outcomes["middle_name"].conflicts(MIDDLE_NAME)
-
-
-def _initials(first: Outcome) -> np.ndarray:
-    return first.among(FIRST_NAME, ["initial agrees"])
 
 
 def _first_name(words: WordPairs) -> Outcome:
@@ -170,15 +165,6 @@ def _surname(words: WordPairs, levels: Sequence[Level]) -> Outcome:
 def _second_surname(pairs: Pairs, aligned: Alignment, frequencies: Frequencies) -> Outcome:
     words = WordPairs(pairs.left.words, pairs.right.words, *take_out_second_surnames(pairs, aligned))
     return Outcome(_surname(words, SECOND).level, words.spread(words.share(frequencies, SECOND_SURNAME), 0))
-
-
-def _with_shares(
-    last: Outcome, words: WordPairs, pairs: Pairs, aligned: Alignment, frequencies: Frequencies
-) -> Outcome:
-    share = words.spread(words.share(frequencies, "last_name"), 0)
-    elsewhere = aligned.found >= SurnameFound.AS_FIRST_NAME
-    share[elsewhere] = _share(pairs, aligned.surname[:, elsewhere], frequencies)
-    return Outcome(last.level, share)
 
 
 def _share(pairs: Pairs, words: np.ndarray, frequencies: Frequencies) -> np.ndarray:

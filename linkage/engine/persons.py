@@ -59,7 +59,9 @@ def link_persons(
     sift = PairSieve(model, max(len(left), len(right)))
     graph = graph.over(candidates.extended([*_tight_passes(graph, posterior), *own], sift))
     fitted = fit(graph, model, posterior, learn, min(FIRST_ROUNDS + 1, most_rounds))
-    fitted = _checked(graph, fitted, learn)
+    if learn is Learn.ALL:
+        checked = with_disagreements(fitted.model, graph.candidates.outcomes, fitted.posterior.probability)
+        fitted = replace(fitted, model=checked)
     unsettled = [linked < _CERTAIN for linked in graph.linked(fitted.posterior.probability)]
     proposals = [_remaining_members(graph, fitted.posterior), *_loose_passes(left, right, *unsettled)]
     candidates = graph.candidates.extended(proposals, sift)
@@ -123,14 +125,6 @@ def _copies_of_exact_links(left: Records, right: Records, counted: Chosen) -> li
     """An exact link is never undone, but the further copies of its records must not pass for dependence."""
     keyed = passes.possible((*passes.ANYWHERE, *passes.declared_passes(left.settings.comparisons)), left, right)
     return [each.propose(left, right, True, counted) for each in keyed]
-
-
-def _checked(graph: TwoSourceGraph, fitted: Fit, learn: Learn) -> Fit:
-    if learn is not Learn.ALL:
-        return fitted
-    return replace(
-        fitted, model=with_disagreements(fitted.model, graph.candidates.outcomes, fitted.posterior.probability)
-    )
 
 
 def _loose_passes(left: Records, right: Records, *unsettled: np.ndarray) -> list[Proposal]:

@@ -63,9 +63,8 @@ def search_for(persons: Records, tables: StudyTables, model: Model, runner: Runn
     With w a pair's weight, the likelihood ratio of being in a place of n persons is the sum there of 2^w / n. The
     shares of those sought who are nearby, elsewhere and nowhere are found by EM.
     """
-    anywhere = far_keys(persons, False, model)
-    local = {each: each.left_key(persons) for each in (*passes.IN_POSTCODE, *passes.NEARBY)}
-    sought = Sought.publish(persons, local | anywhere, folder)
+    local, far = (*passes.IN_POSTCODE, *passes.NEARBY), far_keys(persons, False, model)
+    sought = Sought.publish(persons, {each: each.left_key(persons) for each in local} | far, folder)
     found = pd.concat(
         runner.map("Seeking the register's persons", _search_authority, tables.authorities, tables, sought, model)
     )
@@ -76,7 +75,7 @@ def search_for(persons: Records, tables: StudyTables, model: Model, runner: Runn
     for _ in range(_ROUNDS):
         chances = shares[:, None] * ratios / (shares @ ratios)
         shares = (chances.sum(axis=1) + 1) / (len(persons) + 3)
-    return CensusChances(chances[0], chances[1], np.vstack(list(anywhere.values())).max(axis=0) > 0)
+    return CensusChances(chances[0], chances[1], np.vstack(list(far.values())).max(axis=0) > 0)
 
 
 def _search_authority(authority: str, tables: StudyTables, sought: Sought, model: Model) -> pd.DataFrame:

@@ -15,13 +15,14 @@ def no_duplicates() -> pd.DataFrame:
 
 
 def checked_returns(
-    listed: pd.DataFrame, duplicates: pd.DataFrame, census: pd.DataFrame, found: np.ndarray
+    second_returns: pd.DataFrame, unit: str, duplicates: pd.DataFrame, census: pd.DataFrame, found: np.ndarray
 ) -> pd.DataFrame:
-    """The scan's second returns with `checked`, the chance that the survey saw them, and then their `probability`.
+    """One unit's second returns with `checked`, the chance that the survey saw them, and then their `probability`.
 
     A pair is refuted if each record has a survey partner of its own, or if a clerk has said so. `found` is each
     census record's chance of a partner.
     """
+    listed = second_returns[second_returns["unit"] == unit]
     rows = (positions(listed[name], census["id"]) for name in ("id", "first_id"))
     checked, by_survey = _seen_by_survey(found * census["sampled"].to_numpy(), *rows)
     ruled = duplicates[is_ruled(duplicates)]

@@ -96,7 +96,7 @@ def _person_evidence(pairs: StudyPairs, census: pd.DataFrame, ccs: pd.DataFrame)
     links = links_by_row(linked, census, ccs).sort_values(["ccs", "census"], ignore_index=True)
     found = _found(links, census)
     copied = without_twins(copied, census, found)
-    listed = _checked(pairs.second_returns, "person", copied, census, found)
+    listed = checked_returns(pairs.second_returns, "person", copied, census, found)
     return Evidence(
         census, ccs, links, copies_by_row(copied, census, listed), copies_by_row(pairs.ccs_duplicates, ccs)
     ), listed
@@ -108,16 +108,10 @@ def _household_evidence(
     links = household_links(persons.settled(), census, ccs, pairs.households)
     # Each survey household vouches for one census household at most, though it may be linked to both of its forms.
     found = _found(links.sort_values("probability", kind="stable").drop_duplicates("ccs", keep="last"), census)
-    listed = _checked(pairs.second_returns, "household", no_duplicates(), census, found)
+    listed = checked_returns(pairs.second_returns, "household", no_duplicates(), census, found)
     in_census = copies_by_row(household_duplicates(persons.census_copies, persons.census, census), census, listed)
     in_survey = copies_by_row(household_duplicates(persons.ccs_copies, persons.ccs, ccs), ccs)
     return Evidence(census, ccs, links, in_census, in_survey), listed
-
-
-def _checked(
-    second_returns: pd.DataFrame, unit: str, duplicates: pd.DataFrame, census: pd.DataFrame, found: np.ndarray
-) -> pd.DataFrame:
-    return checked_returns(second_returns[second_returns["unit"] == unit], duplicates, census, found)
 
 
 def _found(links: pd.DataFrame, census: pd.DataFrame) -> np.ndarray:

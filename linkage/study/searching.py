@@ -1,7 +1,7 @@
 """The second scan of the census: finding, outside the sampled postcodes, the persons who resemble those inside."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -28,19 +28,6 @@ _REACH_IF_UNMATCHED = 1024
 _LOCAL_MATCH_KEYS = (("postcode", "date_of_birth"), ("postcode", "names"))
 
 
-@dataclass(frozen=True)
-class _CensusSearch:
-    """What a task needs. The first `nearby` of the passes stay in one neighbourhood."""
-
-    tables: StudyTables
-    sampled: Path
-    model: Model
-    sought: Sought
-    nearby: int
-    persons: int
-    set_aside: Path
-
-
 def search_census(
     tables: StudyTables,
     sampled: Path,
@@ -57,9 +44,8 @@ def search_census(
     """
     sought = _publish_sought(survey, local, model, out)
     release_memory()
-    nearby = sum(each in passes.NEARBY for each in sought.passes)
-    search = _CensusSearch(tables, sampled, model, sought, nearby, model.frequencies.persons, set_aside)
-    reports = runner.map("Searching the census", _search_authority, tables.authorities, search)
+    shared = (tables, sampled, model, sought, set_aside)
+    reports = runner.map("Searching the census", _search_authority, tables.authorities, *shared)
     return total_by_pass(pd.concat(reports))[["name", "refined_blocks", "skipped_blocks"]]
 
 
@@ -93,17 +79,18 @@ def _unmatched_locally(survey: Records, local: Records) -> np.ndarray:
     return survey.moved_in | ~partnered
 
 
-def _search_authority(authority: str, search: _CensusSearch) -> pd.DataFrame:
-    census = SourceRows.read(search.tables, "census", authority)
-    outside = positions(census.persons["postcode"], postcodes_in(search.sampled, authority)) < 0
-    records = census.records(search.model.settings, addresses=False)
-    census.where("household_id", lookalikes(records, search.model)).write(
-        search.set_aside, search.tables.part(authority)
-    )
-    candidates = search.sought.meetings(records, search.model, outside)
+def _search_authority(
+    authority: str, tables: StudyTables, sampled: Path, model: Model, sought: Sought, set_aside: Path
+) -> pd.DataFrame:
+    census, part = SourceRows.read(tables, "census", authority), tables.part(authority)
+    outside = positions(census.persons["postcode"], postcodes_in(sampled, authority)) < 0
+    records = census.records(model.settings, addresses=False)
+    census.where("household_id", lookalikes(records, model)).write(set_aside, part)
+    candidates = sought.meetings(records, model, outside)
+    nearby = sum(each in passes.NEARBY for each in sought.passes)  # These come first.
     reach = np.where(candidates.pairs.left.frame["unmatched"], _REACH_IF_UNMATCHED, _REACH)[candidates.pairs.left_rows]
-    needed = np.where(candidates.source < search.nearby, 0, np.log2(search.persons / reach))
-    kept = _by_identity(search.model, candidates.outcomes) >= needed
+    needed = np.where(candidates.source < nearby, 0, np.log2(model.frequencies.persons / reach))
+    kept = _by_identity(model, candidates.outcomes) >= needed
     households = candidates.pairs.right.frame["household_id"].iloc[candidates.pairs.right_rows[kept]]
-    census.where("household_id", households).write(search.sought.folder, search.tables.part(authority))
+    census.where("household_id", households).write(sought.folder, part)
     return candidates.report(kept)
