@@ -5,6 +5,7 @@ each column of `estimation.subgroups`. The census's cells are then raked to the 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -52,12 +53,12 @@ class _CalibrationEstimator:
         models, converged = self._models(area, np.unique(area[~thin]))
         if thin.any():
             national, settled = self._models(np.zeros_like(area), np.zeros(1, dtype=int))
-            borrows = thin[first_rows(grid.keys["authority"])]
+            borrows = grid.of_authorities(thin)
             models = [wide if lacks else own for own, wide, lacks in zip(models, national, borrows, strict=True)]
             converged &= settled
         return Fitted(models, grid.rules, converged=converged)
 
-    @property
+    @cached_property
     def _subgroups(self) -> dict[str, pd.Index]:
         names = self.sources.wanted.subgroups[self.unit]
         return {
@@ -108,24 +109,13 @@ class _CalibrationEstimator:
             converged &= settled
 
         factors = np.split(_raked(correct, of_census, totals), starts[1:-1])
-        of_grid, area_of = (
-            grid.models(factors[0][strata[0]] * factors[1][strata[1]]),
-            areas[first_rows(grid.keys["authority"])],
-        )
-        return [
-            ProductModel(
-                (
-                    model,
-                    *(
-                        LookupModel({name: labels}, factor[pool[area]])
-                        for (name, labels), factor, pool in zip(
-                            self._subgroups.items(), factors[2:], pools, strict=True
-                        )
-                    ),
-                )
-            )
-            for model, area in zip(of_grid, area_of, strict=True)
-        ], converged
+        of_grid = grid.models(factors[0][strata[0]] * factors[1][strata[1]])
+        models: list[WeightModel] = []
+        for model, area in zip(of_grid, grid.of_authorities(areas), strict=True):
+            subgroups = zip(self._subgroups.items(), factors[2:], pools, strict=True)
+            others = [LookupModel({name: labels}, factor[pool[area]]) for (name, labels), factor, pool in subgroups]
+            models.append(ProductModel((model, *others)))
+        return models, converged
 
     def _true_totals(
         self, rows: np.ndarray, true: np.ndarray, counted: np.ndarray, benchmarks: np.ndarray

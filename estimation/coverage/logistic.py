@@ -18,7 +18,7 @@ from estimation.coverage.formulas import Term
 from estimation.grouping import labels_of, located
 from estimation.models import Fitted, WeightModel
 from estimation.rules import RuleUse
-from estimation.sources.study import Sources
+from estimation.sources.study import Sources, once
 from estimation.sources.survey import SampleRecords
 from estimation.sources.variables import ALONE, STRUCTURE
 
@@ -35,6 +35,7 @@ def plain_terms(columns: Sequence[str]) -> list[Term]:
     return [Term(name, (name,)) for name in columns]
 
 
+@once
 def logistic(sources: Sources, unit: str) -> Fitted:
     """The mixed effects logistic estimator: one over the chance of being counted (Račinskij 2022, equations 1 and 2).
 
@@ -73,6 +74,7 @@ def _alone(records: pd.DataFrame) -> np.ndarray:
     return located(records[STRUCTURE], labels_of(ALONE)) >= 0
 
 
+@once
 def within_household(sources: Sources) -> Fitted:
     """The within household response probability, inverted, for households of two or more (Račinskij 2022, eq. 6)."""
     records = sources.survey.listed["person"]

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from census_core.errors import InputError, suggestion
-from census_core.grouping import first_rows, quotient, sums
+from census_core.grouping import quotient, sums
 from census_core.scope import IMPUTED, LATE
 from estimation.dependence.odds_ratios import household_odds_ratio, person_odds_ratio
 from estimation.dependence.scotland import occupied_household_persons, two_to_one, two_to_one_chosen
 from estimation.grouping import located
 from estimation.rules import RuleUse, rules_by_area
-from estimation.sources.study import Sources
+from estimation.sources.study import Sources, once
 from estimation.sources.survey import SampleRecords
 
 Scales = dict[str, np.ndarray]
@@ -49,11 +49,11 @@ class ResponseRates:
     with_household: np.ndarray
 
 
+@once
 def area_rates(sources: Sources) -> ResponseRates:
     """The rates by estimation area, or the nation's where an area has too few matches."""
     survey, grid = sources.survey, sources.grids["household"]
-    first = first_rows(grid.keys["authority"])
-    area, thin = grid.keys["area"][first], grid.thin(grid.keys["area"])[first]
+    area, thin = grid.of_authorities(grid.keys["area"]), grid.of_authorities(grid.thin(grid.keys["area"]))
 
     def totals(records: SampleRecords, values: np.ndarray) -> np.ndarray:
         of_record = area[located(records.frame["local_authority"], sources.authorities)]

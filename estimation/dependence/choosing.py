@@ -1,6 +1,5 @@
 """From the settings to the adjustment for dependence, and what it needs of the study."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,16 +10,16 @@ from census_core.grouping import quotient, sums
 from census_core.settings import Settings
 from census_core.settings.methods import ADJUSTMENTS, ESTIMATORS, DependenceAdjustment
 from census_core.tables import StudyTables
+from estimation.coverage.logistic import within_household
 from estimation.dependence.alternative import ALTERNATIVE_KEYS
 from estimation.dependence.calibrating import HouseholdCalibration
 from estimation.dependence.sampled import covers_sample_only, raised_from_sample
 from estimation.dependence.tiers import fit_tiers
 from estimation.grouping import located
-from estimation.models import WeightModel
 from estimation.rules import RuleUse
 from estimation.sources.census import FIXED
 from estimation.sources.returns import REGISTER, SECOND, UNSEEN
-from estimation.sources.study import Sources
+from estimation.sources.study import Sources, once
 from estimation.sources.variables import categories
 
 _MOST_UNKNOWN = 0.01
@@ -62,7 +61,8 @@ def choose_adjustment(tables: StudyTables, settings: Settings, method: str) -> C
     return ChosenAdjustment(name, kind, source, tuple(columns))
 
 
-def fitted_to_count(adjustment: ChosenAdjustment, sources: Sources) -> ChosenAdjustment:
+@once
+def fitted_to_count(sources: Sources, adjustment: ChosenAdjustment) -> ChosenAdjustment:
     """The adjustment, or the odds ratio method if the outside count is of the sampled areas only.
 
     Such a count has no total for an authority to be calibrated to.
@@ -164,11 +164,13 @@ def _as_the_register_shows(sources: Sources) -> np.ndarray | float:
     return 1 + quotient(doubt - homes[UNSEEN] * register.empty, dwellings[:, None], 0)
 
 
+@once
 def household_calibrations(
-    sources: Sources, adjustment: ChosenAdjustment, within: Sequence[WeightModel] | None
+    sources: Sources, adjustment: ChosenAdjustment
 ) -> tuple[list[HouseholdCalibration], tuple[RuleUse, ...]]:
     """Each authority's calibration to the outside count."""
     table, kind, options = alternative_households(sources, adjustment), adjustment.kind, sources.options
+    within = within_household(sources) if kind.within_household else None
     authority = located(table["local_authority"], sources.authorities)
     tiers, rules = fit_tiers(sources) if kind.tiers else (None, ())
     return [
@@ -177,13 +179,13 @@ def household_calibrations(
             error=error,
             persons=kind.persons,
             apportion=kind.apportioned,
-            within=None if within is None else within[number],
+            within=None if within is None else within.models[number],
             tiers=None if tiers is None else tiers[number],
             keep=options.lower_alternative == "keep",
             minimum=options.minimum_households,
         )
         for number, error in enumerate(_errors(sources))
-    ], rules
+    ], rules + (within.rules if within else ())
 
 
 def _as_categories(rows: pd.DataFrame) -> pd.DataFrame:

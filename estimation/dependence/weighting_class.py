@@ -9,7 +9,7 @@ help from the survey. The survey adds only those who were left off a form:
 import numpy as np
 
 from census_core.errors import InputError
-from census_core.grouping import first_rows, group_count, indicator, quotient, sums
+from census_core.grouping import group_count, indicator, quotient, sums
 from estimation.dependence.areas import IndependenceTotals, Scales, area_rates
 from estimation.rules import RuleUse
 from estimation.sources.grid import FINEST
@@ -44,7 +44,7 @@ def by_weighting_class(sources: Sources, totals: IndependenceTotals) -> tuple[Sc
         )
         return quotient(listed, reached, quotient(listed.sum(axis=0), reached.sum(axis=0)))[stratum]
 
-    area = grid.keys["area"][first_rows(grid.keys["authority"])]
+    area = grid.of_authorities(grid.keys["area"])
     raised = quotient(
         sums(grid.keys["area"], grid.by_estimation_area(weights), counts=grid.census),
         sums(grid.keys["area"], grid.census)[:, None],

@@ -37,7 +37,7 @@ def regression(sources: Sources, unit: str) -> Fitted:
         block = grid.post_strata(areas, FINEST[:1])
         stratum = grid.post_strata(block, [name for name in grid.splits if name != "htc"])
         census, of_stratum = sums(stratum, grid.census)[:, None], block[first_rows(stratum)]
-        sampled, postcodes = _postcodes(counts, block)
+        sampled, postcodes = _postcodes(sources, counts, block)
         moments = np.stack([sampled[of_stratum], *_moments(counts, stratum)])
         total, flat = line_total(moments, census, postcodes[of_stratum, None])
         return np.column_stack([quotient(total, census), flat[:, 0]])[stratum]
@@ -48,24 +48,23 @@ def regression(sources: Sources, unit: str) -> Fitted:
     return Fitted(grid.models(table[:, :-1]), grid.rules + counts.rules + rules)
 
 
-def _postcodes(counts: PlaceCounts, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _postcodes(sources: Sources, counts: PlaceCounts, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The number of postcodes in each block of cells: as the sample estimates it, replicated, and as it is."""
-    sources, size = counts.sources, group_count(block)
-    grid, survey = counts.grid, sources.survey
+    grid, survey, size = counts.grid, sources.survey, group_count(block)
     of_class = np.full((len(sources.authorities), len(grid.labels["htc"]) + 1), -1)
     of_class[grid.keys["authority"], grid.keys["htc"]] = block
     sampled, everywhere = (
         of_class[located(rows["local_authority"], sources.authorities), located(rows["htc"], grid.labels["htc"])]
         for rows in (survey.sample, sources.places)
     )
-    empty = np.bincount(survey.counted[counts.unit].place, minlength=len(sampled)) == 0
+    empty = np.bincount(survey.counted[grid.unit].place, minlength=len(sampled)) == 0
     estimated = survey.design.totals(indicator(sampled, size, counts.usable | empty))
     return estimated, sums(everywhere, sources.places[COUNT].to_numpy(dtype=float), size)
 
 
 def _moments(counts: PlaceCounts, stratum: np.ndarray) -> list[np.ndarray]:
     """The replicated weighted sums of x, y, x x and x y over each stratum's postcodes."""
-    survey, unit, size = counts.sources.survey, counts.unit, group_count(stratum)
+    survey, unit, size = counts.survey, counts.grid.unit, group_count(stratum)
     grid, listed, counted = counts.grid, survey.listed[unit], survey.counted[unit]
     of_listed, of_counted = stratum[grid.listed], stratum[grid.counted]
     point = group_numbers(np.r_[counted.place, listed.place], np.r_[of_counted, of_listed])

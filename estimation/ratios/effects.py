@@ -43,7 +43,7 @@ def authority_effects(sources: Sources | None) -> pd.DataFrame:
     weighted = sums(authority, design.weight * people, size)
     effect = quotient(sums(authority, design.weight * residual, size), weighted, 0)
 
-    area = grid.keys["area"][first_rows(grid.keys["authority"])]
+    area = grid.of_authorities(grid.keys["area"])
     own = np.array([design.variance((residual - effect[at] * people) * (authority == at)) for at in range(size)])
     # The synthetic ratio is itself made of the authority's sample, by its share, and of its neighbours'.
     share = quotient(weighted, sums(area, weighted)[area], 0)
@@ -51,7 +51,7 @@ def authority_effects(sources: Sources | None) -> pd.DataFrame:
     pairs = group_numbers(authority, design.cluster)
     freedom = (sums(authority[first_rows(pairs)], np.ones(pairs.max() + 1), size) - 1).clip(1)
     p_value = 2 * stdtr(freedom, -np.abs(quotient(effect, np.nan_to_num(error), 0)))
-    thin = grid.thin(grid.keys["authority"])[first_rows(grid.keys["authority"])]
+    thin = grid.of_authorities(grid.thin(grid.keys["authority"]))
     significant = (p_value * np.bincount(area)[area] < _LEVEL) & ~thin
     table = {"local_authority": sources.authorities, "effect": effect, "se": error, "p_value": p_value}
     return pd.DataFrame({**table, "significant": significant}).astype(_COLUMNS)

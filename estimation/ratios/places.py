@@ -8,7 +8,8 @@ from census_core.grouping import first_rows, group_count, group_numbers, indicat
 from estimation.grouping import located, pooled
 from estimation.rules import RuleUse, rules_by_area
 from estimation.sources.grid import Grid
-from estimation.sources.study import Sources
+from estimation.sources.study import Sources, once
+from estimation.sources.survey import Survey
 from estimation.systems.counts import dual_system, maximum_count, union_count
 
 
@@ -19,8 +20,7 @@ class PlaceCounts:
     `slope` is the change in that for a change in the record's match. Places where nobody answered are not `usable`.
     """
 
-    sources: Sources
-    unit: str
+    survey: Survey
     grid: Grid
     place: np.ndarray
     usable: np.ndarray
@@ -31,14 +31,14 @@ class PlaceCounts:
 
     def totals(self, stratum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The replicated weighted true and census counts of the sample, in these groups of the grid's cells."""
-        survey, grid, size = self.sources.survey, self.grid, group_count(stratum)
-        census = survey.counted[self.unit].totals(stratum[grid.counted], size, self.counted)
-        added = survey.listed[self.unit].totals(stratum[grid.listed], size, self.added)
-        return census + added + survey.linkage_error(
-            self.unit, indicator(stratum[grid.listed], size, self.slope)
-        ), census
+        survey, grid, size = self.survey, self.grid, group_count(stratum)
+        census = survey.counted[grid.unit].totals(stratum[grid.counted], size, self.counted)
+        added = survey.listed[grid.unit].totals(stratum[grid.listed], size, self.added)
+        error = survey.linkage_error(grid.unit, indicator(stratum[grid.listed], size, self.slope))
+        return census + added + error, census
 
 
+@once
 def place_counts(sources: Sources, grid: Grid) -> PlaceCounts:
     """The maximum, union or dual system count of each cluster or postcode (Brown et al. 1998, section 4.1)."""
     survey, unit, options = sources.survey, grid.unit, sources.options
@@ -61,7 +61,7 @@ def place_counts(sources: Sources, grid: Grid) -> PlaceCounts:
     rules = rules_by_area("place with no survey response", unit, sources.authorities, silent_by_authority)
     added = (true - census)[own] * share
     return PlaceCounts(
-        sources, unit, grid, place, usable, usable[counted.place] * counted.in_place, added, slope[own], tuple(rules)
+        survey, grid, place, usable, usable[counted.place] * counted.in_place, added, slope[own], tuple(rules)
     )
 
 

@@ -60,7 +60,7 @@ def _scaled(
     census = grid.census[:, None] * overcount.correct[grid.keys["cell"]]
     census += grid.returns[SECOND][:, None] * (1 - overcount.precision)
     weights *= quotient(sums(total, census * of_area), sums(total, census * weights))[total]
-    thin_authorities = thin[first_rows(grid.keys["authority"])]
+    thin_authorities = grid.of_authorities(thin)
     rules = rules_by_area("area with too few matches", unit, sources.authorities, thin_authorities)
     return Fitted(grid.models(weights), (*grid.rules, *counts.rules, *rules), local=~thin_authorities & local)
 

@@ -20,7 +20,7 @@ FINEST = ("htc", "broad", "group", "category")
 """The splits of an area into post-strata, coarsest first. `group` is one of the 16, and `category` one of the 35."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Grid:
     """One unit's cells. `keys` holds their codes; `listed` and `counted` are the cells of the sample's records.
 
@@ -60,9 +60,13 @@ class Grid:
         """The cells of the areas that have too few matches to stand alone."""
         return (sums(area, self.matches) < self.minimum)[area]
 
-    def by_estimation_area(self, fit: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """`fit(areas)` gives a row for each cell. A thin estimation area takes the rows of a fit to the nation."""
-        rows, thin = fit(self.keys["area"]), self.thin(self.keys["area"])
+    def of_authorities(self, values: np.ndarray) -> np.ndarray:
+        """Each authority's value, of something that is the same in all its cells."""
+        return values[first_rows(self.keys["authority"])]
+
+    def by_estimation_area(self, fit: Callable[[np.ndarray], np.ndarray], thin: np.ndarray | None = None) -> np.ndarray:
+        """`fit(areas)` gives a row for each cell. The cells of a `thin` estimation area take those of the nation."""
+        rows, thin = fit(self.keys["area"]), self.thin(self.keys["area"]) if thin is None else thin
         if thin.any():
             rows[thin] = fit(np.zeros_like(self.keys["area"]))[thin]
         return rows
@@ -81,7 +85,7 @@ class Grid:
     ) -> "Grid":
         """This grid with post-strata by the office's own variables. Its key `cell` is the cell that was divided."""
         if not variables:
-            return replace(self, keys={**self.keys, "cell": np.arange(len(self.present))})
+            return self
         names = list(dict.fromkeys([*self.labels, *variables]))
         cells, cell = distinct(stacked([frame[names] for frame in (census, listed.frame, counted.frame)]), names)
         of_census, of_listed, of_counted = np.split(cell, np.cumsum([len(census), len(listed.frame)]))
@@ -97,7 +101,7 @@ class Grid:
                 splits.append(f"own {name}")
         return replace(
             self,
-            keys={**keys, "cell": undivided},
+            keys=keys,
             returns={kind: sums(of_census, census[COUNT].to_numpy() * is_kind(census, kind), size) for kind in KINDS},
             listed=of_listed,
             counted=of_counted,
@@ -142,6 +146,7 @@ def make_grid(
     keys = {"authority": authority, "area": area[authority], "htc": of_class, "category": category}
     keys |= {name: classes[name].to_numpy()[category] for name in ("broad", "group")}
     cell, size = cell_numbers(listed.frame, labels), len(category)
+    keys["cell"] = np.arange(size)
     of_census = cell_numbers(census, labels)
     return Grid(
         unit=unit,

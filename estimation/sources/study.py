@@ -1,8 +1,9 @@
 """Everything that the methods share for one study, each part worked out once and only if it is needed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,24 @@ from estimation.sources.variables import UNITS, age_sex_table
 
 _MOST_UNSEEN = 0.1
 """A column is no default covariate if more than this share of the census is in categories that the survey lacks."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def once(function: Function) -> Function:
+    """Keep a function's results in its first argument, as `cached_property` does, so that they last only as long.
+
+    A result is shared by all who ask, so none may change it. It should not hold that argument, or neither is freed.
+    """
+
+    @wraps(function)
+    def remembered(owner: object, *others: object) -> object:
+        kept, key = vars(owner).setdefault("_kept", {}), (function, *others)
+        if key not in kept:
+            kept[key] = function(owner, *others)
+        return kept[key]
+
+    return cast(Function, remembered)
 
 
 @dataclass(frozen=True)

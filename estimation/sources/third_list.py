@@ -8,7 +8,7 @@ import pandas as pd
 from census_core.errors import InputError
 from census_core.frames import positions
 from estimation.grouping import located
-from estimation.sources.study import Sources
+from estimation.sources.study import Sources, once
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class ThirdList:
         return self.private * self.status[column].to_numpy(dtype=float)
 
 
+@once
 def third_list(sources: Sources) -> ThirdList:
     """Place the list's persons in the grid. One whose age or sex is unknown takes that of another at random."""
     status, grid, sample = sources.links.admin_status, sources.grids["person"], sources.survey.sample

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from census_core.errors import InputError
-from census_core.grouping import first_rows, group_count, indicator, quotient, sums
+from census_core.grouping import group_count, indicator, quotient, sums
 from estimation.grouping import pooled
 from estimation.models import Fitted
 from estimation.rules import rules_by_area
@@ -94,11 +94,10 @@ def _three_lists(sources: Sources, population: Callable[[np.ndarray], np.ndarray
         return quotient(population(np.stack(totals, axis=-1)), totals[4])[stratum]
 
     area = grid.keys["area"]
-    thin, table = sums(area, sizes).min(axis=1) < 1, weights(area)
-    if thin.any():
-        table[thin[area]] = weights(np.zeros_like(area))[thin[area]]
+    thin = sums(area, sizes).min(axis=1) < 1
+    table = grid.by_estimation_area(weights, thin[area])
     rules = tuple(rules_by_area("area with too few matches", "person", grid.areas, thin))
-    return Fitted(grid.models(table), rules, national=thin[area[first_rows(grid.keys["authority"])]])
+    return Fitted(grid.models(table), rules, national=grid.of_authorities(thin[area]))
 
 
 def _overlaps(sources: Sources) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:

@@ -17,10 +17,10 @@ from functools import cached_property
 
 import numpy as np
 
-from census_core.grouping import first_rows, group_count, quotient, sums
+from census_core.grouping import group_count, quotient, sums
 from estimation.coverage.random_effects import draw_random_effects
 from estimation.sources.grid import FINEST
-from estimation.sources.study import Sources
+from estimation.sources.study import Sources, once
 
 _NONRESPONDING_STRATUM = 0.5
 _NONRESPONDING_CLASS = 1.0
@@ -56,20 +56,11 @@ class SurveyResiduals:
     def _residuals(self) -> tuple[np.ndarray, np.ndarray]:
         return self._residuals_from(self._match_rates(self.sources.grids[self.unit].keys["area"]))
 
-    @cached_property
-    def errors_within_areas(self) -> np.ndarray:
-        """`authority_effect_errors` for authorities that take the rates of their estimation area."""
-        return self.authority_effect_errors(self.sources.grids[self.unit].keys["area"])
-
-    @cached_property
-    def errors_within_nation(self) -> np.ndarray:
-        """`authority_effect_errors` for authorities that take the nation's rates."""
-        return self.authority_effect_errors(np.zeros_like(self.sources.grids[self.unit].keys["area"]))
-
-    def authority_effect_errors(self, pool: np.ndarray) -> np.ndarray:
+    @once
+    def authority_effect_errors(self, is_national: bool) -> np.ndarray:
         """Factors for the number missed in each authority, for a method that gives it no effect: (authorities, draws).
 
-        `pool` numbers, for each cell of the grid, the area whose rates it takes.
+        The authorities take the rates of their estimation area, or the nation's if the method `is_national`.
 
         1. Estimate each authority's effect on the log odds of being missed directly, by one scoring step from zero:
 
@@ -82,10 +73,10 @@ class SurveyResiduals:
                factor = 1 + u - sum(M u) / sum(M)
         """
         grid, design = self.sources.grids[self.unit], self.sources.survey.listed[self.unit].design
+        pool = np.zeros_like(grid.keys["area"]) if is_national else grid.keys["area"]
         match_rates = self._match_rates(pool)
         (residual, variance), weight = self._residuals_from(match_rates), design.weight
-        first = first_rows(grid.keys["authority"])
-        authority, area = grid.keys["authority"][grid.listed], pool[first]
+        authority, area = grid.keys["authority"][grid.listed], grid.of_authorities(pool)
 
         score = sums(authority, weight * residual, len(area))
         information = sums(authority, weight * variance, len(area))
@@ -98,7 +89,7 @@ class SurveyResiduals:
 
         missed_in_cells = grid.census * (quotient(1, match_rates) - 1)
         # A thin estimation area has the nation's rates. Its own total is in doubt too, so it is not centred.
-        missed = sums(grid.keys["authority"], missed_in_cells) * ~grid.thin(pool)[first]
+        missed = sums(grid.keys["authority"], missed_in_cells) * ~grid.of_authorities(grid.thin(pool))
         mean_effect = quotient(sums(area, effects, counts=missed), sums(area, missed)[:, None], 0)
         return 1 + effects - mean_effect[area]
 

@@ -9,7 +9,6 @@ import numpy as np
 from census_core.tasks import Runner
 from estimation.coverage.logistic import within_household
 from estimation.dependence.areas import IndependenceTotals
-from estimation.dependence.calibrating import HouseholdCalibration
 from estimation.dependence.choosing import (
     ChosenAdjustment,
     alternative_totals,
@@ -62,20 +61,18 @@ def under_independence(authorities: Sequence[AuthorityTotals]) -> IndependenceTo
 
 
 class Weigher:
-    """Runs methods over one study, and keeps what they have in common."""
+    """Runs methods over one study."""
 
     def __init__(self, sources: Sources, runner: Runner) -> None:
         self.sources, self._runner = sources, runner
         self.residuals = {unit: SurveyResiduals(sources, unit) for unit in UNITS}
-        self._calibrations: dict[ChosenAdjustment, tuple[list[HouseholdCalibration], tuple[RuleUse, ...]]] = {}
 
     def run(
         self, method: str, domains: Sequence[Domain], donors: bool = False, outputs: WeightOutputs | None = None
     ) -> MethodRun:
         """Estimate by one method. With `donors`, the tables that imputation needs are made too."""
-        adjustment = fitted_to_count(
-            choose_adjustment(self.sources.tables, self.sources.settings, method), self.sources
-        )
+        adjustment = choose_adjustment(self.sources.tables, self.sources.settings, method)
+        adjustment = fitted_to_count(self.sources, adjustment)
         fitted = {unit: fit_method(self.sources, method, unit) for unit in UNITS}
         plans, of_dependence = self._adjusted(self._plans(fitted), adjustment, method)
         plans, of_borrowing = self._borrowing(plans, method)
@@ -84,9 +81,9 @@ class Weigher:
         if is_taken_as_exact(self.sources, adjustment):
             rules.append(RuleUse("alternative taken as exact", "household"))
         if donors:
-            within = fitted["person"].within or self._within.models
+            within = fitted["person"].within or within_household(self.sources).models
             plans = [replace(plan, within=model) for plan, model in zip(plans, within, strict=True)]
-            rules += () if fitted["person"].within else self._within.rules
+            rules += () if fitted["person"].within else within_household(self.sources).rules
         weighed = self._weigh(f"Estimating by {method}", plans, domains, outputs)
         rules += [rule for part in weighed for rule in part.rules]
         return MethodRun(method, adjustment.name, fitted, weighed, rules, self.sources, adjustment.kind.calibrates)
@@ -100,14 +97,6 @@ class Weigher:
     ) -> list[AuthorityTotals]:
         return self._runner.map(step, weigh_authority, plans, self.sources.store, domains, outputs)
 
-    @cached_property
-    def _within(self) -> Fitted:
-        return within_household(self.sources)
-
-    @cached_property
-    def _gains(self) -> np.ndarray:
-        return size_gains(self.sources)
-
     def _plans(self, fitted: Mapping[str, Fitted]) -> list[WeightingPlan]:
         sources = self.sources
         return [
@@ -117,7 +106,7 @@ class Weigher:
                 correct={unit: sources.overcount[unit].model(at) for unit in UNITS},
                 local_error=self._local_errors(fitted, at),
                 maximum_weight=sources.options.maximum_weight,
-                gains=self._gains,
+                gains=size_gains(sources),
             )
             for at, name in enumerate(sources.authorities)
         ]
@@ -131,9 +120,7 @@ class Weigher:
             )
             factors = residuals.nonresponse_errors[authority] + 1
             if not is_local:
-                factors += (residuals.errors_within_nation if is_national else residuals.errors_within_areas)[
-                    authority
-                ] - 1
+                factors += residuals.authority_effect_errors(is_national)[authority] - 1
             if (factors != 1).any():
                 errors[unit] = LookupModel({"htc": self.sources.grids[unit].labels["htc"]}, factors)
         return errors
@@ -142,7 +129,7 @@ class Weigher:
         self, plans: list[WeightingPlan], adjustment: ChosenAdjustment, method: str
     ) -> tuple[list[WeightingPlan], Sequence[RuleUse]]:
         if adjustment.kind.calibrates:
-            calibrations, found = self._calibration(adjustment)
+            calibrations, found = household_calibrations(self.sources, adjustment)
             chances = self.residuals["person"].person_prediction_errors(self.residuals["household"])
             return [
                 replace(plan, calibration=calibration, chance=chance if calibration.persons else None)
@@ -159,13 +146,6 @@ class Weigher:
         if not adjustment.kind.persons:
             scales["person"] = np.ones_like(scales["person"])
         return [replace(plan, missed_scale={u: scales[u][at] for u in UNITS}) for at, plan in enumerate(plans)], rules
-
-    def _calibration(self, adjustment: ChosenAdjustment) -> tuple[list[HouseholdCalibration], tuple[RuleUse, ...]]:
-        if adjustment not in self._calibrations:
-            within = self._within if adjustment.kind.within_household else None
-            calibrations, rules = household_calibrations(self.sources, adjustment, within.models if within else None)
-            self._calibrations[adjustment] = calibrations, rules + (within.rules if within else ())
-        return self._calibrations[adjustment]
 
     def _borrowing(self, plans: list[WeightingPlan], method: str) -> tuple[list[WeightingPlan], list[RuleUse]]:
         sources, rejected = self.sources, self.sources.settings.quality.rejected

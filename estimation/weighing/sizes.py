@@ -4,7 +4,7 @@ import numpy as np
 
 from census_core.ages import SIZES
 from census_core.grouping import quotient, sums
-from estimation.sources.study import Sources
+from estimation.sources.study import Sources, once
 
 SIZE_LABELS = ("0", *SIZES)
 _LARGEST = len(SIZES)
@@ -12,6 +12,7 @@ _GAINS = np.arange(_LARGEST)
 _MOST_STRETCH = 3
 
 
+@once
 def size_gains(sources: Sources) -> np.ndarray:
     """The chance that a household of each recorded size lacks 0, 1, 2... members: (sizes, gains, draws).
 
