@@ -79,7 +79,7 @@ def _by(variable: Variable, tabulate: Tabulate, areas: Areas, run: MethodRun, un
     sources, by = run.sources, _columns(variable)
     grid, overcount, design = sources.grids[unit], sources.overcount[unit], sources.survey.design
     tallies = [part.tallies[Domain(unit, tuple(by))] for part in run.authorities]
-    tallied = stacked([it.keys for it in tallies]).reindex(range(sum(len(it.count) for it in tallies)))
+    tallied = stacked([it.keys for it in tallies])
     tallied["local_authority"] = sources.authorities.repeat([len(it.count) for it in tallies])
     groups = sources.census.units[unit].groups
     found = [variable.categories(it) if by else pd.Series(ALL, index=it.index) for it in (tallied, groups)]

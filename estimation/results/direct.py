@@ -11,6 +11,7 @@ from census_core.frames import TEXT, positions
 from census_core.grouping import first_rows, group_count, group_numbers, quotient, sums
 from census_core.not_asked import NOT_ASKED
 from census_core.variables import Variable
+from estimation.sources.study import once
 from estimation.weighing.residuals import ModelResiduals
 
 _OWN_DISPERSION = 50
@@ -57,7 +58,8 @@ def direct_coverage(records: pd.DataFrame, cell: np.ndarray, size: int, is_small
 
 
 def _squares(cell: np.ndarray, cluster: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
-    """For each cell, the sum of the squares of its clusters' totals."""
+    """For each cell, the sum of the squares of its clusters' totals. Most records often add nothing."""
+    cell, cluster, values = (column[values != 0] for column in (cell, cluster, values))
     part = group_numbers(cell, cluster)
     return sums(cell[first_rows(part)], np.square(sums(part, values)), size)
 
@@ -74,6 +76,23 @@ class _SharedColumn:
     of_census: np.ndarray | None
     differs: np.ndarray
     is_place: bool
+
+
+@once
+def _answers(residuals: ModelResiduals, variable: Variable) -> tuple[pd.Series, pd.Series | None, np.ndarray]:
+    """A column's categories in the survey and in any census answers, and where a record differs from its partner."""
+    survey = variable.categories(residuals.answers)
+    if variable.name not in residuals.census_answers:
+        return survey.astype("category"), None, np.zeros(len(survey), bool)
+    census = variable.categories(residuals.census_answers)
+    partners = pd.Series(census.array.take(residuals.records["row"].to_numpy(), allow_fill=True))
+    differs = (survey != partners) & survey.notna() & partners.notna()
+    return survey.astype("category"), census.astype("category"), differs.to_numpy()
+
+
+def _labels(values: pd.Series) -> pd.Series:
+    """The text of each code of a column of categories. The last is that of a blank."""
+    return pd.Series([*values.cat.categories.astype(TEXT), NOT_ASKED], dtype=TEXT)
 
 
 class TableInSurvey:
@@ -93,18 +112,14 @@ class TableInSurvey:
         self.groups = self._grouped(self._columns, [], 0)[0]
 
     def _column(self, values: pd.Series, banded: Mapping[str, Variable]) -> _SharedColumn:
-        name, residuals = str(values.name), self._residuals
-        variable, tables = banded.get(name, Variable(name, (name,), ((),))), residuals.tables
-        labels = pd.Series([*values.cat.categories.astype(TEXT), NOT_ASKED], dtype=TEXT)
-        survey, of_census, differs = variable.categories(residuals.answers), None, np.zeros(len(self._partner), bool)
-        if name in residuals.census_answers:
-            census = variable.categories(residuals.census_answers)
-            partners = pd.Series(census.array.take(self._partner, allow_fill=True))
-            of_census = positions(census.fillna(NOT_ASKED), labels)
-            differs = ((survey != partners) & survey.notna() & partners.notna()).to_numpy()
-        of_rows, of_survey = positions(labels, labels)[values.cat.codes], positions(survey.fillna(NOT_ASKED), labels)
-        is_place = name in ("postcode", *GEOGRAPHY_COLUMNS, *tables.own_areas)
-        return _SharedColumn(of_rows, of_survey, of_census, differs, is_place)
+        name, labels = str(values.name), _labels(values)
+        survey, census, differs = _answers(self._residuals, banded.get(name, Variable(name, (name,), ((),))))
+
+        def codes(column: pd.Series) -> np.ndarray:
+            return positions(_labels(column), labels)[column.array.codes]
+
+        is_place = name in ("postcode", *GEOGRAPHY_COLUMNS, *self._residuals.tables.own_areas)
+        return _SharedColumn(codes(values), codes(survey), None if census is None else codes(census), differs, is_place)
 
     def _grouped(self, columns: Sequence[_SharedColumn], codes: list[np.ndarray], records: int) -> list[np.ndarray]:
         """The rows in groups by some columns, and the group of records that have these codes for each, or -1."""

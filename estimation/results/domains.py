@@ -12,6 +12,7 @@ from census_core.frames import TEXT
 from census_core.margins import ALL, NATION, TOTAL, Margin, small_levels, study_levels
 from census_core.tables import StudyTables
 from census_core.variables import Variable, columns_of
+from estimation.grouping import stacked
 from estimation.results.intervals import cell_intervals
 from estimation.rules import RuleUse
 from estimation.sampling.design import NORMAL_95
@@ -46,15 +47,16 @@ def domain_table(
     The columns of a `variable` that has bands are put into them.
     """
     sources, domain = weigher.sources, domain_of(unit, by, weigher.sources.tables)
-    banded, tallies = {} if variable is None else variable.banded_columns, []
-    for at, part in enumerate(run.authorities):
-        tally = part.tallies[domain]
-        keys = tally.keys.reset_index(drop=True).reindex(range(len(tally.count)))
-        keys = keys.assign(**{name: sources.areas[name].iloc[at] for name in set(by) & set(_ABOVE_AUTHORITY)})
-        keys = keys.astype(dict.fromkeys(set(by) & set(_ABOVE_AUTHORITY), TEXT))
-        keys = keys.assign(**{name: bands.categories(keys) for name, bands in banded.items()})
-        tallies.append(replace(tally, keys=categories(keys, by)))
-    table = cell_intervals(tallies, run.residuals[unit], sources.survey.design.scale, banded)
+    banded = {} if variable is None else variable.banded_columns
+
+    def in_bands(keys: pd.DataFrame) -> pd.DataFrame:
+        return keys.assign(**{name: bands.categories(keys) for name, bands in banded.items() if name in keys})
+
+    tallies = [part.tallies[domain] for part in run.authorities]
+    areas = in_bands(sources.areas[[name for name in by if name in _ABOVE_AUTHORITY]].astype(TEXT))
+    keys = stacked([in_bands(tally.keys) for tally in tallies])
+    keys = keys.assign(**{name: areas[name].array.repeat([len(tally.count) for tally in tallies]) for name in areas})
+    table = cell_intervals(tallies, run.residuals[unit], sources.survey.design.scale, banded, categories(keys, by))
     return plain(table[(table["census_count"] > 0) | (table["estimate"] > 0)].reset_index(drop=True))
 
 

@@ -53,14 +53,16 @@ def cell_intervals(
     residuals: ModelResiduals,
     scale: float,
     banded: Mapping[str, Variable],
+    keys: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """A row for each combination of the tallies' keys, with census_count, estimate, se, lower and upper.
 
     There is a tally for each authority. `scale` turns the squared deviations of their replicates into variances, and
-    `banded` says how the keys that are in bands were made. The interval always holds the published number.
+    `banded` says how the keys that are in bands were made. The interval always holds the published number. Any `keys`
+    take the place of the tallies' own, end to end.
     """
     authority = np.repeat(np.arange(len(tallies)), [len(tally.count) for tally in tallies])
-    keys = stacked([tally.keys for tally in tallies]).reindex(range(len(authority)))
+    keys = stacked([tally.keys for tally in tallies]) if keys is None else keys
     table, cell = distinct(keys, list(keys))
     count, totals, published, doubt, predicted = (
         np.concatenate([getattr(tally, name) for tally in tallies])
