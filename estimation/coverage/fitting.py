@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from census_core.grouping import indicator, quotient, sums
+from census_core.grouping import group_count, indicator, quotient, sums
 from estimation.coverage.formulas import Term, TermColumns, design_matrix, evaluate_term
 from estimation.coverage.mixed import LogitProblem, LogitState, fit_fixed, fit_mixed
 from estimation.coverage.random_effects import draw_random_effects
@@ -24,26 +24,24 @@ PRIOR_SD = 2.5
 _SMALLEST_DESIGN_EFFECT = 0.1
 
 
-class RandomEffects(Protocol):
-    """The random effects of the cells of one authority."""
+@dataclass(frozen=True)
+class RandomEffects:
+    """An authority's replicated `effect` of each outcome, and any `departures` from that of its output `areas`."""
+
+    effect: np.ndarray
+    areas: pd.Index | None = None
+    departures: np.ndarray | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The columns on which they depend."""
+        return () if self.departures is None else ("output_area",)
 
     def values(self, cells: pd.DataFrame, draws: slice) -> np.ndarray:
         """An array that broadcasts to (cells, outcomes, draws)."""
-
-
-@dataclass(frozen=True)
-class AuthorityEffect:
-    """One replicated effect of each outcome for the whole authority."""
-
-    effect: np.ndarray
-    columns: tuple[str, ...] = ()
-
-    def values(self, cells: pd.DataFrame, draws: slice) -> np.ndarray:
-        return self.effect[:, draws]
+        if self.departures is None:
+            return self.effect[:, draws]
+        return self.departures[located(cells["output_area"], self.areas), :, None] + self.effect[:, draws]
 
 
 @dataclass(frozen=True)
@@ -79,20 +77,17 @@ class OddsModel:
 
 @dataclass(frozen=True)
 class CoverageSpecification:
-    """What to fit: each record's share of each outcome, counted first, and the group that has its random effect.
+    """What to fit: each record's share of each outcome, counted first. Each authority has a random effect.
 
-    `has_linkage_error` says whether the outcomes are the survey's matches, and so carry the doubt of unresolved links.
-    With `by_household`, the groups are the clusters themselves, so only the clustering in households is left over.
+    If `output_area` numbers the records' output areas, those have the effects instead. They are the clusters
+    themselves, so only the clustering in households is left over.
     """
 
     unit: str
     records: SampleRecords
     terms: Sequence[Term]
     outcomes: np.ndarray
-    group: np.ndarray
-    groups: int
-    has_linkage_error: bool = True
-    by_household: bool = False
+    output_area: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -127,12 +122,13 @@ def fit_coverage(sources: Sources, specification: CoverageSpecification) -> Cove
     authority = located(records.frame["local_authority"], sources.authorities)
     weight = records.design.weight / quotient(sums(authority, records.design.weight), np.bincount(authority))[authority]
     penalty = np.r_[1 / 16, np.ones(design.shape[1] - 1)] / PRIOR_SD**2
-    problem = LogitProblem(
-        design, specification.outcomes * weight[:, None], specification.group, specification.groups, penalty
-    )
-    fixed, settled = fit_fixed(problem, iterations)
-    effect = _design_effect(fixed, specification)
-    state, converged = fit_mixed(replace(problem, outcomes=problem.outcomes / effect), fixed.coefficients, iterations)
+    area = specification.output_area
+    group, groups = (authority, len(sources.authorities)) if area is None else (area, group_count(area))
+    problem = LogitProblem(design, specification.outcomes * weight[:, None], group, groups, penalty)
+    state, settled = fit_fixed(problem, iterations)
+    effect = _design_effect(state, specification)
+    problem = replace(problem, outcomes=problem.outcomes / effect)
+    state, converged = fit_mixed(problem, state.coefficients, iterations)
     coefficients, effects = _replicated(state, weight / effect, specification, sources)
     rules = tuple(_thin_categories(blocks, design, specification))
     return CoverageEstimates(blocks, coefficients, effects, state.sigma, settled and converged, rules)
@@ -141,7 +137,7 @@ def fit_coverage(sources: Sources, specification: CoverageSpecification) -> Cove
 def _design_effect(state: LogitState, specification: CoverageSpecification) -> float:
     """The variance of the number missed under the design, over its variance if the records were independent."""
     residuals, records = state.residuals.sum(axis=1), specification.records
-    if specification.by_household:
+    if specification.output_area is not None:
         variance = np.square(sums(records.home, residuals)).sum()
     else:
         variance = records.design.variance(residuals / records.design.weight)
@@ -167,7 +163,8 @@ def _replicated(
     for kind in range(problem.kinds):
         totals = records.design.totals(loadings @ sparse.diags_array(state.residuals[:, kind] / records.design.weight))
         parts.append(totals - totals[:, :1])
-        if specification.has_linkage_error:
+        # Only the survey's matches carry the doubt of unresolved links.
+        if records is sources.survey.listed[specification.unit]:
             missed = specification.outcomes[:, 1:]
             slopes = -quotient(missed[:, kind], missed.sum(axis=1), 0) * weight / records.design.weight
             parts[-1] += sources.survey.linkage_error(specification.unit, loadings @ sparse.diags_array(slopes))

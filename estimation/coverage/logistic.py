@@ -8,10 +8,10 @@ import pandas as pd
 
 from census_core.frames import TEXT
 from estimation.coverage.fitting import (
-    AuthorityEffect,
     CoverageEstimates,
     CoverageSpecification,
     OddsModel,
+    RandomEffects,
     fit_coverage,
 )
 from estimation.coverage.formulas import Term
@@ -99,16 +99,11 @@ def _fit_logistic(
     kept: np.ndarray | None = None,
 ) -> CoverageEstimates:
     outcomes = np.column_stack([records.matched, trials - records.matched]) * (1 if kept is None else kept[:, None])
-    authority = located(records.frame["local_authority"], sources.authorities)
-    has_linkage_error = records is sources.survey.listed[unit]
-    return fit_coverage(
-        sources,
-        CoverageSpecification(unit, records, terms, outcomes, authority, len(sources.authorities), has_linkage_error),
-    )
+    return fit_coverage(sources, CoverageSpecification(unit, records, terms, outcomes))
 
 
 def _models(fit: CoverageEstimates) -> list[WeightModel]:
-    return [OddsModel(fit.blocks, fit.coefficients, AuthorityEffect(effect)) for effect in fit.effects]
+    return [OddsModel(fit.blocks, fit.coefficients, RandomEffects(effect)) for effect in fit.effects]
 
 
 def _unsettled(fit: CoverageEstimates, name: str) -> tuple[RuleUse, ...]:

@@ -37,6 +37,16 @@ class LogitProblem:
         """Sums rows into groups."""
         return indicator(self.group, self.groups)
 
+    @cached_property
+    def _transposed(self) -> sparse.csr_array:
+        return self.design.T.tocsr()
+
+    def products(self, weights: np.ndarray) -> np.ndarray:
+        """X' diag(weights) X, where X is the design."""
+        design = self.design
+        entries = design.data * np.repeat(weights, np.diff(design.indptr))
+        return (self._transposed @ sparse.csr_array((entries, design.indices, design.indptr), design.shape)).toarray()
+
     @property
     def kinds(self) -> int:
         """K, the number of outcomes besides the reference."""
@@ -120,11 +130,8 @@ class LogitState:
     @cached_property
     def information(self) -> np.ndarray:
         """The information about the coefficients, by outcome and then column, once the effects are allowed for."""
-        design, kinds = self.problem.design, range(self.problem.kinds)
-        across = design.T.tocsr()
-        blocks = [
-            [(across @ (sparse.diags_array(self.curvature[:, i, j]) @ design)).toarray() for j in kinds] for i in kinds
-        ]
+        kinds = range(self.problem.kinds)
+        blocks = [[self.problem.products(self.curvature[:, i, j]) for j in kinds] for i in kinds]
         own = np.block(blocks) + np.diag(np.tile(self.problem.penalty, len(kinds)))
         if not self.sigma.any():
             return own

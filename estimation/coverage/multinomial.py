@@ -1,32 +1,19 @@
 """The model of three outcomes (Brown et al. 1998, eq. 8 to 14): counted, missed alone, or missed with the household."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from census_core.grouping import quotient
-from estimation.coverage.fitting import CoverageSpecification, OddsModel, fit_coverage
+from estimation.coverage.fitting import CoverageSpecification, OddsModel, RandomEffects, fit_coverage
 from estimation.coverage.logistic import coefficient_table, logistic, model_terms
-from estimation.grouping import COUNT, labels_of, located
+from estimation.grouping import COUNT, labels_of
 from estimation.models import Fitted
 from estimation.similarity import nearest, standardised
 from estimation.sources.study import Sources
 
 OUTCOMES = ("missed from a counted household", "missed with the household")
-
-
-@dataclass(frozen=True)
-class OutputAreaEffects:
-    """An authority's replicated `effect` of each outcome, and how far each of its output areas departs from that."""
-
-    areas: pd.Index
-    departures: np.ndarray
-    effect: np.ndarray
-    columns: tuple[str, ...] = ("output_area",)
-
-    def values(self, cells: pd.DataFrame, draws: slice) -> np.ndarray:
-        return self.departures[located(cells["output_area"], self.areas), :, None] + self.effect[:, draws]
 
 
 def multinomial(sources: Sources, unit: str) -> Fitted:
@@ -39,15 +26,12 @@ def multinomial(sources: Sources, unit: str) -> Fitted:
         return logistic(sources, unit)
     records, terms = sources.survey.listed[unit], model_terms(sources, unit)
     shares = [records.matched, records.household_counted - records.matched, records.present - records.household_counted]
-    authority = located(records.frame["local_authority"], sources.authorities)
-    specification = CoverageSpecification(
-        unit, records, terms, np.column_stack(shares), authority, len(sources.authorities)
-    )
+    specification = CoverageSpecification(unit, records, terms, np.column_stack(shares))
     area, sampled = pd.factorize(records.frame["_output_area"], sort=True)
     fit = fit_coverage(sources, specification)
-    by_area = fit_coverage(sources, replace(specification, group=area, groups=len(sampled), by_household=True))
+    by_area = fit_coverage(sources, replace(specification, output_area=area))
     models = [
-        OddsModel(fit.blocks, fit.coefficients, OutputAreaEffects(areas, departures, effect))
+        OddsModel(fit.blocks, fit.coefficients, RandomEffects(effect, areas, departures))
         for (areas, departures), effect in zip(
             _departures(sources, labels_of(sampled), by_area.effects[..., 0]), fit.effects, strict=True
         )
