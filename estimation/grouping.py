@@ -1,6 +1,6 @@
 """Cells: counting records into them, finding their labels, and collapsing the sparse ones into post-strata."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,12 @@ def stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
         else:
             columns[name] = pd.concat(parts, ignore_index=True)
     return pd.DataFrame(columns, index=range(sum(map(len, frames))))
+
+
+def typed_table(parts: Sequence[pd.DataFrame], kinds: Mapping[str, object]) -> pd.DataFrame:
+    """Any parts end to end, with just these columns, each of its kind."""
+    table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(kinds))
+    return table[list(kinds)].astype(kinds)
 
 
 def labels_of(values: Iterable[object]) -> pd.Index:

@@ -11,11 +11,12 @@ from census_core.margins import ALL, TOTAL
 from census_core.settings.quality import QualitySettings
 from census_core.tables import StudyTables
 from estimation.controls.reconciling import with_register_counted
+from estimation.grouping import typed_table
 from estimation.overcount.rates import ERRORS
 from estimation.quality import checks
 from estimation.quality.ranges import diagnostic_ranges, source_counts
 
-_NO_COMPARATORS = {"source": TEXT, "local_authority": TEXT, "age_sex": TEXT, "count": float}
+_COMPARATORS = {"source": TEXT, "local_authority": TEXT, "age_sex": TEXT, "count": float}
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,8 @@ def assess_quality(
     local = local.fillna({"se": 0.0, "lower": local["estimate"], "upper": local["estimate"]})
     cells = local[local["unit"].eq("person") & local["variable"].isin([TOTAL, "age_sex"])]
     cells = cells.rename(columns={"category": "age_sex"}).drop(columns=["unit", "level", "variable"])
-    comparators = _comparators(tables)
+    given = [tables.read("comparators", columns=list(_COMPARATORS))] if tables.has("comparators") else []
+    comparators = typed_table(given, _COMPARATORS)
     counts = source_counts(comparators, cells)
     ranges = diagnostic_ranges(cells, counts, settings.range_tolerance)
     authorities = _authorities(local, tables, imputed)
@@ -105,12 +107,6 @@ def assess_quality(
         comparators.merge(cells.loc[cells["age_sex"] != ALL, ["local_authority", "age_sex"]])
     )
     return Quality(_flags(comparisons, authorities, settings), comparisons, ranges, unused)
-
-
-def _comparators(tables: StudyTables) -> pd.DataFrame:
-    if tables.has("comparators"):
-        return tables.read("comparators", columns=list(_NO_COMPARATORS)).astype(_NO_COMPARATORS)
-    return pd.DataFrame(columns=list(_NO_COMPARATORS)).astype(_NO_COMPARATORS)
 
 
 def _authorities(local: pd.DataFrame, tables: StudyTables, imputed: pd.DataFrame | None) -> pd.DataFrame:

@@ -23,6 +23,7 @@ from census_core.margins import ALL
 from census_core.schemas import KINDS, Kind
 from census_core.structure.identifying import could_identify
 from census_core.tables import StudyTables
+from estimation.grouping import typed_table
 
 MEASURES = ("net_difference_rate", "index_of_inconsistency", "rate_of_agreement")
 _COLUMNS = {"unit": TEXT, "variable": TEXT, "category": TEXT, "pairs": int, **dict.fromkeys(MEASURES, float)}
@@ -94,7 +95,7 @@ def content_error(answers: Mapping[str, LinkedAnswers], identifying: Collection[
             table = agreement(census, survey, linked.weight)
             named = (table["pairs"] >= _FEWEST_PAIRS) | (name in KINDS) | (name in derived)
             parts.append(table[(named & (name in by_category)) | (table.index == 0)].assign(unit=unit, variable=name))
-    return pd.concat(parts, ignore_index=True)[list(_COLUMNS)].astype(_COLUMNS)
+    return typed_table(parts, _COLUMNS)
 
 
 def agreement(census: pd.Series, survey: pd.Series, weight: np.ndarray) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from census_core.frames import TEXT
 from census_core.grouping import first_rows, group_numbers, sums
+from estimation.grouping import typed_table
 from estimation.ratios.places import place_counts
 from estimation.ratios.tables import FIT_COLUMNS, compare_small_area_models
 from estimation.sources.study import Sources
@@ -19,9 +20,7 @@ def small_area_fit(sources: Sources | None) -> pd.DataFrame:
         for (area, htc), rows in blocks
         if rows["local_authority"].nunique() > 1
     ]
-    return (pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(kinds)))[list(kinds)].astype(
-        kinds
-    )
+    return typed_table(parts, kinds)
 
 
 def _cluster_counts(sources: Sources) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from scipy.special import stdtr
 
 from census_core.frames import TEXT
 from census_core.grouping import first_rows, group_numbers, quotient, sums
+from estimation.grouping import typed_table
 from estimation.ratios.places import place_counts
 from estimation.sources.grid import FINEST
 from estimation.sources.study import Sources
@@ -28,7 +29,7 @@ def authority_effects(sources: Sources | None) -> pd.DataFrame:
     after Bonferroni's correction for the authorities of its estimation area.
     """
     if sources is None:
-        return pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS)
+        return typed_table([], _COLUMNS)
     grid, survey = sources.grids["person"], sources.survey
     counts = place_counts(sources, grid)
     stratum, size = grid.post_strata(grid.keys["area"], FINEST[:-1]), len(sources.authorities)

@@ -10,7 +10,7 @@ from census_core.not_asked import NOT_ANSWERS
 from census_core.settings.methods import ESTIMATORS
 from estimation.results.direct import direct_coverage
 from estimation.rules import RuleUse
-from estimation.sources.variables import STRUCTURE, UNITS, known_columns
+from estimation.sources.variables import STRUCTURE, UNITS, shared_columns
 from estimation.weighing.residuals import ModelResiduals
 from estimation.weighing.running import MethodRun
 
@@ -29,8 +29,7 @@ def omitted_columns(run: MethodRun) -> list[RuleUse]:
     """For each unit, the columns that matter, with how many the first misplaces and the setting that brings it in."""
     rules, tables = [], run.sources.tables
     for unit in UNITS:
-        census, survey = (known_columns(tables, source, unit) for source in ("census", "ccs"))
-        left_out = set(census) & set(survey) - _NOT_CANDIDATES - _in_model(run, unit)
+        left_out = set(shared_columns(tables, unit)) - _NOT_CANDIDATES - _in_model(run, unit)
         misplaced = {name: _misplaced(run.residuals[unit], name) for name in sorted(left_out)}
         names = sorted(filter(misplaced.__getitem__, misplaced), key=lambda name: (name == STRUCTURE, -misplaced[name]))
         if names:

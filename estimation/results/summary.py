@@ -8,6 +8,7 @@ import pandas as pd
 from census_core.errors import examples
 from census_core.frames import TEXT
 from census_core.margins import ALL, NATION, TOTAL
+from estimation.grouping import typed_table
 from estimation.results.totals import implied_odds_ratio
 from estimation.sources.study import Sources
 from estimation.sources.variables import UNITS
@@ -75,6 +76,4 @@ def coefficient_table(run: MethodRun) -> pd.DataFrame:
     """Both units' coefficients. It is empty for a method that has none."""
     kinds = {"unit": TEXT, "term": TEXT, "outcome": TEXT, "estimate": float, "se": float}
     parts = [f.coefficients.assign(unit=unit) for unit, f in run.fitted.items() if f.coefficients is not None]
-    return (pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(kinds)))[list(kinds)].astype(
-        kinds
-    )
+    return typed_table(parts, kinds)

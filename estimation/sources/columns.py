@@ -16,7 +16,7 @@ from census_core.tables import Links, StudyTables
 from census_core.variables import SIZE_COLUMNS, Variable
 from estimation.coverage.formulas import Term, parse_formula
 from estimation.sources.census import ScanColumns
-from estimation.sources.variables import STRUCTURE, UNITS, known_columns
+from estimation.sources.variables import STRUCTURE, UNITS, known_columns, shared_columns
 
 _OF_HOME = ("htc", "tenure", "accommodation_type", STRUCTURE)
 _STANDARD = {
@@ -63,20 +63,15 @@ def chosen_terms(tables: StudyTables, settings: Settings) -> dict[str, list[Term
         formula, setting = getattr(settings.estimation, f"{unit}_formula"), f"study.toml: estimation.{unit}_formula"
         if formula is not None:
             terms[unit] = parse_formula(formula, setting)
-            names = [name for term in terms[unit] for name in term.columns]
-            for source in ("census", "ccs"):
-                require_columns(names, tables, source, unit, setting)
-            require_whole_areas(tables, names, setting)
+            _require_covariates([name for term in terms[unit] for name in term.columns], tables, unit, setting)
     return terms
 
 
-def chosen_subgroups(tables: StudyTables, settings: Settings) -> dict[str, tuple[str, ...]]:
+def _chosen_subgroups(tables: StudyTables, settings: Settings) -> dict[str, tuple[str, ...]]:
     """The subgroups of GREG and PREG that each unit has."""
     names = tuple(dict.fromkeys(settings.estimation.subgroups))
-    for source in ("census", "ccs"):
-        require_columns(names, tables, source, "person", "study.toml: estimation.subgroups")
-    require_whole_areas(tables, names, "study.toml: estimation.subgroups")
-    of_homes = set.intersection(*(set(known_columns(tables, source, "household")) for source in ("census", "ccs")))
+    _require_covariates(names, tables, "person", "study.toml: estimation.subgroups")
+    of_homes = shared_columns(tables, "household")
     return {"person": names, "household": tuple(name for name in names if name in of_homes)}
 
 
@@ -86,16 +81,20 @@ def chosen_post_strata(tables: StudyTables, settings: Settings) -> dict[str, dic
     asker = "study.toml: estimation.post_strata"
     for variable in map(Variable.parse, settings.estimation.post_strata):
         chosen |= {name: Variable(name, (name,), ((),)) for name in variable.columns} | variable.banded_columns
-    for source in ("census", "ccs"):
-        require_columns(list(chosen), tables, source, "person", asker)
-    require_whole_areas(tables, chosen, asker)
+    _require_covariates(list(chosen), tables, "person", asker)
     for name in sorted(set(chosen) & set(tables.columns("geography"))):
         if (count := tables.read("geography", columns=[name])[name].nunique()) > _MOST_AREAS:
             raise InputError(
                 f"{asker} names {name}, whose {count:,} areas are too many for the survey\n  Name larger areas."
             )
-    of_homes = set.intersection(*(set(known_columns(tables, source, "household")) for source in ("census", "ccs")))
+    of_homes = shared_columns(tables, "household")
     return {"person": chosen, "household": {name: it for name, it in chosen.items() if name in of_homes}}
+
+
+def _require_covariates(names: Sequence[str], tables: StudyTables, unit: str, asker: str) -> None:
+    for source in ("census", "ccs"):
+        require_columns(names, tables, source, unit, asker)
+    require_whole_areas(tables, names, asker)
 
 
 def require_columns(names: Sequence[str], tables: StudyTables, source: str, unit: str, asker: str) -> None:
@@ -111,16 +110,16 @@ def require_columns(names: Sequence[str], tables: StudyTables, source: str, unit
 def wanted_columns(
     defaults: Mapping[str, Sequence[str]],
     terms: Mapping[str, Sequence[Term]],
-    subgroups: Mapping[str, tuple[str, ...]],
-    post_strata: Mapping[str, Mapping[str, Variable]],
     domains: Mapping[str, Sequence[str]],
     filling: Filling,
     counted: Sequence[str],
     links: Links,
     dummy_forms: bool,
-    scope: Scope,
 ) -> ScanColumns:
     """What the scan is to keep. Covariates and `counted` columns are filled; other columns keep their gaps."""
+    tables, settings = filling.tables, filling.settings
+    subgroups, scope = _chosen_subgroups(tables, settings), Scope.of(tables, settings.census_date)
+    post_strata = chosen_post_strata(tables, settings)
     in_formula = {unit: [name for term in terms.get(unit, ()) for name in term.columns] for unit in UNITS}
     covariates = {
         unit: tuple(
@@ -133,7 +132,7 @@ def wanted_columns(
         covariates=covariates,
         domains={unit: tuple(domains[unit]) for unit in UNITS},
         filling=filling,
-        filled=tuple(sorted(filled - {TOTAL, STRUCTURE, "members", *LEVELS, *filling.tables.own_areas})),
+        filled=tuple(sorted(filled - {TOTAL, STRUCTURE, "members", *LEVELS, *tables.own_areas})),
         partners={"person": _far_partners(links.person_status), "household": _far_partners(links.household_status)},
         dummy_forms=dummy_forms,
         subgroups=subgroups,
@@ -145,13 +144,10 @@ def wanted_columns(
 
 def _compared(filling: Filling, unit: str) -> tuple[str, ...]:
     """The places, and the answers that both sources have and that identify nobody."""
-    tables, structure = filling.tables, filling.rules.structure
-    census, survey = (known_columns(tables, source, unit) for source in ("census", "ccs"))
-    unfit = {*NOT_ANSWERS, *SIZE_COLUMNS, STRUCTURE, *(name for _, name in structure.columns)}
+    unfit = {*NOT_ANSWERS, *SIZE_COLUMNS, STRUCTURE, *(name for _, name in filling.rules.structure.columns)}
     unfit |= {*filling.settings.linkage.identifying, *filling.settings.imputation.identifying_columns}
-    return tuple(
-        it for it in census if it in survey and (it not in unfit or it in ("age_sex", "postcode", *GEOGRAPHY_COLUMNS))
-    )
+    unfit -= {"age_sex", "postcode", *GEOGRAPHY_COLUMNS}
+    return tuple(name for name in shared_columns(filling.tables, unit) if name not in unfit)
 
 
 def _far_partners(status: pd.DataFrame) -> pd.Series:

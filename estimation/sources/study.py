@@ -25,13 +25,7 @@ from estimation.grouping import COUNT, labels_of, located
 from estimation.overcount.rates import Overcount, OvercountEvidence
 from estimation.rules import RuleUse, rules_by_area
 from estimation.sources.census import GROUP_COLUMNS, CellStore, CensusSummary, ScanColumns, scan_census
-from estimation.sources.columns import (
-    chosen_post_strata,
-    chosen_subgroups,
-    chosen_terms,
-    default_covariates,
-    wanted_columns,
-)
+from estimation.sources.columns import chosen_terms, default_covariates, wanted_columns
 from estimation.sources.grid import Grid, make_grid
 from estimation.sources.movers import apply_procedure
 from estimation.sources.returns import return_rules
@@ -174,10 +168,7 @@ def gather_sources(
     defaults, terms = default_covariates(tables, margins), chosen_terms(tables, settings)
     controlled = [name for margin in margins for name in columns_of(margin.variable)]
     filling = replace(Filling.of(tables, settings, controlled), folder=runner.scratch / DRAWN_FOLDER)
-    counted = [*filled, *controlled]
-    subgroups, scope = chosen_subgroups(tables, settings), Scope.of(tables, settings.census_date)
-    strata = chosen_post_strata(tables, settings)
-    wanted = wanted_columns(defaults, terms, subgroups, strata, domains, filling, counted, links, dummy_forms, scope)
+    wanted = wanted_columns(defaults, terms, domains, filling, [*filled, *controlled], links, dummy_forms)
     sample, rules = kept_sample(tables.read("ccs_sample"), settings)
     movers = apply_procedure({"person": links.person_status, "household": links.household_status}, sample)
     listed, gaps = read_survey(filling, wanted.covariates, movers)
@@ -191,7 +182,7 @@ def gather_sources(
     authorities = labels_of(tables.authorities)
     rules += [rule for rule in _unsampled(authorities, survey) if rule.area not in settings.quality.rejected]
     rules += [rule for unit in UNITS for rule in return_rules(census.units[unit].groups, unit, authorities)]
-    rules += [*_unread_marks(scope), *movers.rules, *gaps, *survey.rules]
+    rules += [*_unread_marks(wanted.scope), *movers.rules, *gaps, *survey.rules]
     covariates = {unit: [name for name in defaults[unit] if name not in unfit[unit]] for unit in UNITS}
     return Sources(settings, links, second_returns, store, wanted, census, survey, covariates, terms, tuple(rules))
 

@@ -30,6 +30,12 @@ def known_columns(tables: StudyTables, source: str, unit: str) -> list[str]:
     return list(dict.fromkeys([*own, *tables.columns(f"{source}_households"), STRUCTURE]))
 
 
+def shared_columns(tables: StudyTables, unit: str) -> list[str]:
+    """The columns that a unit has in both sources, in the census's order."""
+    in_survey = known_columns(tables, "ccs", unit)
+    return [name for name in known_columns(tables, "census", unit) if name in in_survey]
+
+
 def described(households: pd.DataFrame, persons: pd.DataFrame, wanted: Iterable[str]) -> dict[str, pd.DataFrame]:
     """Each unit's records, with the household's structure, and persons with any `wanted` column of their household."""
     households = households.assign(**{STRUCTURE: household_structure(households, persons)})
