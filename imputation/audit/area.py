@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,6 @@ import pyarrow.compute as pc
 
 from census_core.ages import OLDEST_AGE
 from census_core.frames import TEXT, positions
-from imputation.audit.breaches import Breach
-from imputation.audit.files import read_as
 from imputation.audit.terms import UNITS, Terms
 
 COUNTED, REGISTER = "counted", "register"
@@ -69,6 +66,14 @@ class AuditedArea:
         """The households or the persons."""
         return self.households if unit == "household" else self.persons
 
+    def ids(self, unit: str) -> pd.Series:
+        """The id of each household, or of each person."""
+        return self.records(unit)[f"{unit}_id"]
+
+    def counted_rows(self, unit: str, ids: pd.Series) -> np.ndarray:
+        """The row of the counted record that has each of these ids, or -1."""
+        return positions(ids, self.ids(unit).where(self.is_counted(unit)))
+
     def is_counted(self, unit: str) -> np.ndarray:
         """Which records claim to come from the census or the register. All the others are treated as copies."""
         return self._counted[unit]
@@ -90,6 +95,10 @@ class AuditedArea:
     def homes(self) -> np.ndarray:
         """Each person's row of the households, or -1."""
         return positions(self.persons["household_id"], self.households["household_id"])
+
+    def homes_of(self, unit: str) -> np.ndarray:
+        """Each record's row of the households, which for a household is its own."""
+        return np.arange(len(self.households)) if unit == "household" else self.homes
 
     def members(self, chosen: np.ndarray | bool = True) -> np.ndarray:
         """How many of the chosen persons each household has."""
@@ -173,15 +182,3 @@ def age_sex_group(age: int, sex: str | None, bands: Sequence[int]) -> str | None
         return f"{sex} {first}+"
     last = min(start for start in bands if start > age) - 1
     return f"{sex} {first}" if first == last else f"{sex} {first}-{last}"
-
-
-def read_area(
-    authority: str, part: str, database: Path, geography: pd.DataFrame, terms: Terms
-) -> tuple[AuditedArea, list[Breach]]:
-    """An authority's part of the database, and what was wrong with its files."""
-    frames, found = {}, []
-    for unit in UNITS:
-        name = f"{unit}s.parquet/{part}"
-        frames[unit], faults = read_as(database / name, terms.schemas[unit], name, exact=True)
-        found += faults
-    return AuditedArea(authority, frames["household"], frames["person"], geography, terms), found

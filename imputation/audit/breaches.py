@@ -1,7 +1,9 @@
 """What the audit checks, and the record of a failure."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from census_core.errors import examples
@@ -57,3 +59,8 @@ def breaches(check: str, unit: str, detail: str, ids: pd.Series | pd.Index | lis
         return []
     names = pd.Series(ids).dropna().drop_duplicates().sort_values()
     return [Breach(check, unit, detail, len(ids), examples(names, _MOST_EXAMPLES))]
+
+
+def breaches_of(check: str, unit: str, faults: Mapping[str, np.ndarray | pd.Series], ids: pd.Series) -> list[Breach]:
+    """The breaches that these records make. `faults` has the words for each, and marks the records that have it."""
+    return [breach for detail, wrong in faults.items() for breach in breaches(check, unit, detail, ids[wrong])]

@@ -7,7 +7,7 @@ from census_core.frames import TEXT, to_arrow, to_frame
 from census_core.margins import DEFAULT_VARIABLES, NATION, Margin
 from census_core.structure import Pointer
 from imputation.audit.area import AuditedArea, taken
-from imputation.audit.checks.donors import POOLS, PlacedCopies, donor_rows
+from imputation.audit.checks.donors import POOLS
 from imputation.audit.terms import PLACES, UNITS, Terms
 
 HEAVIEST = 25
@@ -70,9 +70,7 @@ def output_area_totals(area: AuditedArea) -> pd.DataFrame:
 
 def controlled_levels(controls: pd.DataFrame, geography: pd.DataFrame, level: str) -> pd.Series:
     """For each area of a level: the smallest level at which a control covers any part of it, or `none`."""
-    found = pd.Series("none", index=geography.index, dtype=TEXT).mask(
-        np.full(len(geography), (controls["level"] == NATION).any()), NATION
-    )
+    found = pd.Series(NATION if (controls["level"] == NATION).any() else "none", index=geography.index, dtype=TEXT)
     smallest = found.groupby(geography[level]).first()
     named = [name for name in dict.fromkeys([*PLACES[-2::-1], *controls["level"].unique()]) if name in geography]
     for name in sorted(named, key=lambda name: geography[name].nunique()):
@@ -117,12 +115,13 @@ def non_donors(area: AuditedArea, failing: dict[str, np.ndarray], barred: dict[s
 
 def sampled_copies(area: AuditedArea) -> pd.DataFrame:
     """The imputed persons with the lowest `lot`, a hash of their own and their donor's id, and both households."""
-    persons, copies = area.persons, np.flatnonzero(~area.is_counted("person"))
+    persons = area.persons[["person_id", "origin", "household_id", "donor_id"]]
+    copies = np.flatnonzero(~area.is_counted("person"))
     lots = pd.util.hash_pandas_object(persons.iloc[copies][["person_id", "donor_id"]], index=False).to_numpy()
     chosen = np.argsort(lots, kind="stable")[:SAMPLED]
     rows = copies[chosen]
-    donors = donor_rows(area, "person", PlacedCopies(persons.iloc[rows], persons.iloc[rows]))
-    sample = persons.iloc[rows][["person_id", "origin", "household_id", "donor_id"]].reset_index(drop=True)
+    donors = area.counted_rows("person", persons["donor_id"].iloc[rows])
+    sample = persons.iloc[rows].reset_index(drop=True)
     return sample.assign(
         output_area=taken(area.values("household", "output_area"), area.homes[rows]),
         household=_described(area, rows),

@@ -9,14 +9,13 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
-from census_core.frames import positions, read_parquet, to_frame, write_parquet
+from census_core.frames import CLUTTER, positions, read_parquet, to_frame, write_parquet
 from census_core.tables import StudyTables, part_name
 from imputation.audit.breaches import Breach, breaches
 from imputation.audit.terms import UNITS, Terms
 
 READ_ERRORS = (OSError, ValueError, pa.ArrowException)
 _BATCH_ROWS = 500_000
-_CLUTTER = ("desktop.ini", "thumbs.db")
 
 
 def read_as(path: Path, schema: pa.Schema, name: str, exact: bool = False) -> tuple[pd.DataFrame, list[Breach]]:
@@ -77,7 +76,7 @@ def layout_breaches(folder: Path, tables: StudyTables) -> list[Breach]:
 def data_files(path: Path) -> list[Path]:
     """The files that a reader of the table would take as data. What a file manager leaves is not."""
     files = (file for file in (path, *path.rglob("*")) if file.is_file())
-    return sorted(it for it in files if not it.name.startswith((".", "_")) and it.name.lower() not in _CLUTTER)
+    return sorted(it for it in files if not it.name.startswith((".", "_")) and it.name.lower() not in CLUTTER)
 
 
 def _stored_files(folder: Path, unit: str) -> list[str]:

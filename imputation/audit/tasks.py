@@ -12,7 +12,7 @@ from census_core.frames import positions, read_parquet, replacing
 from census_core.margins import Margin
 from census_core.tables import DUMMY_ID, REGISTER_ID, StudyTables
 from imputation.audit import figures
-from imputation.audit.area import AuditedArea, read_area
+from imputation.audit.area import AuditedArea
 from imputation.audit.breaches import Breach
 from imputation.audit.checks import counted, donors, filling, placement
 from imputation.audit.checks.controls import recount
@@ -22,6 +22,7 @@ from imputation.audit.checks.kept_true import check_kept_true
 from imputation.audit.checks.plausibility import compare_with_heads
 from imputation.audit.checks.records import check_donor_usage, check_fills_listed
 from imputation.audit.checks.register import as_published, check_register_records
+from imputation.audit.files import read_as
 from imputation.audit.terms import UNITS, Terms
 
 
@@ -41,12 +42,21 @@ class Job:
         return self.scratch / f"{unit}_ids" / self.tables.part(authority)
 
     def open(self, authority: str) -> tuple[AuditedArea, list[Breach]]:
-        """An authority's part of the database."""
-        part = self.tables.part(authority)
+        """An authority's part of the database, and what was wrong with its files."""
+        frames, found = {}, []
+        for unit in UNITS:
+            name = f"{unit}s.parquet/{self.tables.part(authority)}"
+            frames[unit], faults = read_as(self.database / name, self.terms.schemas[unit], name, exact=True)
+            found += faults
         geography = self.place_codes(authority)
-        return read_area(
-            authority, part, self.database, geography[geography.columns.intersection(self.terms.places)], self.terms
-        )
+        places = geography[geography.columns.intersection(self.terms.places)]
+        return AuditedArea(authority, frames["household"], frames["person"], places, self.terms), found
+
+    def listed(self, authority: str) -> pd.DataFrame | None:
+        """The authority's records that the estimation lists as no donors, if there is such a list."""
+        if self.not_donors is None:
+            return None
+        return pd.read_parquet(self.not_donors, filters=[("local_authority", "==", authority)], partitioning=None)
 
     def place_codes(self, authority: str) -> pd.DataFrame:
         """An authority's rows of the geography, with any further column that an area code of the census repeats."""
@@ -85,14 +95,15 @@ def audit_area(authority: str, job: Job, margins: dict[Margin, list[str]]) -> Ar
     area, found = job.open(authority)
     tables, borrowed, local = job.tables, {}, {}
     forms = placement.occupied_forms(tables.read("dummy_forms", authority) if tables.has("dummy_forms") else None)
-    failing, barred = edit_faults(area), donors.barred_households(area, job.not_donors)
+    listed = job.listed(authority)
+    failing, barred = edit_faults(area), donors.barred_households(area, listed)
     found += counted.check_structure(area) + check_edit_rules(area, failing) + placement.check_hosts(area)
     found += check_kept_true(area, job.place_codes(authority)) + filling.check_not_asked(area)
     for unit in UNITS if area.terms.format_version > 3 else ():
-        if job.not_donors and "duplicate_of" not in tables.input_columns(f"census_{unit}s"):
-            found += donors.check_duplicate_of(area, unit, job.not_donors)
+        if listed is not None and "duplicate_of" not in tables.input_columns(f"census_{unit}s"):
+            found += donors.check_duplicate_of(area, unit, listed)
     if area.terms.traced:
-        found += _audit_fills(area, job, sum(barred.values(), np.zeros(len(area.households))) > 0)
+        found += _audit_fills(area, job, _for_any_reason(area, barred))
     if area.terms.has_register:
         found += check_register_records(area, tables.read("admin_persons", authority))
     if tables.has("communal_counts"):
@@ -106,9 +117,9 @@ def audit_area(authority: str, job: Job, margins: dict[Margin, list[str]]) -> Ar
                 census, tables.read(name, authority, [REGISTER_ID, *[DUMMY_ID] * (unit == "household")])
             )
         faults, is_new = counted.check_census(area, unit, census)
-        _list_ids(records[f"{unit}_id"], is_new, job.ids(unit, authority))
+        _list_ids(area.ids(unit), is_new, job.ids(unit, authority))
         copies = donors.copies_in(area, unit)
-        rows = donors.donor_rows(area, unit, copies)
+        rows = area.counted_rows(unit, copies.records["donor_id"])
         borrowed[unit], local[unit] = copies[rows < 0], (copies[rows >= 0], rows[rows >= 0])
         found += faults + donors.check_withheld(area, unit, copies)
     return AreaFindings(
@@ -125,8 +136,12 @@ def audit_area(authority: str, job: Job, margins: dict[Margin, list[str]]) -> Ar
             "sample": figures.sampled_copies(area),
         },
         borrowed,
-        _audit_donors(area, job, local),
+        _audit_donors(area, job, local, _for_any_reason(area, barred)),
     )
+
+
+def _for_any_reason(area: AuditedArea, barred: dict[str, np.ndarray]) -> np.ndarray:
+    return np.any([np.zeros(len(area.households), dtype=bool), *barred.values()], axis=0)
 
 
 def _audit_fills(area: AuditedArea, job: Job, barred: np.ndarray) -> list[Breach]:
@@ -156,19 +171,19 @@ def audit_lender(
     lent, claimed = {}, {}
     for unit in UNITS:
         copies = PlacedCopies.joined([borrowed[unit], donors.copies_in(area, unit)])
-        rows = donors.donor_rows(area, unit, copies)
+        rows = area.counted_rows(unit, copies.records["donor_id"])
         lent[unit] = np.flatnonzero(rows[: len(borrowed[unit].records)] >= 0)
         claimed[unit] = copies[rows >= 0], rows[rows >= 0]
-    return lent, _audit_donors(area, job, claimed)
+    barred = donors.barred_households(area, job.listed(authority))
+    return lent, _audit_donors(area, job, claimed, _for_any_reason(area, barred))
 
 
-def _audit_donors(area: AuditedArea, job: Job, claimed: dict[str, tuple[PlacedCopies, np.ndarray]]) -> DonorFindings:
+def _audit_donors(
+    area: AuditedArea, job: Job, claimed: dict[str, tuple[PlacedCopies, np.ndarray]], barred: np.ndarray
+) -> DonorFindings:
     """Check copies against their donors, who are at the given rows of the area."""
     usage = read_parquet(job.scratch / "donor_usage" / job.tables.part(area.authority))
     found, uses = [], {}
-    barred = np.any(
-        [np.zeros(len(area.households), dtype=bool), *donors.barred_households(area, job.not_donors).values()], axis=0
-    )
     for unit, (copies, rows) in claimed.items():
         uses[unit] = donors.list_uses(area, unit, copies, rows)
         found += donors.check_copies(area, unit, copies, rows, barred) + donors.check_limits(area, unit, uses[unit])

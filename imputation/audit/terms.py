@@ -1,6 +1,6 @@
 """The terms that the database is held to: its columns, and the limits and rules that the user set."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, get_args
 
@@ -47,17 +47,17 @@ class Terms:
     withheld: dict[str, list[str]]
     age_bands: tuple[int, ...]
     has_output_areas: bool
-    structure: Structure = field(default_factory=lambda: Structure(EditSettings()))
-    not_asked: dict[str, dict[str, Classes]] = field(default_factory=dict)
-    requested: tuple[str, ...] = ()
+    structure: Structure
+    not_asked: dict[str, dict[str, Classes]]
+    requested: tuple[str, ...]
     """The columns that were filled on request."""
-    traced: tuple[str, ...] = ()
+    traced: tuple[str, ...]
     """The columns whose filled values have their donors on record."""
-    waived: tuple[str, ...] = ()
-    format_version: int = _KNOWN_FORMAT
-    places: tuple[str, ...] = PLACES
+    waived: tuple[str, ...]
+    format_version: int
+    places: tuple[str, ...]
     """The columns of the geography that records carry."""
-    has_register: bool = False
+    has_register: bool
 
 
 def read_terms(tables: StudyTables, folder: Path, settings: Settings) -> tuple[Terms, list[Breach]]:

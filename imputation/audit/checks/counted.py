@@ -6,7 +6,7 @@ import pandas as pd
 from census_core.ages import OLDEST_AGE
 from census_core.frames import positions
 from imputation.audit.area import COUNTED, AuditedArea, differs, taken
-from imputation.audit.breaches import Breach, breaches
+from imputation.audit.breaches import Breach, breaches, breaches_of
 from imputation.audit.terms import PLACES, SIZE_COLUMNS, UNITS
 
 _ORIGINS = {"household": (COUNTED, "imputed"), "person": (COUNTED, "imputed_household", "imputed_person")}
@@ -16,19 +16,14 @@ def check_structure(area: AuditedArea) -> list[Breach]:
     """Every record has an id, a home and an origin that fits it."""
     found = []
     for unit, origins in _ORIGINS.items():
-        records = area.records(unit)
-        ids = records[f"{unit}_id"]
+        records, ids = area.records(unit), area.ids(unit)
+        is_known = records["origin"].isin(origins) | area.from_register(unit)
         on_form = records["dummy_id"].notna() & ~area.from_register(unit) if "dummy_id" in records else False
         marked = area.is_counted(unit) & (records["donor_id"].notna() | on_form)
         found += breaches("ids", unit, "has no id", ids[ids.isna()])
-        found += breaches(
-            "structure",
-            unit,
-            "has an unknown origin",
-            ids[~records["origin"].isin(origins) & ~area.from_register(unit)],
-        )
+        found += breaches("structure", unit, "has an unknown origin", ids[~is_known])
         found += breaches("structure", unit, "is counted, yet has a donor or a dummy form", ids[marked])
-    homeless = area.households["household_id"][area.places < 0]
+    homeless = area.ids("household")[area.places < 0]
     in_copy = taken(area.households["origin"], area.homes).eq("imputed")
     in_register = np.append(area.from_register("household"), False)[area.homes]
     faults = {
@@ -37,8 +32,7 @@ def check_structure(area: AuditedArea) -> list[Breach]:
         | ((in_register != area.from_register("person")) & ~area.is_added),
         "has an age_sex that does not follow from age and sex": differs(area.persons["age_sex"], area.age_sex),
     }
-    for detail, wrong in faults.items():
-        found += breaches("structure", "person", detail, area.persons["person_id"][wrong])
+    found += breaches_of("structure", "person", faults, area.ids("person"))
     found += breaches("structure", "household", "has a postcode outside the geography", homeless)
     return found + (_check_derived(area) if area.terms.format_version > 1 else [])
 
@@ -49,16 +43,11 @@ def _check_derived(area: AuditedArea) -> list[Breach]:
     true = {("household", name): area.values("household", name) for name in ("members", "size")}
     true["household", "added_persons"] = pd.Series(area.members(area.is_added))
     true |= {(unit, name): area.values(unit, name) for unit in UNITS for name in places if name in area.records(unit)}
-    return [
-        breach
-        for (unit, name), values in true.items()
-        for breach in breaches(
-            "structure",
-            unit,
-            f"its {name} is not true",
-            area.records(unit)[f"{unit}_id"][differs(area.records(unit)[name], values)],
-        )
-    ]
+    found = []
+    for (unit, name), values in true.items():
+        wrong = differs(area.records(unit)[name], values)
+        found += breaches("structure", unit, f"its {name} is not true", area.ids(unit)[wrong])
+    return found
 
 
 def check_census(area: AuditedArea, unit: str, census: pd.DataFrame) -> tuple[list[Breach], np.ndarray]:
@@ -83,20 +72,18 @@ def _changes(unit: str, written: pd.DataFrame, census: pd.DataFrame) -> list[Bre
     ids, found = written[f"{unit}_id"], []
     derived = [*PLACES[1:], *(SIZE_COLUMNS if unit == "household" else ("age_sex", "postcode"))]
     for column in census.columns.drop([f"{unit}_id", *derived], errors="ignore"):
-        changed = differs(written[column], census[column])
+        changed, faults = differs(written[column], census[column]), {}
         if f"{column}_updated" in written:
             flagged = written[f"{column}_updated"].to_numpy()
-            found += breaches(
-                "census_unchanged", unit, f"{column} is flagged as updated but was not", ids[flagged & ~changed]
-            )
+            faults[f"{column} is flagged as updated but was not"] = flagged & ~changed
             changed &= ~flagged
         if f"{column}_filled" in written:
             flagged = written[f"{column}_filled"].to_numpy()
             truly_filled = _is_missing(census[column]) & ~_is_missing(written[column])
             changed &= ~(flagged & truly_filled)
-            detail = f"{column} is flagged as filled but was not"
-            found += breaches("census_unchanged", unit, detail, ids[flagged & ~truly_filled])
-        found += breaches("census_unchanged", unit, f"{column} differs from the census", ids[changed])
+            faults[f"{column} is flagged as filled but was not"] = flagged & ~truly_filled
+        faults[f"{column} differs from the census"] = changed
+        found += breaches_of("census_unchanged", unit, faults, ids)
     return found
 
 

@@ -1,14 +1,13 @@
 """Checks made from the donor's side, where all the copies of a record meet, whichever authority they went to."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from census_core.frames import TEXT, positions
 from imputation.audit.area import AuditedArea, differs, fits, taken
-from imputation.audit.breaches import Breach, breaches
+from imputation.audit.breaches import Breach, breaches, breaches_of
 from imputation.audit.terms import SIZE_COLUMNS, UNITS
 
 POOLS = ("class", "authority", "estimation_area", "beyond")
@@ -39,7 +38,7 @@ class PlacedCopies:
 def copies_in(area: AuditedArea, unit: str) -> PlacedCopies:
     """The authority's imputed households or persons."""
     chosen = ~area.is_counted(unit)
-    rows = np.flatnonzero(chosen) if unit == "household" else area.homes[chosen]
+    rows = area.homes_of(unit)[chosen]
     context = {name: taken(area.values("household", name), rows) for name in (*_PLACE, "donor_id")}
     if unit == "person":
         # Where the census repeats a household's column on its persons, a copy may have the new household's value.
@@ -50,25 +49,16 @@ def copies_in(area: AuditedArea, unit: str) -> PlacedCopies:
     return PlacedCopies(area.records(unit)[chosen].reset_index(drop=True), pd.DataFrame(context))
 
 
-def donor_rows(area: AuditedArea, unit: str, copies: PlacedCopies) -> np.ndarray:
-    """The row of each copy's donor among the authority's counted records, or -1."""
-    # The many records are looked up among the few donors, which is far quicker than the other way round.
-    ids, wanted = area.records(unit)[f"{unit}_id"], copies.records["donor_id"]
-    named = np.flatnonzero((positions(ids, wanted) >= 0) & area.is_counted(unit))
-    return np.append(named, -1)[positions(wanted, ids.iloc[named])]
-
-
 def check_withheld(area: AuditedArea, unit: str, copies: PlacedCopies) -> list[Breach]:
     """Copies have nothing that identifies anybody, and any place that they name is their own."""
     records, found = copies.records, []
-    ids = records[f"{unit}_id"]
+    ids, homes = records[f"{unit}_id"], area.homes_of(unit)[~area.is_counted(unit)]
     for column in area.terms.withheld[unit]:
         found += breaches("privacy", unit, f"has a value for {column}", ids[records[column].notna()])
     for column in records.columns.difference(area.terms.withheld[unit]):
         if column == "address" or column in area.geography:
-            own = area.values("household", column)
-            own = own if unit == "household" else taken(own, area.homes)
-            wrong = records[column].notna() & differs(records[column], own[~area.is_counted(unit)])
+            own = taken(area.values("household", column), homes)
+            wrong = records[column].notna() & differs(records[column], own)
             found += breaches("privacy", unit, f"its {column} is not that of its own household", ids[wrong])
     return found
 
@@ -89,14 +79,14 @@ def check_copies(
             if f"household {column}" in copies.context:
                 wrong &= differs(records[column], copies.context[f"household {column}"])
             found += breaches("copies", unit, f"{column} differs from its donor's", ids[wrong])
-    homes = rows if unit == "household" else area.homes[rows]
+    homes = area.homes_of(unit)[rows]
     communal, into_communal = area.is_communal[homes], copies.context["communal"].to_numpy()
     faults = {
         "is a copy from a communal establishment into a private household": communal & ~into_communal,
         "is a copy from a private household into a communal establishment": into_communal & ~communal,
         "is a copy from a household that may give no donor": np.append(barred, False)[homes],
     }
-    found += [breach for detail, wrong in faults.items() for breach in breaches("donors", unit, detail, ids[wrong])]
+    found += breaches_of("donors", unit, faults, ids)
     if "address" in records:
         same = records["address"].notna() & ~differs(records["address"], donors["address"])
         found += breaches("privacy", unit, "has its donor's address", ids[same])
@@ -121,7 +111,7 @@ def _check_membership(copies: PlacedCopies, donors: pd.DataFrame) -> list[Breach
 
 def list_uses(area: AuditedArea, unit: str, copies: PlacedCopies, rows: np.ndarray) -> pd.DataFrame:
     """A row for each copy of the authority's records: its donor, where it went, and the pool that this needed."""
-    homes = rows if unit == "household" else area.homes[rows]
+    homes = area.homes_of(unit)[rows]
 
     def same(column: str) -> np.ndarray:
         return ~differs(copies.context[column], taken(area.values("household", column), homes))
@@ -152,29 +142,23 @@ def check_limits(area: AuditedArea, unit: str, uses: pd.DataFrame) -> list[Breac
     ]
 
 
-def _listed(area: AuditedArea, listed: Path) -> pd.DataFrame:
-    return pd.read_parquet(listed, filters=[("local_authority", "==", area.authority)], partitioning=None)
-
-
-def check_duplicate_of(area: AuditedArea, unit: str, listed: Path) -> list[Breach]:
+def check_duplicate_of(area: AuditedArea, unit: str, listed: pd.DataFrame) -> list[Breach]:
     """Just the second returns that the estimation `listed` name a record that stands, and they name the same one."""
-    records, table = area.records(unit), _listed(area, listed)
-    table = table[table["unit"] == unit].reindex(columns=["id", "duplicate_of"]).astype(TEXT)
-    true = taken(table["duplicate_of"], positions(records[f"{unit}_id"], table["id"]))
-    wrong = records[f"{unit}_id"][differs(records["duplicate_of"], true)]
+    table = listed[listed["unit"] == unit].reindex(columns=["id", "duplicate_of"]).astype(TEXT)
+    true = taken(table["duplicate_of"], positions(area.ids(unit), table["id"]))
+    wrong = area.ids(unit)[differs(area.records(unit)["duplicate_of"], true)]
     return breaches("structure", unit, "its duplicate_of is not true", wrong)
 
 
-def barred_households(area: AuditedArea, listed: Path | None) -> dict[str, np.ndarray]:
+def barred_households(area: AuditedArea, listed: pd.DataFrame | None) -> dict[str, np.ndarray]:
     """For each reason, the counted households that are, or hold, a record which must never be a donor."""
     reasons: dict[str, np.ndarray] = {}
-    table = None if listed is None else _listed(area, listed)
     for unit in UNITS:
         records = area.records(unit)
         unfit = [("imputed return", fits(records["return_type"], ["imputed"]))] if "return_type" in records else []
         unfit += [("register record", area.from_register(unit))] * area.terms.has_register
-        for reason, rows in () if table is None else table[table["unit"] == unit].groupby("reason"):
-            unfit.append((str(reason), positions(records[f"{unit}_id"], rows["id"]) >= 0))
+        for reason, rows in () if listed is None else listed[listed["unit"] == unit].groupby("reason"):
+            unfit.append((str(reason), positions(area.ids(unit), rows["id"]) >= 0))
         for reason, chosen in unfit:
             chosen = chosen & area.is_counted(unit)
             reasons[reason] = reasons.get(reason, False) | (chosen if unit == "household" else area.members(chosen) > 0)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from census_core.settings.imputation import HEAD_PREFIX, EditRule
 from imputation.audit.area import AuditedArea, differs, fits, taken
-from imputation.audit.breaches import Breach, breaches
+from imputation.audit.breaches import Breach, breaches_of
 
 Faults = dict[str, np.ndarray]
 """For the words that describe a fault, how many times each household has it."""
@@ -15,12 +15,9 @@ Faults = dict[str, np.ndarray]
 
 def check_edit_rules(area: AuditedArea, faults: Faults) -> list[Breach]:
     """No private household that was made or enlarged has one of the `faults`."""
-    ids, is_held = area.households["household_id"], area.is_touched & ~area.is_communal[:-1]
-    return [
-        breach
-        for detail, wrong in faults.items()
-        for breach in breaches("edit_rules", "household", detail, ids[(wrong > 0) & is_held])
-    ]
+    is_held = area.is_touched & ~area.is_communal[:-1]
+    wrong = {detail: (times > 0) & is_held for detail, times in faults.items()}
+    return breaches_of("edit_rules", "household", wrong, area.ids("household"))
 
 
 def _children_alone(area: AuditedArea) -> Faults:

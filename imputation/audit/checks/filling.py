@@ -22,13 +22,14 @@ def check_not_asked(area: AuditedArea) -> list[Breach]:
     """Nobody who was not asked a question has had an answer filled in."""
     found = []
     for unit in UNITS:
-        records = area.records(unit)
-        for name in (name for name in area.terms.not_asked[unit] if f"{name}_filled" in records):
-            wrong = _not_asked(area, unit, name) & records[f"{name}_filled"] & area.is_counted(unit)
-            found += breaches(
-                "filling", unit, f"has {name} filled, though it was not asked", records[f"{unit}_id"][wrong]
-            )
+        for name in (name for name in area.terms.not_asked[unit] if f"{name}_filled" in area.records(unit)):
+            wrong = _not_asked(area, unit, name) & _is_filled(area, unit, name)
+            found += breaches("filling", unit, f"has {name} filled, though it was not asked", area.ids(unit)[wrong])
     return found
+
+
+def _is_filled(area: AuditedArea, unit: str, name: str) -> np.ndarray:
+    return (area.records(unit)[f"{name}_filled"] & area.is_counted(unit)).to_numpy()
 
 
 def _not_asked(area: AuditedArea, unit: str, name: str) -> np.ndarray:
@@ -50,16 +51,15 @@ def check_donors(area: AuditedArea, fills: pd.DataFrame, tables: StudyTables, ba
     """Each filled value is one that its donor recorded in the census. No donor is `barred`, or gave to too many."""
     found, limit = [], area.terms.rules.max_donor_uses
     for unit, name in _filled_columns(area):
-        records, own = area.records(unit), fills[(fills["unit"] == unit) & (fills["column"] == name)]
-        ids, filled = records[f"{unit}_id"], records[records[f"{name}_filled"] & area.is_counted(unit)]
-        listed, values = positions(filled[f"{unit}_id"], own["id"]), filled[name].astype(TEXT)
-        wrong = differs(values, taken(_recorded(own, tables, unit, name), listed)) | differs(
-            values, taken(own["value"], listed)
-        )
-        found += breaches("filling", unit, f"has a filled {name} that is not its donor's", filled[f"{unit}_id"][wrong])
-        idle = own["id"][(positions(own["id"], filled[f"{unit}_id"]) < 0) | own["id"].duplicated()]
+        own = fills[(fills["unit"] == unit) & (fills["column"] == name)]
+        is_filled = _is_filled(area, unit, name)
+        ids, values = area.ids(unit)[is_filled], area.records(unit)[name][is_filled].astype(TEXT)
+        listed, recorded = positions(ids, own["id"]), _recorded(own, tables, unit, name)
+        wrong = differs(values, taken(recorded, listed)) | differs(values, taken(own["value"], listed))
+        found += breaches("filling", unit, f"has a filled {name} that is not its donor's", ids[wrong])
+        idle = own["id"][(positions(own["id"], ids) < 0) | own["id"].duplicated()]
         found += breaches("filling", unit, f"is listed, but its {name} was not filled", idle)
-        unfit = ids[barred if unit == "household" else np.append(barred, False)[area.homes]]
+        unfit = area.ids(unit)[np.append(barred, False)[area.homes_of(unit)]]
         detail = f"has a filled {name} from a household that may give no donor"
         found += breaches("filling", unit, detail, own["id"][positions(own["donor_id"], unfit) >= 0])
     # Before format 3, the limit held for each column apart.
@@ -88,8 +88,8 @@ def check_rules_kept(area: AuditedArea, fills: pd.DataFrame, barred: np.ndarray)
     rules = area.terms.rules.edits.rules
     read = {"age", area.terms.structure.relationship, *(name for rule in rules for name in rule.columns)}
     columns = [(unit, name) for unit, name in _filled_columns(area) if name in read]
-    homes = {"household": np.arange(len(area.households)), "person": area.homes}
-    cells = {key: area.records(key[0])[f"{key[1]}_filled"].to_numpy() & area.is_counted(key[0]) for key in columns}
+    homes = {unit: area.homes_of(unit) for unit in UNITS}
+    cells = {key: _is_filled(area, *key) for key in columns}
     suspects = np.unique(np.concatenate([area.homes[:0], *(homes[unit][it] for (unit, _), it in cells.items())]))
     suspects = suspects[(suspects >= 0) & ~area.is_communal[suspects]]
     added = np.zeros(len(area.households))
@@ -104,7 +104,7 @@ def check_rules_kept(area: AuditedArea, fills: pd.DataFrame, barred: np.ndarray)
             trial.records(unit).loc[at, name] = values.array.take(which)
             needless = np.unique(tried[_added_faults(trial, columns) < added[homes[unit][tried]]])
             detail = f"breaks an edit rule by its filled {name}"
-            found += breaches("filling", unit, detail, area.records(unit)[f"{unit}_id"].take(needless))
+            found += breaches("filling", unit, detail, area.ids(unit).take(needless))
     return found
 
 

@@ -17,7 +17,6 @@ def check_kept_true(area: AuditedArea, geography: pd.DataFrame) -> list[Breach]:
     """Such columns are true in every household that was made or enlarged, and wherever one is flagged as updated."""
     found = []
     for (unit, name), kind in area.terms.structure.columns.items():
-        records = area.records(unit)
         match kind:
             case LineNumber():
                 faults = _lines(area, name)
@@ -32,7 +31,7 @@ def check_kept_true(area: AuditedArea, geography: pd.DataFrame) -> list[Breach]:
             case _:
                 continue
         for detail, wrong in faults:
-            found += breaches("kept_true", unit, f"its {name} {detail}", records[f"{unit}_id"][wrong])
+            found += breaches("kept_true", unit, f"its {name} {detail}", area.ids(unit)[wrong])
     return found
 
 
@@ -71,7 +70,7 @@ def _pointers(area: AuditedArea, name: str, pointer: Pointer) -> Faults:
 
 def _counts(area: AuditedArea, unit: str, name: str, count: MemberCount) -> Faults:
     numbers = area.members(fits(area.persons[count.among], count.categories) if count.among else True)
-    homes = np.arange(len(numbers)) if unit == "household" else area.homes
+    homes = area.homes_of(unit)
     is_due = np.append(area.is_touched, False)[homes] | _updated(area, unit, name)
     yield (
         "is not the number of its members",
@@ -87,7 +86,7 @@ def _shared(area: AuditedArea, name: str) -> Faults:
 def _area_codes(area: AuditedArea, unit: str, name: str, code: AreaCode, geography: pd.DataFrame) -> Faults:
     """A copy's code is the geography's, or one that counted records have in its area, if there are any."""
     values, counted = area.records(unit)[name], area.is_counted(unit)
-    places = area.places if unit == "household" else np.append(area.places, -1)[area.homes]
+    places = np.append(area.places, -1)[area.homes_of(unit)]
     if code.same_as:
         wrong = differs(values, taken(geography[code.same_as].astype(TEXT), places))
     else:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from census_core.frames import TEXT, positions
 from imputation.audit.area import AuditedArea, differs, taken
-from imputation.audit.breaches import Breach, breaches
+from imputation.audit.breaches import Breach, breaches, breaches_of
 
 _OCCUPIED = ("absent", "refusal", "non_return")
 _FORM_COLUMNS = ["dummy_id", "postcode", "address", "accommodation_type", "reason"]
@@ -46,9 +46,8 @@ def check_dummy_forms(area: AuditedArea, forms: pd.DataFrame) -> list[Breach]:
         "is not in its dummy form's postcode": on_form & differs(copies["postcode"], taken(forms["postcode"], rows)),
         "is not of its dummy form's accommodation type": comparable & differs(given, wanted),
     }
-    ids, found = copies["household_id"], []
-    for detail, wrong in faults.items():
-        found += breaches("dummy_forms", "household", detail, ids[wrong])
+    ids = copies["household_id"]
+    found = breaches_of("dummy_forms", "household", faults, ids)
     if "address" in copies:
         foreign = copies["address"].notna() & differs(copies["address"], taken(forms["address"], rows))
         found += breaches("privacy", "household", "has an address that is not its dummy form's", ids[foreign])
@@ -62,8 +61,7 @@ def check_hosts(area: AuditedArea) -> list[Breach]:
         f"took more than {limit} persons": added > limit,
         "took a person though nobody was counted there": (added > 0) & (area.members(area.is_counted("person")) == 0),
     }
-    ids = area.households["household_id"]
-    return [breach for detail, wrong in faults.items() for breach in breaches("hosts", "household", detail, ids[wrong])]
+    return breaches_of("hosts", "household", faults, area.ids("household"))
 
 
 def check_establishments(area: AuditedArea, counts: pd.DataFrame) -> list[Breach]:

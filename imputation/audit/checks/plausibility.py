@@ -6,7 +6,6 @@ import pandas as pd
 from census_core.frames import TEXT
 from imputation.audit.area import AuditedArea
 from imputation.audit.breaches import Breach, breaches
-from imputation.audit.checks.donors import PlacedCopies, donor_rows
 
 _NOT_ANSWERS = ("person_id", "household_id", "origin", "donor_id", "age", "age_sex", "return_type", "duplicate_of")
 _MOST_CATEGORIES, _FEWEST_COUNTED, _RAREST = 40, 100, 0.01
@@ -30,7 +29,7 @@ def compare_with_heads(area: AuditedArea) -> pd.DataFrame:
     relations, labels = pd.factorize(persons[structure.relationship])
     is_member = (area.heads >= 0) & (area.roles != "head") & (relations >= 0) & ~area.is_communal[area.homes]
     counted, added = np.flatnonzero(is_member & area.is_counted("person")), np.flatnonzero(is_member & area.is_added)
-    donors = donor_rows(area, "person", PlacedCopies(persons.iloc[added], persons.iloc[added]))
+    donors = area.counted_rows("person", persons["donor_id"].iloc[added])
     heads = np.flatnonzero((area.roles == "head") & area.is_counted("person"))
     skipped = {
         *_NOT_ANSWERS,

@@ -1,7 +1,6 @@
 """Testing what the imputer took the census's columns to be, and the rules that it waived, on the counted records."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -59,7 +58,7 @@ def _misreadings(area: AuditedArea, unit: str, name: str) -> Iterator[str]:
 
 def _agrees(area: AuditedArea, unit: str, values: pd.Series, kind: Column) -> np.ndarray:
     """For each record, whether its value is one that a column of this kind would have."""
-    homes, records = np.arange(len(area.households)) if unit == "household" else area.homes, area.records(unit)
+    homes, records = area.homes_of(unit), area.records(unit)
     within = records["household_id"] + " " + values.str.lstrip("0")
     match kind:
         case LineNumber():
@@ -78,8 +77,7 @@ def _agrees(area: AuditedArea, unit: str, values: pd.Series, kind: Column) -> np
 
 
 def _wrongly_waived(area: AuditedArea) -> Iterator[str]:
-    strict = replace(area, terms=replace(area.terms, waived=()))
     for name in area.terms.waived:
-        faults = BUILT_IN_CHECKS[name](strict).values() if name in BUILT_IN_CHECKS else ()
+        faults = BUILT_IN_CHECKS[name](area).values() if name in BUILT_IN_CHECKS else ()
         if name in area.terms.rules.edits.enforced or np.mean(sum(faults, np.zeros(1)) > 0) < _MANY_BREAK:
             yield name

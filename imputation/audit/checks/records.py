@@ -73,7 +73,7 @@ def check_fills_listed(area: AuditedArea, fills: pd.DataFrame, usage: pd.DataFra
         lists = pc.split_pattern(pa.array(donors["filled_ids"]), _SEPARATOR)
         owners, ids = pc.list_parent_indices(lists).to_numpy(), pd.Series(pc.list_flatten(lists), dtype=TEXT)
         listed = pd.DataFrame({"donor_id": donors["donor_id"].array.take(owners), "id": ids})
-        listed = listed[positions(listed["id"], area.records(unit)[f"{unit}_id"]) >= 0]
+        listed = listed[positions(listed["id"], area.ids(unit)) >= 0]
         unmatched = pd.concat([listed, own[["donor_id", "id"]].drop_duplicates()]).drop_duplicates(keep=False)
         miscounted = donors["donor_id"][np.bincount(owners, minlength=len(donors)) != donors["fills"]]
         detail = "filled other records than donor_usage says"

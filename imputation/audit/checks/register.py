@@ -6,7 +6,7 @@ import pandas as pd
 from census_core.frames import positions
 from census_core.tables import DUMMY_ID, REGISTER_ID
 from imputation.audit.area import COUNTED, REGISTER, AuditedArea, differs, taken
-from imputation.audit.breaches import Breach, breaches
+from imputation.audit.breaches import Breach, breaches_of
 
 _TRACED = ("first_name", "last_name", "dob_year", "dob_month", "dob_day", "date_of_birth", "sex", "postcode")
 
@@ -31,18 +31,11 @@ def check_register_records(area: AuditedArea, register: pd.DataFrame) -> list[Br
     for name in (name for name in _TRACED if name in register and name in persons):
         given = taken(register[name], rows)
         faults[f"has another {name} than the register"] = given.notna() & differs(persons[name], given)
-    found = [
-        it
-        for detail, wrong in faults.items()
-        for it in breaches("register", "person", detail, persons["person_id"][wrong])
-    ]
+    found = breaches_of("register", "person", faults, persons["person_id"])
     households = area.households[is_home].reset_index(drop=True)
     member = positions(households["register_id"], persons["register_id"])
     faults = {"does not name one of its members": np.append(homes, -1)[member] != np.flatnonzero(is_home)}
     for name in (name for name in ("postcode", "address") if name in households):
         given = taken(register[name], np.append(rows, -1)[member])
         faults[f"has another {name} than the register"] = differs(households[name], given)
-    ids = households["household_id"]
-    return found + [
-        it for detail, wrong in faults.items() for it in breaches("register", "household", detail, ids[wrong])
-    ]
+    return found + breaches_of("register", "household", faults, households["household_id"])

@@ -1,5 +1,6 @@
 import ast
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
@@ -14,7 +15,6 @@ from census_core.errors import InputError
 from census_core.frames import TEXT, read_json, write_json, write_parquet
 from imputation.audit.area import AuditedArea
 from imputation.audit.figures import with_rates
-from imputation.audit.terms import Terms
 
 
 def test_a_sound_database_passes(sound_audit):
@@ -69,7 +69,7 @@ def test_controls_at_other_levels_and_on_a_persons_household_are_recounted(datab
 def test_the_audits_own_age_sex_groups_agree_with_the_shared_ones(bands):
     ages = pd.array([None, -1, *range(123)] * 3, dtype="Int16")
     persons = pd.DataFrame({"age": ages, "sex": pd.array(np.repeat(["M", "F", None], 125), dtype=TEXT)})
-    area = AuditedArea("A", pd.DataFrame(), persons, pd.DataFrame(), Terms(None, {}, {}, tuple(bands), True))
+    area = AuditedArea("A", pd.DataFrame(), persons, pd.DataFrame(), SimpleNamespace(age_bands=tuple(bands)))
     pd.testing.assert_series_equal(area.age_sex, age_sex_groups(persons["age"], persons["sex"], bands))
 
 
