@@ -23,7 +23,6 @@ from imputation.planning.plans import Plans, as_actions, as_plan, uses_in
 from imputation.planning.refilling import Aim, Refilling
 from imputation.selection.auxiliaries import Auxiliaries
 from imputation.selection.balancing import balance_relations
-from imputation.selection.goal import Goal
 from imputation.selection.ledger import ControlLedger
 from imputation.selection.recipients import redraw_recipients
 from imputation.selection.residents import adjust_establishments
@@ -56,6 +55,11 @@ class PlanOutcome:
     residents_lacking: pd.Series
     """For each establishment that is still below its outside count, by how many."""
 
+    def gap(self, order: AuthorityOrder, watched: pd.Series) -> float:
+        """How far it is from the `watched` rows of an order, and from the outside counts."""
+        gaps = np.abs(order.rows["total"].to_numpy() - self.achieved)[watched]
+        return float(gaps.sum() + self.residents_lacking.sum())
+
 
 def plan_afresh(order: AuthorityOrder, census: PreparedCensus, model: RecipientModel, plans: Plans) -> PlanOutcome:
     """Make and keep an authority's plan from its own donors."""
@@ -63,7 +67,7 @@ def plan_afresh(order: AuthorityOrder, census: PreparedCensus, model: RecipientM
     work = _Planning(order, census, model, census.unplanned, None, [], random)
     if len(order.rows):
         work.refill(Aim.NO_EXCESS)
-        work.search.select(work.selection, is_brief=work.can_refill)
+        work.search.select(is_brief=work.can_refill)
         work.close_gaps(is_borrowing=False)
     return work.keep(plans)
 
@@ -80,7 +84,7 @@ def plan_again(
     """Mend an authority's plan, with donors from `lender` too. The `neighbours`' plans say what is used already."""
     random = generator(census.settings.seed, "donors", order.authority.code, turn)
     work = _Planning(order, census, model, plans, lender, neighbours, random)
-    work.search.mend(work.selection, lender is not None, is_brief=order.is_brief or work.can_refill)
+    work.search.mend(lender is not None, is_brief=order.is_brief or work.can_refill)
     work.close_gaps(lender is not None)
     return work.keep(plans)
 
@@ -128,7 +132,7 @@ class _Planning:
         self._fills = plans.fills(self._code)
         self.can_refill = not order.may_give_way and bool(self._fills["column"].isin(census.filling.required).any())
         self._set_up()
-        self.selection.change(as_actions(plans.read(self._code), self.selection.population), np.zeros(0, dtype=int))
+        self.selection.take(as_actions(plans.read(self._code), self.selection.population))
 
     def _set_up(self) -> None:
         """Make an empty selection in which the establishments are settled."""
@@ -157,7 +161,9 @@ class _Planning:
         )
         self._lacking = adjust_establishments(self.selection, missed, settings, random)
         matching, auxiliaries = ExactMatching(model.ties, population), Auxiliaries(population, model.labels)
-        self.search = DonorSearch(settings, rates, matching, auxiliaries, share, order.may_give_way, self._random)
+        self.search = DonorSearch(
+            self.selection, settings, rates, matching, auxiliaries, share, order.may_give_way, self._random
+        )
 
     def _population(self, households: pd.DataFrame, persons: pd.DataFrame, geography: pd.DataFrame) -> Population:
         census, rows, settings = self._census, self._order.rows, self._census.settings
@@ -182,8 +188,8 @@ class _Planning:
 
     def refill(self, aim: Aim) -> bool:
         """Change filled values for an aim that is not reached, and say whether that helped."""
-        selection, goal = self.selection, Goal.of(self.selection.ledger)
-        is_open = goal.gaps(selection.achieved) * goal.is_firm != 0
+        selection, goal = self.selection, self.selection.goal
+        is_open = selection.firm_gaps != 0
         if aim is Aim.NO_EXCESS:
             goal = replace(goal.following_guides(), targets=np.ceil(goal.targets - 1e-6))
             is_open = goal.gaps(selection.achieved) < 0
@@ -194,7 +200,7 @@ class _Planning:
         if refilling.has_changed:
             self._fills = self._census.filling.kept(self._deck.answers.table(), self._deck.answers.frames)
             self._set_up()
-            self.selection.change(refilling.unaffected(), np.zeros(0, dtype=int))
+            self.selection.take(refilling.unaffected())
         return has_helped
 
     def close_gaps(self, is_borrowing: bool) -> None:
@@ -203,11 +209,11 @@ class _Planning:
             before = self._fills
             has_helped = self.refill(Aim.REACHABLE) or self.refill(Aim.MET)
             if self._fills is not before:
-                self.search.mend(self.selection, is_borrowing, is_brief=True)
+                self.search.mend(is_borrowing, is_brief=True)
             if not has_helped:
                 break
         if self.can_refill and not self._order.is_brief:
-            self.search.mend(self.selection, is_borrowing)
+            self.search.mend(is_borrowing)
             self.refill(Aim.MET)
 
     def keep(self, plans: Plans) -> PlanOutcome:
@@ -216,4 +222,4 @@ class _Planning:
         balance_relations(selection, search.matching, search.rates)
         reasons = redraw_recipients(selection, search.matching, self._model)
         plans.write(self._code, as_plan(selection, place(selection, search.rates), reasons), self._fills)
-        return PlanOutcome(selection.achieved[:-1], search.should_borrow(selection) or bool(len(lacking)), lacking)
+        return PlanOutcome(selection.achieved[:-1], search.should_borrow() or bool(len(lacking)), lacking)

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from census_core.edits.built_in import EditRules
@@ -161,8 +160,7 @@ def _lifted(census: PreparedCensus, liftings: list[_Lifting]) -> PreparedCensus:
 
 def _gap(order: AuthorityOrder, outcome: PlanOutcome) -> float:
     guides = [ControlStanding.SOFT, ControlStanding.GUIDE, ControlStanding.SOFT_GUIDE]
-    gaps = np.abs(order.rows["total"].to_numpy() - outcome.achieved)[~order.rows["standing"].isin(guides)]
-    return float(gaps.sum() + outcome.residents_lacking.sum())
+    return outcome.gap(order, ~order.rows["standing"].isin(guides))
 
 
 def _binding(census: PreparedCensus, planner: Planner, runner: Runner) -> str:

@@ -13,6 +13,7 @@ from census_core.frames import TEXT, unused_prefix
 from census_core.margins import ALL, NATION, TOTAL, Margin, as_crossings, cross_cutting, has_values
 from census_core.settings import Settings
 from census_core.settings.loading import changed
+from census_core.structure import Structure
 from census_core.tables import StudyTables
 from census_core.tasks import Runner
 from imputation.area.places import postcode_room
@@ -24,7 +25,7 @@ from imputation.totals.consistency import Implications, implications, with_omitt
 from imputation.totals.counting import count_records, margins_to_count, with_larger_areas
 from imputation.totals.reading import standardised, with_known_categories, with_known_names
 from imputation.totals.rows import AUTHORITY
-from imputation.totals.variables import ID_COLUMNS, PLACE_COLUMNS, Definitions, withheld_columns
+from imputation.totals.variables import PLACE_COLUMNS, Definitions, copied_answers, withheld_columns
 
 _ID_PREFIX = "IMP"
 _ADDED_COLUMNS = {
@@ -109,12 +110,12 @@ def census_overview(
     definitions = Definitions(
         variables, structure, frozenset(tables.columns("census_persons")), tuple(tables.own_areas)
     )
-    withheld = withheld_columns(settings, structure, {name for _, name in definitions.columns})
-    answers = _answers(tables, settings, definitions, withheld)
+    controlled = {name for _, name in definitions.columns}
+    withheld = withheld_columns(settings, structure, controlled)
+    answers = _answers(tables, settings, structure, withheld)
     if is_only_filled and not settings.imputation.fill:
         every = [name for name, unit in answers.items() if has_values(tables, unit, name)]
         settings = changed(settings, {"imputation": {"fill": every}})
-    controlled = {name for _, name in definitions.columns}
     filling = Filling.of(tables, settings, controlled, sample, rules, is_estimated=estimation_folder is not None)
     if estimation_folder is not None:
         copy_draws(estimation_folder, runner.scratch)
@@ -166,15 +167,12 @@ def _census_totals(tables: StudyTables) -> pd.DataFrame:
     return totals.assign(level=NATION, area=ALL, variable=TOTAL, category=ALL)
 
 
-def _answers(tables: StudyTables, settings: Settings, definitions: Definitions, withheld: set[str]) -> dict[str, str]:
+def _answers(tables: StudyTables, settings: Settings, structure: Structure, withheld: set[str]) -> dict[str, str]:
     """The unit of each column that can be filled. Any other in `imputation.fill` is refused."""
-    answers = {
-        name: unit
-        for unit in ("household", "person")
-        for name in (*tables.input_columns(f"census_{unit}s"), *(["age"] if unit == "person" else []))
-        if name not in {*withheld, *ID_COLUMNS, *PLACE_COLUMNS, "communal", "return_type"}
-        and (unit, name) not in definitions.structure.columns
-    }
+    answers: dict[str, str] = {}
+    for unit, always in (("household", []), ("person", ["age"])):
+        names = [*tables.input_columns(f"census_{unit}s"), *always]
+        answers |= dict.fromkeys(copied_answers(unit, names, structure, withheld), unit)
     for name in settings.imputation.fill:
         if name not in answers:
             raise InputError(

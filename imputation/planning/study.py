@@ -15,13 +15,13 @@ import pandas as pd
 from census_core.edits.households import HouseholdList
 from census_core.tasks import Runner
 from imputation.hosting.odds import RecipientModel
-from imputation.planning.authority import AuthorityOrder, PlanOutcome, plan_afresh, plan_again
+from imputation.planning.authority import AuthorityOrder, plan_afresh, plan_again
 from imputation.planning.overview import CensusOverview
 from imputation.planning.plans import Plans
 from imputation.totals.counting import counts_of, with_larger_areas
 from imputation.totals.rows import AUTHORITY, KEY, LARGE_LEVELS, ControlStanding
 from imputation.totals.sharing import Sharing
-from imputation.totals.variables import ID_COLUMNS, PLACE_COLUMNS
+from imputation.totals.variables import copied_answers
 
 _PATIENCE = 6
 """The lenders, or the authorities taking up a larger area's gap, that may fail in a row before the search ends."""
@@ -50,15 +50,10 @@ def plan_study(overview: CensusOverview, runner: Runner, may_give_way: bool = Fa
 def _fitted_recipients(overview: CensusOverview) -> RecipientModel:
     """The model of recipients, from the answers that a copy takes from its donor."""
     census, (households, persons) = overview.census, overview.sample
-    unfit = {*overview.withheld, *ID_COLUMNS, *PLACE_COLUMNS, "communal", "return_type"}
-    answers = {
-        unit: [
-            name
-            for name in dict.fromkeys([*always, *census.tables.input_columns(f"census_{unit}s")])
-            if name not in unfit and (unit, name) not in census.structure.columns
-        ]
-        for unit, always in (("household", []), ("person", ["age", "sex"]))
-    }
+    answers = {}
+    for unit, always in (("household", []), ("person", ["age", "sex"])):
+        names = [*always, *census.tables.input_columns(f"census_{unit}s")]
+        answers[unit] = copied_answers(unit, names, census.structure, overview.withheld)
     return RecipientModel.fit(HouseholdList(households, persons, census.rules, census.settings.seed), answers)
 
 
@@ -191,28 +186,17 @@ class Planner:
 
     def _mend(self, order: AuthorityOrder, lenders: list[str | None], standings: list[ControlStanding]) -> bool:
         """Plan again with one lender after another while rows of these standings have gaps. Say if that helped."""
-        code = order.authority.code
-        watched = order.rows["standing"].isin(standings).to_numpy()
-
-        def gap(outcome: PlanOutcome) -> float:
-            gaps = np.abs(order.rows["total"].to_numpy() - outcome.achieved)[watched]
-            return float(gaps.sum() + outcome.residents_lacking.sum())
-
-        at_first, failures = gap(self.outcomes[code]), 0
+        code, census = order.authority.code, self._overview.census
+        watched, neighbours = order.rows["standing"].isin(standings), self.neighbours(code)
+        at_first = gap = self.outcomes[code].gap(order, watched)
+        failures = 0
         for lender in lenders:
-            before = gap(self.outcomes[code])
-            if not before or failures == _PATIENCE or (order.may_give_way and failures):
+            if not gap or failures == _PATIENCE or (order.may_give_way and failures):
                 break
             if lender:
                 self._runner.note(f"{code} is short of donors, and looks in {lender}")
-            arguments = (
-                self._overview.census,
-                self.model,
-                self.plans,
-                lender,
-                self.neighbours(code),
-                next(self._turns),
-            )
-            self.outcomes[code] = plan_again(order, *arguments)
-            failures = 0 if gap(self.outcomes[code]) < before else failures + 1
-        return gap(self.outcomes[code]) < at_first
+            turn = next(self._turns)
+            self.outcomes[code] = plan_again(order, census, self.model, self.plans, lender, neighbours, turn)
+            before, gap = gap, self.outcomes[code].gap(order, watched)
+            failures = 0 if gap < before else failures + 1
+        return gap < at_first

@@ -62,7 +62,8 @@ def balance_relations(selection: Selection, matching: ExactMatching, rates: Miss
     new = actions[old[chosen]]
     new["donor"], new["recipient"], new["cell"] = donors[chosen], found[chosen], population.cell[found[chosen]]
     new["size"] = population.members[found[chosen]]
-    selection.change(new, old[chosen])
+    selection.undo(old[chosen])
+    selection.take(new)
 
 
 def _contrasts(expected: np.ndarray, shares: np.ndarray, parents: np.ndarray) -> np.ndarray:

@@ -28,7 +28,6 @@ from imputation.sampling import PpsSampler
 from imputation.selection.actions import additions, copies, is_copy
 from imputation.selection.auxiliaries import Auxiliaries
 from imputation.selection.balanced_sample import balanced_sample
-from imputation.selection.goal import Goal
 from imputation.selection.raking import rake
 from imputation.selection.recipients import Recipients
 from imputation.selection.state import Selection
@@ -46,7 +45,6 @@ _ATTEMPTS = 6
 
 def draw(
     selection: Selection,
-    goal: Goal,
     rates: MissRates,
     matching: ExactMatching,
     auxiliaries: Auxiliaries,
@@ -60,12 +58,12 @@ def draw(
     homes = _controlled_households(selection)
     recipients = Recipients(selection, homes, matching, turn=0)
     actions = _with_recipients_in_reach(natural_actions(selection, homes, max_uses), recipients)
-    actions, effects = _within_controls(selection, goal, actions)
+    actions, effects = _within_controls(selection, actions)
     if not len(actions):
         return
     first = DEFAULT_SHARE if share is None else share
-    start = _starting_probabilities(selection, actions, effects, goal.targets - selection.achieved, rates, first)
-    effects, probabilities = _calibrated(selection, goal, actions, effects, start, share)
+    start = _starting_probabilities(selection, actions, effects, rates, first)
+    effects, probabilities = _calibrated(selection, actions, effects, start, share)
     chosen = balanced_sample(selection, actions, effects, probabilities, rates, auxiliaries, max_uses)
     _admit_copies(selection, chosen[is_copy(chosen)], max_uses)
     waiting = chosen[~is_copy(chosen)]
@@ -84,26 +82,21 @@ def _controlled_households(selection: Selection) -> np.ndarray:
     return np.flatnonzero(population.private & (population.cell >= 0) & controlled)
 
 
-def _within_controls(selection: Selection, goal: Goal, actions: np.ndarray) -> tuple[np.ndarray, sparse.csc_array]:
+def _within_controls(selection: Selection, actions: np.ndarray) -> tuple[np.ndarray, sparse.csc_array]:
     """The actions that add nothing to a control which is met already, and their columns of A."""
     effects = selection.ledger.effects(actions)
-    is_full = goal.is_firm & (goal.targets - selection.achieved <= 0) & ~selection.ledger.can_fall
+    is_full = selection.goal.is_firm & (selection.shortfalls <= 0) & ~selection.ledger.can_fall
     usable = effects.T @ is_full.astype(float) <= 0
     return actions[usable], effects[:, usable]
 
 
 def _calibrated(
-    selection: Selection,
-    goal: Goal,
-    actions: np.ndarray,
-    effects: sparse.csc_array,
-    start: np.ndarray,
-    share: float | None,
+    selection: Selection, actions: np.ndarray, effects: sparse.csc_array, start: np.ndarray, share: float | None
 ) -> tuple[sparse.csc_array, np.ndarray]:
     """Step 3. Gives the rows on which the sample is to be balanced, (k + 1, n), and the raked p."""
     share_row = sparse.csc_array(_share_balance(selection, actions, share)[None])
     effects = sparse.vstack([effects[:-1], share_row], format="csc")
-    shortfalls = goal.targets - selection.achieved
+    goal, shortfalls = selection.goal, selection.shortfalls
     shortfalls[-1] = -_share_balance(selection, selection.actions, share).sum()
     slack = np.append(np.where(goal.is_firm & (goal.weights > 0), _HARD_SLACK, _SOFT_SLACK)[:-1], _SHARE_SLACK)
     by_kind, forms = _kinds(selection, actions)
@@ -152,12 +145,7 @@ def _share_balance(selection: Selection, actions: np.ndarray, share: float | Non
 
 
 def _starting_probabilities(
-    selection: Selection,
-    actions: np.ndarray,
-    effects: sparse.csc_array,
-    shortfalls: np.ndarray,
-    rates: MissRates,
-    share: float,
+    selection: Selection, actions: np.ndarray, effects: sparse.csc_array, rates: MissRates, share: float
 ) -> np.ndarray:
     """Step 2. The donors' rates of being missed, scaled in turn:
 
@@ -176,7 +164,7 @@ def _starting_probabilities(
     expected = (effects @ probabilities)[:-1]
     rising = ~selection.ledger.can_fall[:-1]
     rows = rising if expected[rising].any() else expected > 0
-    probabilities *= max(shortfalls[:-1][rows].clip(min=0).sum(), 1e-3) / max(expected[rows].sum(), 1e-12)
+    probabilities *= max(selection.shortfalls[:-1][rows].clip(min=0).sum(), 1e-3) / max(expected[rows].sum(), 1e-12)
     if not len(selection.actions):
         probabilities[copied] = with_dummy_forms(population, households, probabilities[copied])
     return np.minimum(probabilities, _HIGHEST_START)

@@ -138,7 +138,7 @@ def redraw_recipients(selection: Selection, matching: ExactMatching, model: Reci
     persons, present = added["donor"], added["recipient"]
     is_alone = selection.sizes[present] == population.members[present] + 1
     is_used_once = selection.uses[persons] == 1
-    selection.change(added[:0], positions[is_alone])
+    selection.undo(positions[is_alone])
     recipients = Recipients(selection, np.flatnonzero(selection.sizes == population.members), matching, turn=0)
     tried = int(np.clip(_PAIRS / (_USUALLY_ADDED * len(population.home) + 1), _FEWEST_TRIED, _MOST_TRIED))
     others = recipients.candidates(persons, recipients.bucket(added), tried)
@@ -154,7 +154,7 @@ def redraw_recipients(selection: Selection, matching: ExactMatching, model: Reci
     scores += _OWN_TENURE * (matching.tenures[hosts] == matching.tenures[homes])
     scores += _OWN_CELL * (population.cell[hosts] == population.cell[homes])
     chosen = _assigned(row, np.where(is_alone[row], hosts, len(population.members) + row), scores)
-    selection.change(recipients.as_additions(persons[is_alone], hosts[chosen][is_alone]), positions[:0])
+    selection.take(recipients.as_additions(persons[is_alone], hosts[chosen][is_alone]))
     names = pd.array([", ".join(columns) for columns in matching.columns], dtype=TEXT)
     is_matched = matching.suits(persons, hosts[chosen]) | (column[chosen] > 0)
     return pd.DataFrame(

@@ -1,8 +1,7 @@
 """Closing the gaps that a draw leaves, in rounds. Each round offers some changes, and a solver chooses among them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from itertools import count, islice, repeat
 
 import numpy as np
@@ -44,30 +43,30 @@ class Repair:
     """Brings a selection to its goal. The rows of small areas are mended first, then those of the whole authority."""
 
     def __init__(
-        self,
-        selection: Selection,
-        rates: MissRates,
-        matching: ExactMatching,
-        random: np.random.Generator,
-        relaxed: bool = False,
+        self, selection: Selection, rates: MissRates, matching: ExactMatching, random: np.random.Generator
     ) -> None:
-        self._relaxed = relaxed
         self._selection, self._ledger, self._random = selection, selection.ledger, random
         self._candidates = CandidateSampler(selection, rates, matching, random)
         self._site_zone = selection.places.site_zone
         self._controlled = self._ledger.site_rows.sum(axis=1) > 0
 
-    def run(self, goal: Goal, effort: Effort, same_class: bool, max_uses: int) -> None:
+    def run(self, goal: Goal, effort: Effort, same_class: bool, max_uses: int, relaxed: bool = False) -> None:
         """Mend what can be mended with this effort and these donors."""
+
+        def scope_of(zones: np.ndarray, rows: np.ndarray) -> RoundScope:
+            sites = np.flatnonzero(np.isin(self._site_zone, zones) & self._controlled)
+            touched = np.flatnonzero((self._ledger.site_rows[sites].sum(axis=0) > 0) & rows)
+            answered = np.append(touched, self._ledger.share_row)
+            return RoundScope(sites, answered, same_class, max_uses, bool(effort.nodes), relaxed)
+
         for _ in range(_MOST_SWEEPS):
-            if not self._sweep(goal, effort, same_class, max_uses):
+            if not self._sweep(goal, effort, scope_of):
                 return
 
-    def _sweep(self, goal: Goal, effort: Effort, same_class: bool, max_uses: int) -> bool:
+    def _sweep(self, goal: Goal, effort: Effort, scope_of: Callable[[np.ndarray, np.ndarray], RoundScope]) -> bool:
         """Say whether mending the whole authority's rows has broken a zone that was whole."""
         is_local, is_quick = self._ledger.is_local, effort.nodes is None
         repaired = goal.weights > 0
-        scope_of = partial(self._scope, same_class=same_class, max_uses=max_uses, reseats=bool(effort.nodes))
         broken, at_once = self._broken_zones(goal), _ZONES_AT_ONCE // 2 if is_quick else 1
         for start in range(0, len(broken), at_once):
             scope = scope_of(broken[start : start + at_once], repaired if is_quick else repaired & is_local)
@@ -80,13 +79,6 @@ class Repair:
         shared = np.flatnonzero(~is_local if effort.minds_share else ~is_local[:-1])
         self._mend(goal, effort, scopes, shared, effort.patience * (3 if is_local.any() else 1))
         return not np.isin(self._broken_zones(goal), broken).all()
-
-    def _scope(self, zones: np.ndarray, rows: np.ndarray, same_class: bool, max_uses: int, reseats: bool) -> RoundScope:
-        sites = np.flatnonzero(np.isin(self._site_zone, zones) & self._controlled)
-        touched = np.flatnonzero((self._ledger.site_rows[sites].sum(axis=0) > 0) & rows)
-        return RoundScope(
-            sites, np.append(touched, self._ledger.share_row), same_class, max_uses, reseats, self._relaxed
-        )
 
     def _restart(self, goal: Goal, scope: RoundScope, watched: np.ndarray) -> None:
         """Empty a zone that is stuck and fill it again, since a round can undo only a recipient's last addition."""
@@ -101,10 +93,11 @@ class Repair:
         before, kept = cost(), selection.actions[in_zone()]
         if not (goal.gaps(selection.achieved) * goal.is_firm)[watched].any():
             return
-        selection.change(kept[:0], in_zone())
+        selection.undo(in_zone())
         self._mend(goal, USUAL, repeat(scope), watched, USUAL.patience)
         if cost() >= before:
-            selection.change(kept, in_zone())
+            selection.undo(in_zone())
+            selection.take(kept)
 
     def _broken_zones(self, goal: Goal) -> np.ndarray:
         broken = (goal.gaps(self._selection.achieved) != 0) & self._ledger.is_local
@@ -167,4 +160,5 @@ class Repair:
 
     def _take(self, offer: Offer, chosen: np.ndarray) -> None:
         if chosen.any():
-            self._selection.change(offer.new[chosen[: len(offer.new)]], offer.undone[chosen[len(offer.new) :]])
+            self._selection.undo(offer.undone[chosen[len(offer.new) :]])
+            self._selection.take(offer.new[chosen[: len(offer.new)]])

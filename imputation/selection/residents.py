@@ -14,7 +14,6 @@ from census_core.grouping import ranks
 from census_core.settings.imputation import ImputationSettings
 from imputation.sampling import PpsSampler, even_fractions
 from imputation.selection.actions import additions, copies, is_copy
-from imputation.selection.goal import Goal
 from imputation.selection.ledger import persons_copied
 from imputation.selection.mixtures import Mixture
 from imputation.selection.state import Selection
@@ -35,8 +34,8 @@ def adjust_establishments(
 
     `missed` has household_id, age_sex and missed, as `census_core.communal.missed_residents` gives them.
     """
-    population, ledger, goal = selection.population, selection.ledger, Goal.of(selection.ledger)
-    gaps = np.round(goal.targets - selection.achieved)
+    population, ledger, goal = selection.population, selection.ledger, selection.goal
+    gaps = np.round(selection.shortfalls)
     asking = np.flatnonzero(ledger.is_communal & (gaps > 0))
     if missed.empty and not len(asking):
         return pd.Series(dtype=np.int64)
@@ -130,17 +129,14 @@ class _Offers:
         actions = np.concatenate(
             [additions(persons, recipients, population.cell[recipients], population.members[recipients]), whole]
         )
-        homes, types = np.concatenate([population.home[persons], whole["donor"]]), population.types[0]
-        years = np.abs(self._ages[homes[: len(recipients)]] - self._ages[recipients]) * (
-            population.members[recipients] > 0
-        )
-        likeness = (
-            _LIKE + _OTHER_TYPE * (types[homes[: len(recipients)]] != types[recipients]) + np.round(years / _YEARS)
-        )
+        own_homes, types = population.home[persons], population.types[0]
+        years = np.abs(self._ages[own_homes] - self._ages[recipients]) * (population.members[recipients] > 0)
+        likeness = _LIKE + _OTHER_TYPE * (types[own_homes] != types[recipients]) + np.round(years / _YEARS)
         costs = np.append(
-            np.where(homes[: len(recipients)] == recipients, _OWN, likeness),
+            np.where(own_homes == recipients, _OWN, likeness),
             _LIKE * (population.cell[whole["donor"]] != whole["cell"]),
         )
+        homes = np.concatenate([own_homes, whole["donor"]])
         in_pool = population.household_class[homes] == population.site_class[places.cell_site[actions["cell"]]]
         usable = self._can_give[homes] & (in_pool | (self._settings.widest_pool != "class"))
         return actions[usable], (costs + self._random.uniform(0.1, 0.9, len(costs)))[usable]
@@ -162,8 +158,7 @@ def _limits(selection: Selection, actions: np.ndarray, max_uses: int) -> tuple[s
     """Rows for the uses of each donor, and for their copies in each output area, with the most that each allows."""
     owner, persons = persons_copied(actions, selection.population)
     donors, use = np.unique(persons, return_inverse=True)
-    areas = selection.places.cell_output_area[actions["cell"][owner]]
-    visits, visit = np.unique(areas * len(selection.uses) + persons, return_inverse=True)
+    visits, visit = np.unique(selection.visits(actions, owner, persons), return_inverse=True)
     entries = (np.ones(2 * len(owner)), (np.concatenate([use, len(donors) + visit]), np.tile(owner, 2)))
     most = [
         (max_uses - selection.uses[donors]).clip(min=0),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,8 +28,9 @@ _FEW = 3
 
 @dataclass(frozen=True)
 class DonorSearch:
-    """How to look for donors."""
+    """Looks for the donors of a selection."""
 
+    selection: Selection
     settings: ImputationSettings
     rates: MissRates
     matching: ExactMatching
@@ -39,70 +41,71 @@ class DonorSearch:
     """A gap may be left unless it is for want of donors: the controls are on trial, or another authority can help."""
     random: np.random.Generator
 
-    def select(self, selection: Selection, is_brief: bool = False) -> None:
+    @cached_property
+    def _repair(self) -> Repair:
+        return Repair(self.selection, self.rates, self.matching, self.random)
+
+    def select(self, is_brief: bool) -> None:
         """Fill an empty selection so that it meets its ledger's controls, or comes as near as the limits allow."""
-        goal = Goal.of(selection.ledger)
+        selection = self.selection
         for max_uses in _rising_uses(selection, self.settings):
-            draw(selection, goal, self.rates, self.matching, self.auxiliaries, self.share, max_uses)
-            lacking = (goal.targets - selection.achieved)[goal.is_firm & ~selection.ledger.can_fall]
+            draw(selection, self.rates, self.matching, self.auxiliaries, self.share, max_uses)
+            lacking = selection.shortfalls[selection.goal.is_firm & ~selection.ledger.can_fall]
             if lacking.max(initial=0) < _WORTH_A_DRAW or not _is_exhausted(selection, max_uses):
                 break
-        repair = Repair(selection, self.rates, self.matching, self.random)
-        repair.run(_goal(selection, self.share).following_guides(), QUICK, same_class=True, max_uses=max_uses)
-        self.mend(selection, is_brief=is_brief)
-        if goal.is_met(selection.achieved) and self.share is not None:
+        self._repair.run(_goal(selection, self.share).following_guides(), QUICK, same_class=True, max_uses=max_uses)
+        self.mend(is_brief=is_brief)
+        if selection.goal.is_met(selection.achieved) and self.share is not None:
             held = _goal(selection, self.share).holding_guides(selection.achieved)
-            repair.run(held, POLISH, same_class=True, max_uses=max_uses)
+            self._repair.run(held, POLISH, same_class=True, max_uses=max_uses)
 
-    def mend(self, selection: Selection, is_borrowing: bool = False, is_brief: bool = False) -> None:
+    def mend(self, is_borrowing: bool = False, is_brief: bool = False) -> None:
         """Close the gaps, allowing more uses, a wider pool and then unmatched recipients only while some remain."""
-        repair, goal = Repair(selection, self.rates, self.matching, self.random), _goal(selection, self.share)
+        selection, goal = self.selection, _goal(self.selection, self.share)
         pools = [False] if is_borrowing else [True] if self.settings.widest_pool == "class" else [True, False]
         for same_class in pools:
             for max_uses in _rising_uses(selection, self.settings):
                 if goal.is_met(selection.achieved):
                     return
-                repair.run(goal, USUAL, same_class, max_uses)
-                if self._must_close(selection, goal) and _undo_piles(selection, goal):
-                    repair.run(goal, USUAL, same_class, max_uses)
-                if self._must_close(selection, goal) and not is_brief:
-                    repair.run(goal, THOROUGH, same_class, max_uses)
-                elif self.may_give_way and not _is_short_of_donors(selection, goal, max_uses):
+                self._repair.run(goal, USUAL, same_class, max_uses)
+                if self._must_close() and _undo_piles(selection):
+                    self._repair.run(goal, USUAL, same_class, max_uses)
+                if self._must_close() and not is_brief:
+                    self._repair.run(goal, THOROUGH, same_class, max_uses)
+                elif self.may_give_way and not _is_short_of_donors(selection, max_uses):
                     return
-        repair = Repair(selection, self.rates, self.matching, self.random, relaxed=True)
         for effort in (USUAL,) if is_brief else (USUAL, THOROUGH, UTMOST):
-            if self._must_close(selection, goal):
-                repair.run(goal, effort, pools[-1], self.settings.max_donor_uses)
+            if self._must_close():
+                self._repair.run(goal, effort, pools[-1], self.settings.max_donor_uses, relaxed=True)
 
-    def should_borrow(self, selection: Selection) -> bool:
+    def should_borrow(self) -> bool:
         """Whether to try the donors of other authorities for the gaps that are left."""
-        goal = Goal.of(selection.ledger)
-        return self._must_close(selection, goal) or _is_short_of_donors(selection, goal, self.settings.max_donor_uses)
+        return self._must_close() or _is_short_of_donors(self.selection, self.settings.max_donor_uses)
 
-    def _must_close(self, selection: Selection, goal: Goal) -> bool:
-        gaps = goal.gaps(selection.achieved) * goal.is_firm
-        return bool((gaps[_population_rows(selection, goal)] if self.may_give_way else gaps).any())
+    def _must_close(self) -> bool:
+        gaps = self.selection.firm_gaps
+        return bool((gaps[_population_rows(self.selection)] if self.may_give_way else gaps).any())
 
 
-def _undo_piles(selection: Selection, goal: Goal) -> bool:
+def _undo_piles(selection: Selection) -> bool:
     """Take all the persons back from any recipient that several have moved into a cell which is too high.
 
     The repair takes back one at a time, which gains nothing if the cell below is full too. Say whether there was any.
     """
-    actions, is_over = selection.actions, (goal.gaps(selection.achieved) < 0) & goal.is_firm & selection.ledger.can_fall
+    actions, is_over = selection.actions, (selection.firm_gaps < 0) & selection.ledger.can_fall
     is_piled = ~is_copy(actions) & (actions["size"] > selection.population.members[actions["recipient"]])
     latest = actions[is_piled & selection.undoable()]
     recipients = latest["recipient"][selection.ledger.effects(latest).T @ is_over > 0]
-    selection.change(actions[:0], np.flatnonzero(np.isin(actions["recipient"], recipients)))
+    selection.undo(np.flatnonzero(np.isin(actions["recipient"], recipients)))
     return len(recipients) > 0
 
 
-def _is_short_of_donors(selection: Selection, goal: Goal, max_uses: int) -> bool:
+def _is_short_of_donors(selection: Selection, max_uses: int) -> bool:
     """Whether some control lacks records of a category, or of a class, whose donors are all but used up."""
     population = selection.population
     spent = np.bincount(population.home, selection.uses >= max_uses, len(population.members))
     is_free = population.can_be_copied & (spent == 0)
-    gaps = goal.gaps(selection.achieved) * goal.is_firm
+    gaps = selection.firm_gaps
     for row in np.flatnonzero(gaps > 0).tolist():
         donors_of_category = selection.ledger.donors_of_category(row)
         if (is_free if donors_of_category is None else is_free[donors_of_category[0]]).sum() < _FEW:
@@ -129,18 +132,17 @@ def _is_exhausted(selection: Selection, max_uses: int) -> bool:
     return bool((np.bincount(classes, spent, count) >= _MOSTLY * np.bincount(classes, minlength=count)).any())
 
 
-def _population_rows(selection: Selection, goal: Goal) -> np.ndarray:
+def _population_rows(selection: Selection) -> np.ndarray:
     """The row of the authority's total persons, if it has one that is not soft."""
     controls = selection.ledger.controls
     is_total = (controls["unit"] == "person") & (controls["variable"] == TOTAL) & (controls["level"] == AUTHORITY)
-    return np.flatnonzero(is_total.to_numpy() & goal.is_firm[:-1])
+    return np.flatnonzero(is_total.to_numpy() & selection.goal.is_firm[:-1])
 
 
 def _goal(selection: Selection, share: float | None) -> Goal:
     """The share applies to the authority's shortfall of persons or, if that is not controlled, to those drawn."""
-    goal = Goal.of(selection.ledger)
     if share is None:
-        return goal.with_added_persons(selection.achieved[-1])
+        return selection.goal.with_added_persons(selection.achieved[-1])
     drawn = len(persons_copied(selection.actions, selection.population)[1])
-    to_come = (goal.targets - selection.achieved)[_population_rows(selection, goal)].sum()
-    return goal.with_added_persons(round(share * (drawn + to_come)))
+    to_come = selection.shortfalls[_population_rows(selection)].sum()
+    return selection.goal.with_added_persons(round(share * (drawn + to_come)))

@@ -8,6 +8,7 @@ from scipy import sparse
 from census_core.edits.built_in import joined
 from census_core.grouping import ranks
 from imputation.selection.actions import ACTION, is_copy
+from imputation.selection.goal import Goal
 from imputation.selection.ledger import ControlLedger, persons_copied
 
 
@@ -25,6 +26,7 @@ class Selection:
     def __init__(self, ledger: ControlLedger, lent: np.ndarray, max_added_persons: int) -> None:
         """`lent` counts the copies of each person that other authorities hold."""
         self.ledger, self.population, self.places = ledger, ledger.population, ledger.population.places
+        self.goal = Goal.of(ledger)
         self.actions = np.zeros(0, dtype=ACTION)
         self.communal = np.zeros(0, dtype=ACTION)
         """The actions that adjust communal establishments. They are settled first, and never undone."""
@@ -34,6 +36,16 @@ class Selection:
         self.makeup = self.population.makeup.copy()
         self.cell_room = self.places.cell_room.copy()
         self._max_added_persons = 1 if ledger.moves_members else max_added_persons
+
+    @property
+    def shortfalls(self) -> np.ndarray:
+        """Each row's target, less what it has so far."""
+        return self.goal.targets - self.achieved
+
+    @property
+    def firm_gaps(self) -> np.ndarray:
+        """The shortfalls of the rows that must be met, and zero for the rest."""
+        return self.goal.gaps(self.achieved) * self.goal.is_firm
 
     def settle_communal(self, actions: np.ndarray) -> None:
         """Take the actions that adjust communal establishments, and count them towards the controls."""
@@ -65,9 +77,9 @@ class Selection:
         actions = np.concatenate([new, undone])
         sign = np.repeat([1.0, -1.0], [len(new), len(undone)])
         owner, persons = persons_copied(actions, self.population)
-        visits = self._visits(actions, owner, persons)
+        visits = self.visits(actions, owner, persons)
         copied, added = np.flatnonzero(is_copy(actions)), np.flatnonzero(~is_copy(actions))
-        taken = self._visits(self.actions, *persons_copied(self.actions, self.population))
+        taken = self.visits(self.actions, *persons_copied(self.actions, self.population))
         visits_left = ~np.isin(visits, taken, kind="sort") + (0 if self.places.has_output_areas else len(visits))
         cells = actions["cell"][copied]
         recipients, seats = actions["recipient"][added], actions["size"][added]
@@ -85,7 +97,8 @@ class Selection:
         amounts = sparse.vstack([kind.amounts for kind in kinds], format="csr")
         return Claims(amounts, np.concatenate([kind.room for kind in kinds]))
 
-    def _visits(self, actions: np.ndarray, owner: np.ndarray, persons: np.ndarray) -> np.ndarray:
+    def visits(self, actions: np.ndarray, owner: np.ndarray, persons: np.ndarray) -> np.ndarray:
+        """A number for each person who is copied, and the output area that the copy goes to."""
         return self.places.cell_output_area[actions["cell"][owner]] * len(self.uses) + persons
 
     def admit(self, actions: np.ndarray, max_uses: int) -> np.ndarray:
@@ -94,19 +107,26 @@ class Selection:
         wanted = claims.amounts.tocoo()
         refused = wanted.col[ranks(wanted.row) >= claims.room[wanted.row]]
         admitted = ~np.isin(np.arange(len(actions)), refused)
-        self.change(actions[admitted], np.zeros(0, dtype=np.int64))
+        self.take(actions[admitted])
         return admitted
 
-    def change(self, new: np.ndarray, undone: np.ndarray) -> None:
-        """Take new actions, and undo those at some positions. Together they must keep within their `claims`."""
-        old = self.actions[undone]
-        self.actions = np.concatenate([np.delete(self.actions, undone), new])
-        for actions, sign in ((new, 1), (old, -1)):
-            self.achieved += sign * self.ledger.effects(actions).sum(axis=1)
-            np.add.at(self.uses, persons_copied(actions, self.population)[1], sign)
-            np.add.at(self.cell_room, actions["cell"][is_copy(actions)], -sign)
-            np.add.at(self.sizes, actions["recipient"][~is_copy(actions)], sign)
-        self._remake(np.setdiff1d(np.concatenate([new["recipient"], old["recipient"]]), [-1]))
+    def take(self, new: np.ndarray) -> None:
+        """Take new actions, which must keep within their `claims`."""
+        self.actions = np.concatenate([self.actions, new])
+        self._count(new, 1)
+
+    def undo(self, positions: np.ndarray) -> None:
+        """Take back the actions at these positions."""
+        old, self.actions = self.actions[positions], np.delete(self.actions, positions)
+        self._count(old, -1)
+
+    def _count(self, actions: np.ndarray, sign: int) -> None:
+        recipients = actions["recipient"][~is_copy(actions)]
+        self.achieved += sign * self.ledger.effects(actions).sum(axis=1)
+        np.add.at(self.uses, persons_copied(actions, self.population)[1], sign)
+        np.add.at(self.cell_room, actions["cell"][is_copy(actions)], -sign)
+        np.add.at(self.sizes, recipients, sign)
+        self._remake(recipients)
 
     def _remake(self, recipients: np.ndarray) -> None:
         self.makeup[recipients] = self.population.makeup[recipients]

@@ -1,7 +1,7 @@
 """Which columns can be controlled, where their values come from, and which columns a copy leaves empty."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -109,3 +109,9 @@ def withheld_columns(settings: Settings, structure: Structure, controlled: Colle
     kept = {name for (_, name), kind in structure.columns.items() if isinstance(kind, AreaCode)}
     kept |= {name for name, kind in settings.imputation.columns.items() if kind != "identifying"}
     return {*_IDENTIFYING, *(compared - kept), *recognised, *settings.imputation.identifying_columns} - _ALWAYS_COPIED
+
+
+def copied_answers(unit: str, names: Iterable[str], structure: Structure, withheld: Collection[str]) -> list[str]:
+    """Those of a unit's columns that are answers, which a copy takes from its donor as they are."""
+    unfit = {*withheld, *ID_COLUMNS, *PLACE_COLUMNS, "communal", "return_type"}
+    return [name for name in dict.fromkeys(names) if name not in unfit and (unit, name) not in structure.columns]

@@ -150,7 +150,7 @@ def test_a_household_that_the_draw_piled_into_an_empty_cell_is_taken_out_again(m
 
     def piling(selection, *others):
         lodgers = np.flatnonzero(selection.population.can_be_left_out)[:2]
-        selection.change(additions(lodgers, np.zeros(2), np.zeros(2), np.array([1, 2])), np.zeros(0, dtype=int))
+        selection.take(additions(lodgers, np.zeros(2), np.zeros(2), np.array([1, 2])))
 
     monkeypatch.setattr("imputation.selection.search.draw", piling)
     totals = pd.concat([controls(*rows), more(households, "household", 0), more(persons, "person", 2)])
