@@ -59,10 +59,10 @@ def recognise(
             f"study.toml: imputation.columns names {name}, which is not a further column of the census\n"
             f"  {suggestion(name, [*further['household'], *further['person']])}"
         )
-    members, geography = Members(households, persons), tables.read("geography") if any(further.values()) else None
+    members = Members(households, persons)
     columns: dict[tuple[str, str], Column] = {}
-    if geography is not None:
-        columns = _Recogniser(members, geography, further, declared).columns()
+    if any(further.values()):
+        columns = _Recogniser(members, tables.read("geography"), further, declared).columns()
         everybody = {"household": households, "person": persons}
         for unit, name in [(own, name) for own in further for name in further[own]]:
             homes = pd.factorize(everybody[unit]["household_id"])[0]
@@ -170,12 +170,12 @@ class _Recogniser:
 
     def _of_household(self, name: str, values: pd.Series, among: Collection[str]) -> AreaCode | MemberCount | None:
         is_declared = name in self._declared
-        if self._may_be(name, "area_code") and (code := self._area_code(name, values, is_declared)):
+        if self._may_be(name, "area_code") and (code := self._area_code(values, is_declared)):
             return code
         may_count = self._may_be(name, "member_count")
         return self._members.member_count(values, list(among), is_declared) if may_count else None
 
-    def _area_code(self, name: str, values: pd.Series, is_declared: bool) -> AreaCode | None:
+    def _area_code(self, values: pd.Series, is_declared: bool) -> AreaCode | None:
         """The largest level within whose areas households agree, where by chance many would not."""
         known = values.notna()
         if values.nunique() < 2 and not is_declared:

@@ -1,1 +1,1 @@
-"""One authority as arrays: its places, its households and persons, the edit rules and the donors' weights."""
+"""One authority as arrays: its places, its households and persons, and the donors' weights."""

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.frames import positions
-from census_core.grouping import group_numbers
+from census_core.grouping import first_rows, group_numbers
 from census_core.settings.imputation import ImputationSettings
 from imputation.totals.rows import LEVELS, SMALL_LEVELS
 
@@ -62,7 +62,7 @@ def lay_out(
     zone = group_numbers(np.zeros(len(geography), dtype=int), *(codes[name] for name in zoning))
     site = group_numbers(zone, *(codes[name] for name in dividing))
     cell = group_numbers(site, codes["output_area"])
-    of_site, of_cell = np.unique(site, return_index=True)[1], np.unique(cell, return_index=True)[1]
+    of_site, of_cell = first_rows(site), first_rows(cell)
     room = postcode_room(geography["postcode"], households, forms, settings)
     return Places(
         postcodes=geography["postcode"],

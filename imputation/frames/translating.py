@@ -50,6 +50,7 @@ class Translation:
             unit: {name: name + _GIVEN for name in frame if _is_not_ours(unit, frame[name])}
             for unit, frame in self._texts.items()
         }
+        self._given_names = {ours: name for own in self._names.values() for name, ours in own.items()}
         self._has_date = has_date
         places = self._texts["household"] if geography is None else as_text(geography, "geography")
         if geography is not None:
@@ -155,8 +156,7 @@ class Translation:
 
     def restored_fills(self, fills: pd.DataFrame) -> pd.DataFrame:
         """The filled values under the user's names for columns."""
-        names = {ours: name for own in self._names.values() for name, ours in own.items()}
-        return fills.replace({"column": names})
+        return fills.replace({"column": self._given_names})
 
     def restored_controls(self, controls: pd.DataFrame) -> pd.DataFrame:
         """The controls under the user's names for levels and variables."""
@@ -164,7 +164,7 @@ class Translation:
 
     def restored_text(self, text: str) -> str:
         """A note or a refusal with the user's names for columns and levels."""
-        names = {ours: name for own in self._names.values() for name, ours in own.items()} | self._levels
+        names = self._given_names | self._levels
         return re.sub(r"\w+", lambda word: names.get(word[0], word[0]), text)
 
 

@@ -5,8 +5,9 @@ import pandas as pd
 
 from census_core.errors import InputError, examples
 from census_core.frames import TEXT, positions
-from census_core.reading.values.labels import FLAGS, SEXES, label_key
+from census_core.reading.values.labels import label_key
 from census_core.variables import as_numbers
+from imputation.totals.reading import STANDARD_WORDS
 
 
 def as_text(frame: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -56,7 +57,7 @@ def _as_read(name: str, texts: pd.Series) -> pd.Series:
     """What a study holds for each text, in the three columns that it standardises."""
     if name == "age":
         return pd.Series(np.floor(as_numbers(texts))).astype("Int16").astype(TEXT)
-    words = {"sex": SEXES, "communal": {word: str(flag == "1") for word, flag in FLAGS.items()}}.get(name)
+    words = STANDARD_WORDS.get(name)
     if words is None:
         return texts
     texts = texts.map({value: words.get(label_key(value)) for value in texts.dropna().unique()}).astype(TEXT)

@@ -6,9 +6,8 @@ head must equal the donor's head in them. The recipient must have a partner if a
 household does, and a gap in age that the census has seen.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -50,12 +49,12 @@ class MatchingVariables:
         plain = [name for name in answers if name not in ("age", structure.relationship)]
         codes = {name: pd.factorize(counted.persons[name])[0] for name in plain}
         heads, ages = counted.leading_member[counted.home], known_ages(counted.persons)
+        recipients = counted.leading_member[counted.private]
         columns, gaps = [], []
         for number, label in [*enumerate(labels), (-1, None)]:
             own = counted.can_be_left_out & (
                 (classes == number) | ((classes == number).sum() < _FEWEST and label is None)
             )
-            recipients = counted.leading_member[counted.private]
             strengths = {
                 name: _kappa(values[own], values[heads[own]], values[recipients]) for name, values in codes.items()
             }
@@ -102,6 +101,7 @@ class ExactMatching:
         self.columns = list(dict.fromkeys(ties.columns))
         self.sets = np.array([self.columns.index(columns) for columns in ties.columns])[self.classes]
         self._codes = {name: pd.factorize(counted.persons[name])[0] for columns in self.columns for name in columns}
+        self._is_tied = {name: np.array([name in columns for columns in self.columns]) for name in self._codes}
         self.width = len(self._codes) + 1
         self._ages, nothing = (
             np.append(known_ages(counted.persons), np.nan),
@@ -138,10 +138,6 @@ class ExactMatching:
         for name, codes in self._codes.items():
             differences += (codes[own] != codes[theirs]) & self._is_tied[name][self.sets[persons]]
         return differences
-
-    @cached_property
-    def _is_tied(self) -> Mapping[str, np.ndarray]:
-        return {name: np.array([name in columns for columns in self.columns]) for name in self._codes}
 
     def relations(self, persons: np.ndarray) -> sparse.csr_array:
         """A column for each person, with a one in the row of each group that they are in.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.frames import TEXT, positions, read_parquet, write_parquet
-from census_core.grouping import ranks
+from census_core.grouping import first_rows, ranks
 from census_core.tables import StudyTables
 from imputation.area.population import Population
 from imputation.placement import Placement
@@ -72,7 +72,7 @@ def as_plan(selection: Selection, placement: Placement, reasons: pd.DataFrame) -
         np.concatenate([selection.actions, selection.communal]),
         selection.communal[is_copy(selection.communal)],
     )
-    firsts = np.unique(places.postcode_cell, return_index=True)[1]
+    firsts = first_rows(places.postcode_cell)
     at_home = population.cell[whole["donor"]] == whole["cell"]
     postcodes = np.append(
         placement.postcodes, np.where(at_home, population.postcode[whole["donor"]], firsts[whole["cell"]])

@@ -99,4 +99,4 @@ def counts_of(controls: pd.DataFrame, counts: pd.DataFrame, column: str = "count
 
 def recorded_counts(controls: pd.DataFrame, counts: pd.DataFrame) -> np.ndarray:
     """The part of each control's count that the census recorded. No filling can bring the count lower."""
-    return counts_of(controls, counts) - counts_of(controls, counts, "filled")
+    return counts_of(controls, counts.assign(count=counts["count"] - counts["filled"]))

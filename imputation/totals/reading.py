@@ -28,8 +28,7 @@ _SOFT = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "soft"), True)
 _HARD = dict.fromkeys(("", "0", "0.0", "false", "f", "no", "n", "hard"), False)
 _LARGEST_TOTAL = 2**40
 
-
-_WORDS = {"sex": SEXES, "communal": {word: str(flag == "1") for word, flag in FLAGS.items()}}
+STANDARD_WORDS = {"sex": SEXES, "communal": {word: str(flag == "1") for word, flag in FLAGS.items()}}
 """The columns whose values the inputs standardise, so that a control may use any of the same words."""
 
 
@@ -216,7 +215,8 @@ def _spelt(parts: pd.Series, known: list[str], column: str) -> pd.Series:
         if (band := Band.parse(part)) and not band.is_range
     }
     others = {part: labels[0] for part, labels in same.items() if len(labels) == 1}
-    others |= {part: word for part in parts.unique() if (word := _WORDS.get(column, {}).get(label_key(part))) in known}
+    words = STANDARD_WORDS.get(column, {})
+    others |= {part: word for part in parts.unique() if (word := words.get(label_key(part))) in known}
     parts = respell(parts, known)
     return parts.where(parts.isin(known) | ~parts.isin(others), parts.map(others)).astype(TEXT)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from census_core.frames import TEXT
-from census_core.grouping import group_totals, scaled_to
+from census_core.grouping import first_rows, group_totals, scaled_to
 from census_core.margins import TOTAL
 from imputation.totals.counting import counts_of
 from imputation.totals.rows import AUTHORITY, KEY, WHOLE_AUTHORITIES
@@ -108,7 +108,7 @@ def _balanced(
     counted: np.ndarray,
 ) -> np.ndarray:
     """Scale the free parts of each variable so that all of an authority's variables have one total."""
-    first = np.unique(tables, return_index=True)[1]
+    first = first_rows(tables)
     sums = np.bincount(tables, shortfalls)
     totals = np.bincount(units[first], sums * counted[first]) / np.maximum(np.bincount(units[first], counted[first]), 1)
     totals[units[is_fixed_total]] = shortfalls[is_fixed_total]
