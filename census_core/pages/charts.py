@@ -75,37 +75,24 @@ def line_chart(
 
 
 @styled()
-def column_chart(
-    across: Sequence[Any],
-    series: Sequence[Series],
-    scale: Scale,
-    across_title: str = "",
-    width: float = HALF_WIDTH,
-    stacked: bool = False,
-) -> Figure:
-    """Upright bars, the series side by side or stacked."""
-    figure, axes = new_chart(3.0, width)
-    places, floor = np.arange(len(across)), np.zeros(len(across))
-    thickness = 0.86 if stacked else 0.8 / len(series)
+def column_chart(across: Sequence[Any], series: Sequence[Series], scale: Scale, across_title: str) -> Figure:
+    """Upright bars, the series side by side."""
+    figure, axes = new_chart(3.0)
+    thickness = 0.8 / len(series)
     for number, (one, colour, _) in enumerate(_dressed(series)):
-        shift = 0 if stacked else (number - (len(series) - 1) / 2) * thickness
+        places = np.arange(len(across)) + (number - (len(series) - 1) / 2) * thickness
         values = np.nan_to_num(_floats(one.values))
-        axes.add_collection(bars(places + shift, floor, floor + values, thickness, colour, one.name, upright=True))
-        floor = floor + values * stacked
-    _name_columns(axes, across, across_title, width)
+        axes.add_collection(bars(places, 0 * values, values, thickness, colour, one.name, upright=True))
+    _name_columns(axes, across, across_title, HALF_WIDTH)
     return finished(figure, axes, axes.yaxis, scale)
 
 
 @styled()
 def bar_chart(
-    labels: Sequence[str],
-    series: Sequence[Series],
-    scale: Scale,
-    width: float = HALF_WIDTH,
-    written: Callable[[float], str] | None = None,
+    labels: Sequence[str], series: Sequence[Series], scale: Scale, written: Callable[[float], str] | None = None
 ) -> Figure:
     """Level bars, the series side by side. `written` formats a value to put at the end of each bar."""
-    figure, axes = new_chart(max(1.7, 0.9 + len(labels) * (0.16 + 0.13 * len(series))), width)
+    figure, axes = new_chart(max(1.7, 0.9 + len(labels) * (0.16 + 0.13 * len(series))))
     thickness = 0.76 / len(series)
     for number, (one, colour, _) in enumerate(_dressed(series)):
         rows = np.arange(len(labels)) + (number - (len(series) - 1) / 2) * thickness

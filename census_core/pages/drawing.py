@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib as mpl
 from markupsafe import Markup, escape
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 INK, MUTED, RULE = "#1c2733", "#566270", "#e1e6eb"
@@ -64,13 +65,15 @@ def new_chart(height: float, width: float = HALF_WIDTH) -> tuple[Figure, Axes]:
 def inline_svg(figure: Figure, description: str) -> Markup:
     """The figure for a page. `description` is read out in its place, and keeps its ids apart from other charts'."""
     buffer = io.StringIO()
-    figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    # `savefig` would draw the figure twice, the first time only to lay it out.
+    FigureCanvasSVG(figure).print_svg(buffer, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     drawn = buffer.getvalue()
     prefix = "c" + hashlib.sha256((description + drawn).encode()).hexdigest()[:6]
 
     def tidied(tag: re.Match[str]) -> str:
         text = re.sub(r"\s+", " ", tag[0])
-        text = re.sub(r'^<g id="[^"]*"|(?<=\.\d\d)\d+(?=[ ")])|font-family: [^;"]*;? ?', _kept, text)
+        # Groups lose their ids, which every figure repeats; needless digits and font names go too.
+        text = re.sub(r'(?<=^<g) id="[^"]*"|(?<=\.\d\d)\d+(?=[ ")])|font-family: [^;"]*;? ?', "", text)
         return re.sub(r'( id="|href="#|url\(#)', rf"\1{prefix}", text)
 
     body = re.sub(r"<style.*?</style>", "", drawn[drawn.index(">", drawn.index("<svg")) + 1 :], flags=re.DOTALL)
@@ -78,8 +81,3 @@ def inline_svg(figure: Figure, description: str) -> Markup:
     width, height = figure.get_size_inches() * 72
     box = f'viewBox="0 0 {width:.0f} {height:.0f}" style="max-width:{width * 4 / 3:.0f}px"'
     return Markup(f'<svg class="chart" role="img" aria-label="{escape(description)}" {box}>{body}')
-
-
-def _kept(match: re.Match[str]) -> str:
-    """Groups lose their ids, which every figure repeats; needless digits and font names go altogether."""
-    return "<g" if match[0].startswith("<g") else ""

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from census_core.pages.charts import Scale, Series, bars, dot_chart, finished, name_rows
-from census_core.pages.drawing import AMBER, BLUE, HALF_WIDTH, INK, RED, new_chart, styled
+from census_core.pages.drawing import AMBER, BLUE, INK, RED, new_chart, styled
 from census_core.pages.formats import SEXES
 from census_core.variables import in_order
 
@@ -34,7 +34,7 @@ def by_band(values: pd.Series, infants: float = 1.0) -> pd.DataFrame:
 def pyramid(first: tuple[str, pd.Series], second: tuple[str, pd.Series], scale: Scale, stacked: bool) -> Figure:
     """Two named populations by age-sex group, males to the left: one added to the other, or side by side."""
     inner, outer = (by_band(values, infants=0.5).fillna(0) for _, values in (first, second))
-    figure, axes = new_chart(1.3 + 0.18 * min(len(inner), 30), HALF_WIDTH)
+    figure, axes = new_chart(1.3 + 0.18 * min(len(inner), 30))
     rows = np.arange(len(inner))
     for sex, side in (("M", -1), ("F", 1)):
         near, far, zero = side * inner[sex].to_numpy(), side * outer[sex].to_numpy(), np.zeros(len(rows))
