@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from census_core.errors import counted, examples
-from census_core.margins import ALL
 from census_core.schemas import KINDS
 from estimation.quality.content_error import LinkedAnswers, category_columns
-from onenumber.attention.finding import Finding, Level
+from onenumber.attention.finding import Finding, Level, sole_area
 from onenumber.attention.results import AUTHORITY, StudyResults
 
 _FEWEST_PAIRS, _FEWEST_OF_A_CATEGORY = 50, 20
@@ -96,8 +95,8 @@ def _located(pairs: pd.DataFrame, detector: Detector, results: StudyResults) -> 
     if fault is None:
         return None
     title = fault.title + (f" in {examples(areas, 3)}" if areas else "")
-    persons, area = float(fault.share * population.sum()), areas[0] if len(areas) == 1 else ALL
-    return Finding(fault.level, fault.code, title, fault.seen, fault.action, persons, area, "quality")
+    persons = float(fault.share * population.sum())
+    return Finding(fault.level, fault.code, title, fault.seen, fault.action, persons, sole_area(areas), "quality")
 
 
 def _share_differing(pairs: pd.DataFrame) -> float:

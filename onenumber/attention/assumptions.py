@@ -6,26 +6,26 @@ import numpy as np
 import pandas as pd
 
 from census_core.errors import counted
-from estimation.dependence.choosing import household_source
 from estimation.overcount.rates import ERRORS
 from onenumber.attention.finding import Finding
 from onenumber.attention.results import StudyResults
 
 _MODEST_ODDS_RATIO = 2.0
 _MUCH_OVERCOUNT = 0.02
+_ENUMERATORS_COUNT = "the enumerators' count of occupied dwellings"
 _GROUNDS = {
     "odds_ratio": "the odds ratio that was set",
     "weighting_class": "the third list",
-    "occupied_households": "the enumerators' count of occupied dwellings",
-    "two_to_one": "the enumerators' count of occupied dwellings and the 2:1 rule",
-    "occupied_households_two_to_one": "the enumerators' count of occupied dwellings and the 2:1 rule",
+    "occupied_households": _ENUMERATORS_COUNT,
+    "two_to_one": f"{_ENUMERATORS_COUNT} and the 2:1 rule",
+    "occupied_households_two_to_one": f"{_ENUMERATORS_COUNT} and the 2:1 rule",
 }
 
 
 def findings(results: StudyResults) -> Iterator[Finding]:
     """Dependence, overcount, and the sources that the study does without."""
     summary = results.summary("estimation")
-    changes = results.totals("steps").query("level == 'nation'").set_index("step")["change"]
+    changes = results.of_nation("steps").set_index("step")["change"]
     yield _independence(results) if summary["dependence"] == "none" else _dependence(results, changes["dependence"])
     yield from _overcount(results)
     if not results.tables.has("comparators"):
@@ -45,12 +45,9 @@ def _beside_the_interval(results: StudyResults) -> str:
 
 def _independence(results: StudyResults) -> Finding:
     """Its size is what a modest dependence would add."""
-    rows = results.totals("sensitivity").query("level == 'nation'").sort_values("odds_ratio")
+    rows = results.of_nation("sensitivity").sort_values("odds_ratio")
     ratios, added = rows["odds_ratio"].to_numpy(), None
-    has_count = (
-        results.tables.has("alternative_households")
-        or household_source(results.tables, results.settings) == "dummy_forms"
-    )
+    has_count = results.tables.has("alternative_households") or results.household_source == "dummy_forms"
     reason = "it is switched off" if has_count else "the study has no outside count"
     seen = (
         f"No adjustment is made for dependence between census and survey, since {reason}. If the households that the "
@@ -94,14 +91,9 @@ def _remedies(results: StudyResults, has_count: bool) -> str:
 def _dependence(results: StudyResults, change: float) -> Finding:
     summary, options = results.summary("estimation"), results.settings.estimation
     counts_households = results.tables.has("alternative_households") and options.odds_ratio is None
-    ground = _GROUNDS.get(summary["dependence"], "the outside count of households")
-    if summary["dependence"] == "odds_ratio" and counts_households:
-        ground = "the outside count of households"
-    if (
-        ground == "the outside count of households"
-        and household_source(results.tables, results.settings) == "dummy_forms"
-    ):
-        ground = "the enumerators' count of occupied dwellings"
+    ground = _GROUNDS.get(summary["dependence"])
+    if ground is None or (summary["dependence"] == "odds_ratio" and counts_households):
+        ground = _ENUMERATORS_COUNT if results.household_source == "dummy_forms" else "the outside count of households"
     seen = (
         f"The adjustment for dependence, which allows for people whom both sources missed, "
         f"{'adds' if change >= 0 else 'takes away'} {counted(abs(change), 'person')}{_beside_the_interval(results)}. "

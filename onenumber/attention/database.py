@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from census_core.errors import counted, examples
-from census_core.margins import ALL, TOTAL
-from onenumber.attention.finding import Finding
+from census_core.margins import TOTAL
+from onenumber.attention.finding import Finding, sole_area
 from onenumber.attention.results import AUTHORITY, StudyResults
 
 
@@ -28,7 +28,7 @@ def of_the_controls(results: StudyResults) -> Iterator[Finding]:
             seen,
             "Quote the estimate beside the database's total there.",
             persons,
-            above["area"].iloc[0] if len(above) == 1 else ALL,
+            sole_area(above["area"]),
             "imputation",
         )
     moved = changes.loc[changes["reason"].ne("rounding") & changes["change"].abs().ge(1), "change"].abs()

@@ -1,43 +1,31 @@
 """Findings on how the estimates were made: the rules for awkward data, and models that did not converge."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import pandas as pd
 
 from census_core.errors import examples
 from census_core.margins import ALL, TOTAL
-from onenumber.attention.finding import Finding, Level
+from onenumber.attention.finding import Finding, sole_area
 from onenumber.attention.results import AUTHORITY, StudyResults
 
-
-@dataclass(frozen=True)
-class _Wording:
-    """`{where}` in `seen` stands for the areas or details of the rule's uses."""
-
-    level: Level
-    code: str
-    title: str
-    seen: str
-    action: str
-
-
 _RULES = {
-    "column of marks not read": _Wording(
+    "column of marks not read": Finding(
         "check",
         "marks_not_read",
         "A column of fieldwork marks was not read",
         "The values of {where} are not the ones that onenumber knows, so the column changes nothing in the estimate.",
         "If it marks movers, returns or errors, translate its values with `codes` in study.toml.",
     ),
-    "unknown mark": _Wording(
+    "unknown mark": Finding(
         "check",
         "marks_unknown",
         "Some fieldwork marks are not understood",
         "Some values of {where} are not ones that onenumber knows, and were read as blank.",
         "Correct their spelling, or translate them with `codes` in study.toml.",
     ),
-    "movers' coverage not measured": _Wording(
+    "movers' coverage not measured": Finding(
         "check",
         "movers_not_measured",
         "The coverage of movers is not measured",
@@ -45,7 +33,7 @@ _RULES = {
         "have been missed more often than others.",
         "Give their census-day postcode in the column `alternative_postcode`, or list those who moved out.",
     ),
-    "E-sample fits no search area": _Wording(
+    "E-sample fits no search area": Finding(
         "serious",
         "e_sample_does_not_fit",
         "The E-sample and the links disagree about errors in the census",
@@ -53,28 +41,28 @@ _RULES = {
         "explain were used.",
         "Add the column `reason` to `e_sample`.",
     ),
-    "authority with no sample": _Wording(
+    "authority with no sample": Finding(
         "check",
         "authority_not_surveyed",
         "Some authorities have no survey of their own",
         "The estimates for {where} rest on the other authorities, and have wider intervals.",
         "If they were surveyed, add their records. Otherwise hold their figures against other sources.",
     ),
-    "column left out of the model": _Wording(
+    "column left out of the model": Finding(
         "check",
         "column_left_out",
         "A column could not be used to tell who was missed",
         "The survey lacks many of the census's categories of {where}.",
         "Check that both sources code it alike.",
     ),
-    "helper model did not converge": _Wording(
+    "helper model did not converge": Finding(
         "check",
         "helper_model_not_converged",
         "A supporting model did not converge",
         "The model of {where} was stopped early, and its last values were used.",
         "Compare the totals with those of the other methods.",
     ),
-    "weight capped": _Wording(
+    "weight capped": Finding(
         "check",
         "weight_capped",
         "The adjustment of some groups was held at its limit",
@@ -82,21 +70,21 @@ _RULES = {
         "`estimation.maximum_weight`. Its estimate may be too low.",
         "Check the links there before you raise the limit.",
     ),
-    "no alternative households": _Wording(
+    "no alternative households": Finding(
         "check",
         "outside_count_has_gaps",
         "The outside count of households has gaps",
         "It has no row for all or part of {where}. Nothing is added there for households that both sources missed.",
         "Add the rows to `alternative_households`.",
     ),
-    "alternative far from the estimate": _Wording(
+    "alternative far from the estimate": Finding(
         "check",
         "outside_count_far",
         "The outside count of households is far from the survey's estimate",
         "The two are over 5% apart in {where}. The outside count was used as given.",
         "Check that it is of occupied private households on census day.",
     ),
-    "few survey records matched": _Wording(
+    "few survey records matched": Finding(
         "serious",
         "few_matched",
         "Few of the survey's persons were found in the census",
@@ -105,6 +93,8 @@ _RULES = {
         "Look at the unlinked persons in `onenumber review`.",
     ),
 }
+"""The finding for each rule. `{where}` stands for the areas or details of its uses."""
+
 _OMITTED = "column outside the model matters"
 _SAID_ELSEWHERE = ("no convergence", "stratum with no answers", _OMITTED)
 
@@ -143,19 +133,16 @@ def findings(results: StudyResults) -> Iterator[Finding]:
 
 def _of_rule(name: str, uses: pd.DataFrame, results: StudyResults) -> Finding:
     """The persons at stake are those whom the estimate adds in the authorities concerned."""
-    unworded = _Wording(
+    unworded = Finding(
         "check", "estimation_rule", name[0].upper() + name[1:], "This is so in {where}.", uses["treatment"].iloc[0]
     )
     wording, areas = _RULES.get(name, unworded), uses["area"].unique()
     where = uses["area"].where(uses["area"] != ALL, uses["detail"].fillna(uses["unit"] + "s")).dropna().unique()
     totals = results.estimated("person", AUTHORITY, TOTAL).reindex(areas).dropna(subset="estimate")
-    return Finding(
-        wording.level,
-        wording.code,
-        wording.title,
-        wording.seen.format(where=examples(where)),
-        wording.action,
-        float((totals["estimate"] - totals["census_count"]).abs().sum()) if len(totals) else None,
-        areas[0] if len(areas) == 1 else ALL,
-        "methods",
+    return replace(
+        wording,
+        seen=wording.seen.format(where=examples(where)),
+        persons=float((totals["estimate"] - totals["census_count"]).abs().sum()) if len(totals) else None,
+        area=sole_area(areas),
+        topic="methods",
     )

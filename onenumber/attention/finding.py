@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -52,6 +52,11 @@ class Finding:
     def message(self) -> str:
         """The whole finding as one paragraph."""
         return f"{self.title}. {self.body}"
+
+
+def sole_area(areas: Collection[str]) -> str:
+    """The `area` of a finding about these authorities: the whole study, unless there is just one."""
+    return next(iter(areas)) if len(areas) == 1 else WHOLE_STUDY
 
 
 def _rounded(persons: float | None) -> str:

@@ -60,8 +60,6 @@ def write_quality(results: StudyResults, findings: Sequence[Finding], folder: Pa
         results.quality.write(folder)
     if results.has("linkage"):
         write_parquet(results.content_error, folder / "content_error.parquet")
-        write_json(_waiting(results.review.waiting), folder / WAITING_FILE)
-
-
-def _waiting(cases: dict[str, int]) -> dict[str, int]:
-    return {"cases_waiting": sum(cases.values()), "cases_in_doubt": cases.get(RESOLVE, 0) + cases.get(DUPLICATE, 0)}
+        cases = results.review.waiting
+        in_doubt = cases.get(RESOLVE, 0) + cases.get(DUPLICATE, 0)
+        write_json({"cases_waiting": sum(cases.values()), "cases_in_doubt": in_doubt}, folder / WAITING_FILE)

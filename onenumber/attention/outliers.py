@@ -1,16 +1,15 @@
 """Authorities and clusters that are far from the rest: in their match rate, their movers or their overcount."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
 from census_core.errors import counted, examples
-from census_core.margins import ALL
 from census_core.scope import IN_MOVER, MOVED_IN, NO_ORIGIN, NON_MOVER
 from estimation.overcount.rates import ERRORS
-from onenumber.attention.finding import Finding
+from onenumber.attention.finding import Finding, sole_area
 from onenumber.attention.inputs.domains import is_among_postcodes
 from onenumber.attention.results import AUTHORITY, StudyResults
 
@@ -37,16 +36,19 @@ def _surveyed(results: StudyResults) -> pd.DataFrame:
     chances = ["p_here", "p_elsewhere", "p_set_aside"]
     status = results.table("linkage/person_status", ["source", "household_id", "postcode", "residence", *chances])
     sample = results.counts.without_survey_of(results.settings.quality.rejected).sample
-    sample = sample[~is_among_postcodes(sample["postcode"], list(results.settings.estimation.excluded_postcodes))]
+    sample = sample[~is_among_postcodes(sample["postcode"], results.settings.estimation.excluded_postcodes)]
     sample = sample.assign(cluster=sample.groupby(["stratum", "psu"]).ngroup())
     persons = status[status["source"] == "ccs"].merge(sample, on="postcode")
     return persons.assign(missed=(1 - persons[chances].sum(axis=1)).clip(0, 1))
 
 
-def _rates(persons: pd.DataFrame, name: str, peers: pd.Series | None = None) -> pd.DataFrame:
-    """Each authority's weighted `rate`, its `se`, and the rate that the `rest` have in the same classes."""
+def _rates(persons: pd.DataFrame, name: str, outlying: Collection[str] = ()) -> pd.DataFrame:
+    """Each authority's weighted `rate`, its `se`, and the rate that the `rest` have in the same classes.
+
+    The `outlying` authorities are no part of the rest.
+    """
     rows = persons.assign(amount=persons["weight"] * persons[name])
-    among_peers = rows[["amount", "weight"]].mul(rows[AUTHORITY].isin(peers) if peers is not None else 1, axis=0)
+    among_peers = rows[["amount", "weight"]].mul(~rows[AUTHORITY].isin(outlying), axis=0)
 
     def of_others(keys: list[str]) -> pd.Series:
         everybody = among_peers.groupby([rows[key] for key in keys] or np.zeros(len(rows))).transform("sum")
@@ -71,7 +73,8 @@ def _far_above(rates: pd.DataFrame) -> pd.DataFrame:
 
 
 def _match_rates(persons: pd.DataFrame, results: StudyResults) -> Iterator[Finding]:
-    population, high = results.counts.persons("census_persons"), _far_above(_rates(persons, "missed"))
+    population, rates = results.counts.persons("census_persons"), _rates(persons, "missed")
+    high = _far_above(rates)
     for area, (rate, rest, _) in high.iterrows():
         yield Finding(
             "serious" if rate - rest >= _SERIOUS_EXCESS else "check",
@@ -84,7 +87,8 @@ def _match_rates(persons: pd.DataFrame, results: StudyResults) -> Iterator[Findi
             str(area),
             "linkage",
         )
-    rates = _rates(persons, "missed", persons[AUTHORITY][~persons[AUTHORITY].isin(high.index)].drop_duplicates())
+    if len(high):
+        rates = _rates(persons, "missed", high.index)
     low = _far_above(rates.rename(columns={"rate": "rest", "rest": "rate"}).eval("rest = 2 * rest"))
     for area, (rate, rest, _) in rates.loc[low.index].iterrows():
         yield Finding(
@@ -160,7 +164,7 @@ def _of_clusters(failed: pd.DataFrame, results: StudyResults) -> Finding:
         "whole authority.",
         "Find out which. A failed survey can be left out with `estimation.excluded_postcodes`.",
         float(failed["excess"].sum()),
-        areas[0] if len(areas) == 1 else ALL,
+        sole_area(areas),
         "linkage",
     )
 

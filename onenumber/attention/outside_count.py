@@ -12,8 +12,7 @@ from scipy.special import ndtri
 
 from census_core.errors import counted, examples
 from census_core.margins import ALL
-from estimation.dependence.choosing import household_source
-from onenumber.attention.finding import Finding, Level
+from onenumber.attention.finding import Finding, Level, sole_area
 from onenumber.attention.results import StudyResults
 
 _FALSE_ALARMS: dict[Level, float] = {"serious": 0.0002, "check": 0.005}
@@ -40,9 +39,7 @@ def findings(results: StudyResults) -> Iterator[Finding]:
             named = local[is_clear.drop(ALL)]
             is_general = is_clear[ALL] and (not len(named) or (beyond.drop(ALL) > local["se"]).mean() > 0.7)
             if is_general or len(named):
-                yield _finding(
-                    level, areas.loc[[ALL]] if is_general else named, household_source(results.tables, results.settings)
-                )
+                yield _finding(level, areas.loc[[ALL]] if is_general else named, results.household_source)
                 break
 
 
@@ -54,9 +51,7 @@ def _gaps(results: StudyResults) -> pd.DataFrame:
     before, after = homes.xs("overcount"), homes.xs("dependence")
     # The adjusted total has an error of its own only if the count has one, or is of the sampled areas.
     se = np.hypot(before["se"], after["se"] if results.settings.estimation.alternative_error else 0)
-    components = results.table("estimation/household_components").query(
-        "variable == 'total' and component == 'omissions'"
-    )
+    components = results.household_components.query("variable == 'total' and component == 'omissions'")
     omissions = components[components["level"].isin(["nation", "local_authority"])].set_index("area")["estimate"]
     curve = results.totals("sensitivity", "household").pivot_table("estimate", "odds_ratio", "area")
     slope = (curve.iloc[-1] - curve.iloc[0]) / np.ptp(curve.index) if len(curve) > 1 else omissions / 4
@@ -97,6 +92,6 @@ def _finding(level: Level, areas: pd.DataFrame, source: str) -> Finding:
         f"{seen} The estimate follows the count.",
         f'Check `{source}`. To do without it, set `dependence = "none"` under `[estimation]`.',
         abs(float(total["persons"])),
-        areas.index[0] if len(areas) == 1 else ALL,
+        sole_area(areas.index),
         "steps",
     )

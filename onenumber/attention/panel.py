@@ -6,7 +6,7 @@ import pandas as pd
 
 from census_core.errors import counted, examples
 from census_core.margins import ALL
-from onenumber.attention.finding import Finding
+from onenumber.attention.finding import Finding, sole_area
 from onenumber.attention.results import AUTHORITY, StudyResults
 
 _SERIOUS_SHARE = 0.01
@@ -25,16 +25,15 @@ def findings(results: StudyResults) -> Iterator[Finding]:
     waiting = quality.flags[quality.flags["decision"] == "open"]
     is_grave = waiting["severity"] >= _SERIOUS_SHARE
     for area, flags in waiting[is_grave].groupby(AUTHORITY, sort=False):
-        title = f"The estimate for {_named(str(area))} does not fit other evidence"
+        title = f"The estimate for {area_name(str(area))} does not fit other evidence"
         yield Finding("serious", "implausible_estimate", title, *_said(flags), _at_stake(flags), str(area), "quality")
     if len(flags := waiting[~is_grave]):
         areas = flags[AUTHORITY].unique()
         seen, action = _said(flags[flags[AUTHORITY] == areas[0]])
         if len(areas) > 1:
-            seen += f" There are smaller flags in {examples(map(_named, areas[1:]))}."
-        title, area = f"{counted(len(flags), 'figure awaits', 'figures await')} the quality assurance panel", areas[0]
-        where = area if len(areas) == 1 else ALL
-        yield Finding("check", "quality_flags", title, seen, action, _at_stake(flags), where, "quality")
+            seen += f" There are smaller flags in {examples(map(area_name, areas[1:]))}."
+        title = f"{counted(len(flags), 'figure awaits', 'figures await')} the quality assurance panel"
+        yield Finding("check", "quality_flags", title, seen, action, _at_stake(flags), sole_area(areas), "quality")
     changes = results.totals("steps").query("step == 'borrowing'").set_index("area")["change"]
     for area, reason in sorted(rejected.items()):
         yield Finding(
@@ -58,7 +57,8 @@ def findings(results: StudyResults) -> Iterator[Finding]:
         )
 
 
-def _named(area: str) -> str:
+def area_name(area: str) -> str:
+    """An authority's code, or the nation in words."""
     return "the nation" if area == ALL else area
 
 
@@ -69,7 +69,7 @@ def _said(flags: pd.DataFrame) -> tuple[str, str]:
         _WHAT[check].format(groups=examples(flags.loc[flags["check"] == check, "group"], 3)) for check in sizes.index
     ]
     return (
-        f"In {_named(flags[AUTHORITY].iloc[0])}, {'; '.join(parts)}. Field work may have missed some addresses or "
+        f"In {area_name(flags[AUTHORITY].iloc[0])}, {'; '.join(parts)}. Field work may have missed some addresses or "
         "groups altogether, or the other source may be at fault.",
         "The panel should look, and record its decision under `[quality]` in study.toml.",
     )

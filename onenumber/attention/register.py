@@ -9,7 +9,7 @@ from census_core.frames import read_json
 from census_core.margins import ALL
 from census_core.tables import REGISTER_FILE
 from estimation.results.components import FROM_REGISTER, WRONG_IN_REGISTER
-from onenumber.attention.finding import Finding, Level
+from onenumber.attention.finding import Finding, Level, sole_area
 from onenumber.attention.results import StudyResults
 
 _MOST_UNCOVERED = 0.2
@@ -34,7 +34,7 @@ def of_the_register(results: StudyResults) -> Iterator[Finding]:
             "register holds fewer than half as many. Those whom both the census and the survey missed are then found "
             "in some places and not in others, so the areas' figures are not alike.",
             f"Supply the whole register. {_WITHOUT}",
-            area=lacking.index[0] if len(lacking) == 1 else ALL,
+            area=sole_area(lacking.index),
         )
     if areas["other_ages"].sum() > areas["persons"].sum() / 2:
         yield Finding(

@@ -13,16 +13,15 @@ from census_core.margins import ALL, NATION, TOTAL, control_margins
 from census_core.settings import Settings
 from census_core.tables import StudyTables
 from census_core.tasks import Runner
+from estimation.dependence.choosing import household_source
 from estimation.quality import Quality, assess_quality
 from estimation.quality.content_error import LinkedAnswers, content_error, linked_answers
-from onenumber.attention.inputs.counts import COUNTS_FOLDER, InputCounts, count_inputs
+from onenumber.attention.inputs.counts import AUTHORITY, COUNTS_FOLDER, InputCounts, count_inputs
 from onenumber.pipeline.manifest import MANIFEST_FILE
 from onenumber.pipeline.results import RESULTS_FOLDER
 
 if TYPE_CHECKING:
     from linkage.review.progress import ReviewState
-
-AUTHORITY = "local_authority"
 
 
 def with_totals(areas: pd.DataFrame) -> pd.DataFrame:
@@ -98,14 +97,22 @@ class StudyResults:
     def quality(self) -> Quality:
         """The quality assurance of the estimates."""
         imputed = self.areas.reset_index() if self.has("imputation") and not self.has_own_controls else None
-        return assess_quality(
-            self.estimates, self.tables, self.settings.quality, imputed, self.table("estimation/household_components")
-        )
+        return assess_quality(self.estimates, self.tables, self.settings.quality, imputed, self.household_components)
 
     @cached_property
     def components(self) -> pd.DataFrame:
         """The components of coverage for persons."""
         return self.table("estimation/components")
+
+    @cached_property
+    def household_components(self) -> pd.DataFrame:
+        """The components of coverage for households."""
+        return self.table("estimation/household_components")
+
+    @property
+    def household_source(self) -> str:
+        """The table that gives the outside count of households."""
+        return household_source(self.tables, self.settings)
 
     @cached_property
     def counts(self) -> InputCounts:
@@ -166,6 +173,10 @@ class StudyResults:
         """The rows of a table of the estimation for the nation and for each authority."""
         rows = self.table(f"estimation/{name}")
         return rows[rows["unit"].eq(unit) & rows["level"].isin([NATION, AUTHORITY])]
+
+    def of_nation(self, name: str, unit: str = "person") -> pd.DataFrame:
+        """The nation's rows of a table of the estimation."""
+        return self.totals(name, unit).query("level == 'nation'")
 
     @cached_property
     def margin(self) -> float:

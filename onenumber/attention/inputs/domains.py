@@ -1,6 +1,6 @@
 """Naming the widest part of the study in which a fault shows."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from census_core.errors import examples
 from census_core.frames import TEXT
 from census_core.margins import ALL
+from onenumber.attention.finding import sole_area
 from onenumber.attention.inputs.counts import AUTHORITY
 
 CELL = [AUTHORITY, "htc"]
@@ -27,8 +28,7 @@ class Part:
     @property
     def area(self) -> str:
         """The authority, if the part lies in one that was picked out."""
-        areas = self.rows[AUTHORITY].unique()
-        return areas[0] if self.keys and len(areas) == 1 else ALL
+        return sole_area(self.rows[AUTHORITY].unique()) if self.keys else ALL
 
     @property
     def name(self) -> str:
@@ -69,6 +69,6 @@ def widest_first(
             rows = rows[~chosen]
 
 
-def is_among_postcodes(postcodes: pd.Series, listed: Sequence[str]) -> pd.Series:
+def is_among_postcodes(postcodes: pd.Series, listed: Collection[str]) -> pd.Series:
     """Which postcodes are among those that a setting lists, in any case and spacing."""
     return postcodes.str.replace(" ", "").str.upper().isin([code.replace(" ", "").upper() for code in listed])

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from census_core.errors import counted, examples
-from census_core.margins import ALL
-from onenumber.attention.finding import Finding, Level
+from onenumber.attention.finding import Finding, Level, sole_area
 from onenumber.attention.inputs.counts import AUTHORITY, InputCounts
 from onenumber.attention.inputs.domains import CELL, DOMAINS, Part, is_among_postcodes, keyed, widest_first
 
@@ -23,7 +22,7 @@ Test = Callable[[pd.DataFrame], pd.Series]
 
 def of_the_survey(counts: InputCounts, excluded: Collection[str]) -> Iterator[Finding]:
     """Parts of the sample with no answers, with few, or with far more persons than the census has."""
-    whole = rows = counts.sample[~is_among_postcodes(counts.sample["postcode"], list(excluded))]
+    whole = rows = counts.sample[~is_among_postcodes(counts.sample["postcode"], excluded)]
     for part in _parts(rows, _is_silent, (*DOMAINS, ["stratum"], _CLUSTER)):
         yield _silent(part, whole, counts)
         rows = rows.drop(part.rows.index)
@@ -140,7 +139,7 @@ def of_the_census(counts: InputCounts) -> Iterator[Finding]:
             "estimate adds nobody to an area in which nobody was counted.",
             "Find the forms, or take areas where nobody lives out of the geography.",
             float(gaps["empty_areas"].sum() * size),
-            gaps.index[0] if len(gaps) == 1 else ALL,
+            sole_area(gaps.index),
         )
 
 
@@ -158,5 +157,5 @@ def _without_members(
             f"{source}_persons. That file may have been cut short, or vacant dwellings may be listed as households.",
             "Supply the persons, or remove the dwellings.",
             float((shares * counts.persons("census_persons")).sum()) if source == "census" else None,
-            shares.index[0] if len(shares) == 1 else ALL,
+            sole_area(shares.index),
         )

@@ -12,8 +12,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from census_core.errors import counted, examples
-from census_core.margins import ALL
-from onenumber.attention.finding import Finding
+from onenumber.attention.finding import Finding, sole_area
 from onenumber.attention.inputs.counts import AUTHORITY, InputCounts
 from onenumber.attention.inputs.domains import CELL, DOMAINS, Part, is_among_postcodes, keyed, widest_first
 
@@ -30,7 +29,7 @@ def findings(counts: InputCounts, excluded: Collection[str]) -> Iterator[Finding
     """Single weights that stand out, parts whose weights do not add up, and classes that have no sample."""
     sample = counts.sample.assign(load=lambda rows: rows["weight"] * rows["households"])
     usual, is_outlying = _usual_weights(sample, counts.cells)
-    if (odd := is_outlying & ~is_among_postcodes(sample["postcode"], list(excluded))).any():
+    if (odd := is_outlying & ~is_among_postcodes(sample["postcode"], excluded)).any():
         yield _outlying(sample.assign(usual=usual)[odd], counts)
     sample["weight"] = sample["weight"].mask(is_outlying, usual)
     sample["load"] = sample["weight"] * sample["households"]
@@ -80,7 +79,7 @@ def _outlying(rows: pd.DataFrame, counts: InputCounts) -> Finding:
         f"the total. A decimal point may have slipped.{others}",
         "Correct the weight in `ccs_sample`.",
         None if missed is None else missed * min(share, 1),
-        areas[0] if len(areas) == 1 else ALL,
+        sole_area(areas),
     )
 
 
