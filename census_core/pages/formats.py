@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from datetime import date, datetime
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -32,9 +33,9 @@ class Numbers(list[str]):
     """A column of formatted numbers, which a table sets to the right."""
 
 
-def each(form: Callable[..., str], *columns: Iterable[Any]) -> Numbers:
-    """A column in one format."""
-    return Numbers(map(form, *columns))
+def each(form: Callable[..., str], *columns: Iterable[Any], **options: Any) -> Numbers:
+    """A column in one format, which is given the `options`."""
+    return Numbers(map(partial(form, **options), *columns))
 
 
 def decimal(value: float, places: int = 2, sign: bool = False) -> str:

@@ -39,6 +39,7 @@ def write_match_page(judged: JudgedMatch, path: Path, with_fields: bool) -> None
     """Write the page as one file that needs nothing else."""
     match, evidence = judged.run.match, judged.evidence
     model = [*parts.contributions(evidence), *parts.levels(evidence), parts.dependences(evidence)]
+    blocking: list[Block] = [parts.missed_by_blocking(match.missed_links), parts.blocking_passes(match.passes)]
     sections = [
         PageSection("attention", "What needs attention", _attention(judged), "Attention"),
         PageSection("score", "Against the known answers", _score(match.score) if match.score else [], "Score"),
@@ -46,7 +47,7 @@ def write_match_page(judged: JudgedMatch, path: Path, with_fields: bool) -> None
         PageSection("model", "The model", model, "Model"),
         PageSection("weights", "The match weights", parts.match_weights(match.pairs), "Weights"),
         PageSection("pairs", "Some pairs, field by field", explained_pairs(match, with_fields), "Pairs"),
-        PageSection("blocking", "Finding the pairs to compare", _blocking(match), "Blocking"),
+        PageSection("blocking", "Finding the pairs to compare", blocking, "Blocking"),
         PageSection("clusters", "Clusters: the records of each person", _clusters(match), "Clusters"),
         PageSection("ids", "Lasting ids", _ids(match, judged.on_ids), "Ids"),
     ]
@@ -96,14 +97,6 @@ def _columns(judged: JudgedMatch) -> Facts:
     return Facts({name: " ".join(line[0].upper() + line[1:] for line in own) for name, own in lines.items()})
 
 
-def _blocking(match: Match) -> list[Block]:
-    return [
-        "Two records are compared only if they have something in common, such as a postcode and a surname. "
-        f"Roughly {plural(round(match.missed_links), 'true link')} had too little in common to be compared.",
-        parts.blocking_passes(match.passes),
-    ]
-
-
 def _clusters(match: Match) -> list[Block]:
     sizes = match.clusters["cluster_id"].value_counts(sort=False).sort_values(ascending=False, kind="stable")
     band = np.digitize(sizes, _SIZES) - 1
@@ -114,15 +107,11 @@ def _clusters(match: Match) -> list[Block]:
         "Clusters": bar_column(persons, count),
         "Records": each(count, records),
     }
-    largest = sizes[sizes > 1].head(5)
-    listed = {"Cluster id": largest.index.astype(str), "Records": each(count, largest)}
-    return [
-        SideBySide(
-            [Table("The sizes of the clusters", columns), Table("The largest clusters", listed)][
-                : 1 + bool(len(largest))
-            ]
-        )
-    ]
+    tables = [Table("The sizes of the clusters", columns)]
+    if len(largest := sizes[sizes > 1].head(5)):
+        listed = {"Cluster id": largest.index.astype(str), "Records": each(count, largest)}
+        tables.append(Table("The largest clusters", listed))
+    return [SideBySide(tables)]
 
 
 def _ids(match: Match, lines: list[str]) -> list[Block]:
@@ -162,7 +151,7 @@ def _score(score: MatchScore) -> list[Block]:
     promised = {
         "Probability": [f"{low:g} to {high:g}" for low, high in zip(bands["above"], bands["up_to"], strict=True)],
         "Pairs": each(count, bands["pairs"]),
-        "Promised": each(decimal, bands["promised"], [1] * len(bands)),
+        "Promised": each(decimal, bands["promised"], places=1),
         "True": each(count, bands["true"]),
     }
     honest = "The probabilities of a band's pairs add up to the links that they promise."
@@ -188,9 +177,9 @@ def _accuracy(table: pd.DataFrame) -> Mapping[str, Any]:
         "Above": [f"{threshold:g}" for threshold in table["threshold"]],
         "False": each(count, table["false"]),
         "Missed": each(count, table["missed"]),
-        "Precision": each(lambda share: percent(share, 2), table["precision"]),
-        "Recall": each(lambda share: percent(share, 2), table["recall"]),
-        "F": each(lambda f: decimal(f, 4), table["f"]),
+        "Precision": each(percent, table["precision"], places=2),
+        "Recall": each(percent, table["recall"], places=2),
+        "F": each(decimal, table["f"], places=4),
     }
 
 
@@ -202,8 +191,8 @@ def _errors(errors: pd.DataFrame) -> list[Block]:
         columns = {
             "Left": shown["left_id"],
             "Right": shown["right_id"],
-            "Weight": each(lambda weight: decimal(weight, 1, sign=True), shown["match_weight"]),
-            "Probability": each(lambda share: percent(share, 2), shown["probability"]),
+            "Weight": each(decimal, shown["match_weight"], places=1, sign=True),
+            "Probability": each(percent, shown["probability"], places=2),
             "Fields that conflict": shown["conflicts"],
             **({"Reason": shown["reason"]} if kind == "missed" else {"Status": shown["status"]}),
         }

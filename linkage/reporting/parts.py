@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from census_core.pages.blocks import Block, Chart, SideBySide, Table, bar_column
 from census_core.pages.charts import Scale, Series, bar_chart, finished
 from census_core.pages.drawing import AMBER, BLUE, INK, new_chart, styled
-from census_core.pages.formats import count, decimal, each, heading, in_words, percent, words
+from census_core.pages.formats import count, decimal, each, heading, in_words, percent, plural, words
 from linkage.fellegi_sunter.dependence import EVERYBODY, RecordValues
 from linkage.fellegi_sunter.explaining import PairEvidence
 from linkage.fellegi_sunter.m_and_u import APART
 
 _STATUSES = {"linked": ("Linked", BLUE), "rejected": ("Not linked", INK), "review": ("In doubt", AMBER)}
+_PARENT_NAMES = {"dob_year": "year of birth", "birth": "date of birth"}
 _LEAST_EXCESS = 0.001
 
 
@@ -90,7 +91,7 @@ def dependences(links: PairEvidence) -> Block:
     if table.empty:
         return "No dependence between fields was found: different persons who agree on one agree on others by chance."
     columns = {
-        "Different persons who share": [heading(_parent_name(name)) for name in table["parent"]],
+        "Different persons who share": [heading(_PARENT_NAMES.get(name, name)) for name in table["parent"]],
         "Often also share": list(map(words, table["field"])),
         "Excess": bar_column(table["excess"], percent),
     }
@@ -99,10 +100,6 @@ def dependences(links: PairEvidence) -> Block:
         "linked records have. That agreement then weighs less. An excess under 0.1% is not shown."
     )
     return Table("Fields that go together", columns, note)
-
-
-def _parent_name(name: str) -> str:
-    return {"dob_year": "year of birth", "birth": "date of birth"}.get(name, name)
 
 
 def match_weights(pairs: pd.DataFrame) -> list[Block]:
@@ -129,6 +126,14 @@ def _histogram(pairs: pd.DataFrame, width: float) -> Figure:
     finished(figure, axes, axes.yaxis, Scale("Pairs"))
     axes.set_yticks([0, *10 ** np.arange(int(np.log10(max(axes.get_ylim()[1], 1))) + 1)])
     return figure
+
+
+def missed_by_blocking(links: float) -> str:
+    """What blocking is, and that it lost about so many true links."""
+    return (
+        "Two records are compared only if they have something in common, such as a postcode and a surname. "
+        f"Roughly {plural(round(links), 'true link')} had too little in common to be compared."
+    )
 
 
 def blocking_passes(passes: pd.DataFrame) -> Table:

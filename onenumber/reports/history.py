@@ -109,7 +109,6 @@ def _record(sources: ReportSources) -> RunRecord:
     if controls := stages.get("imputation", {}).get("options", {}).get("controls"):
         settings["impute --controls"] = controls
     versions = {stages[name]["basis"][VERSION] for name in _STAGES if name in stages}
-    has_population = sources.has("estimation") or sources.has("imputation")
     return RunRecord(
         reported=datetime.now(UTC).replace(second=0, microsecond=0),
         version=", ".join(sorted(versions or {__version__})),
@@ -120,8 +119,8 @@ def _record(sources: ReportSources) -> RunRecord:
         inputs=sources.manifest.get("inputs", {}),
         settings=settings,
         decisions=stages.get("linkage", {}).get("basis", {}).get("the clerical decisions", ""),
-        figures=_figures(sources) if has_population else {},
-        authorities=sources.one_numbers.astype(int).to_dict() if has_population else {},
+        figures=_figures(sources) if sources.has_population else {},
+        authorities=sources.one_numbers.astype(int).to_dict() if sources.has_population else {},
     )
 
 

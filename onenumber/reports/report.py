@@ -89,13 +89,13 @@ def write_report(
 
 
 def _opening(sources: ReportSources) -> list[Block]:
-    if not (sources.has("estimation") or sources.has("imputation")):
+    if not sources.has_population:
         return [Headline("The one number", "Not yet estimated", code("onenumber estimate", "Run {}."))]
     number, counted = sources.one_numbers.sum(), sources.population["counted"].sum()
     counted_households, households = sources.households
     figures = [
         ("Counted by the census", count(counted), "persons"),
-        *authorities.added_tiles(sources, number - counted, sources.from_register.sum()),
+        *authorities.added_tiles(sources, number - counted, sources.population["register"].sum()),
         ("Census coverage", percent(ratio(counted, number)), "of the one number"),
         ("Households", count(households), f"{count(counted_households)} counted"),
     ]

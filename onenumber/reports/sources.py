@@ -1,5 +1,6 @@
 """What a study's results say, read once and only as far as the report needs. Any stage may not have run."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,12 +9,19 @@ import pyarrow.parquet as pq
 
 from census_core.frames import read_parquet, to_frame
 from census_core.margins import TOTAL
+from census_core.pages.blocks import link
+from onenumber.attention.panel import area_name
 from onenumber.attention.results import AUTHORITY, StudyResults
 
 
 @dataclass(frozen=True)
 class ReportSources(StudyResults):
     """A study's results, with what only the report needs of them."""
+
+    @property
+    def has_population(self) -> bool:
+        """Whether there are estimates or a database."""
+        return self.has("estimation") or self.has("imputation")
 
     @cached_property
     def population(self) -> pd.DataFrame:
@@ -32,6 +40,11 @@ class ReportSources(StudyResults):
         return pd.concat(parts, ignore_index=True)
 
     @cached_property
+    def by_age_sex(self) -> pd.DataFrame:
+        """The nation's persons `counted` and `adjusted`, by age-sex group."""
+        return self.population.groupby("age_sex")[["counted", "adjusted"]].sum()
+
+    @cached_property
     def one_numbers(self) -> pd.Series:
         """Each authority's persons: in the database, or else in the controls that it is to meet."""
         if self.has("imputation"):
@@ -48,11 +61,10 @@ class ReportSources(StudyResults):
         return self.areas["counted_households"].sum(), self.areas["households"].sum()
 
     @cached_property
-    def from_register(self) -> pd.Series:
-        """Each authority's persons who were taken from the register."""
-        return self.population.groupby(AUTHORITY)["register"].sum().reindex(self.tables.authorities, fill_value=0)
-
-    @cached_property
     def anchors(self) -> dict[str, str]:
         """The anchor of each authority's section. Codes may not be safe as anchors."""
         return {code: f"authority-{number}" for number, code in enumerate(self.tables.authorities, 1)}
+
+    def links(self, areas: Iterable[str]) -> list[str]:
+        """Each area's name, which leads to its section if it has one."""
+        return [link(area, self.anchors[area]) if area in self.anchors else area_name(area) for area in areas]

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from census_core.ages import age_sex_groups
 from census_core.frames import to_frame
+from census_core.pages.formats import ratio
 from census_core.settings import Settings
 from onenumber.pipeline.hashes import files_under
 
@@ -73,7 +74,4 @@ def link_accuracy(pairs: pd.DataFrame, true_links: pd.DataFrame) -> tuple[float,
     """Precision and recall of the pairs more likely than not. Either record of a person counted twice is right."""
     made = pairs.loc[pairs["probability"] > 0.5, ["census_id", "ccs_id"]]
     right = made.merge(true_links.drop_duplicates())
-    wanted = true_links["ccs_id"].nunique()
-    return len(right) / len(made) if len(made) else float("nan"), right[
-        "ccs_id"
-    ].nunique() / wanted if wanted else float("nan")
+    return ratio(len(right), len(made)), ratio(right["ccs_id"].nunique(), true_links["ccs_id"].nunique())

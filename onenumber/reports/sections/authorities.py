@@ -7,7 +7,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from census_core.margins import TOTAL
-from census_core.pages.blocks import Block, Chart, Finder, Fold, SideBySide, Table, Tiles, link
+from census_core.pages.blocks import Block, Chart, Finder, Fold, SideBySide, Table, Tiles
 from census_core.pages.formats import category, change, count, each, percent, plural, ratio, span
 from census_core.pages.sketch import age_profile
 from census_core.variables import in_order
@@ -20,7 +20,7 @@ _ESTIMATED = ["estimate", "lower", "upper"]
 
 def blocks(sources: ReportSources, small_areas: SmallAreas) -> list[Block]:
     """The section, if there are estimates or a database."""
-    if not (sources.has("estimation") or sources.has("imputation")):
+    if not sources.has_population:
         return []
     totals, cells = _totals(sources), _cells(sources)
     flags = dict(list(sources.quality.flags.groupby(AUTHORITY))) if sources.has("estimation") else {}
@@ -52,19 +52,16 @@ def added_tiles(sources: ReportSources, added: float, from_register: float) -> l
 
 def _totals(sources: ReportSources) -> pd.DataFrame:
     """Each authority's figures. Those of a stage that has not run are absent."""
-    totals = pd.DataFrame(index=sources.tables.authorities)
-    totals["counted"] = sources.population.groupby(AUTHORITY)["counted"].sum().reindex(totals.index, fill_value=0)
-    totals["register"] = sources.from_register
+    totals = sources.population.groupby(AUTHORITY)[["counted", "register"]].sum()
+    totals = totals.reindex(sources.tables.authorities, fill_value=0)
     totals["adjusted"] = sources.one_numbers.reindex(totals.index, fill_value=0)
     if sources.has("estimation"):
         totals[_ESTIMATED] = sources.estimated("person", AUTHORITY, TOTAL)[_ESTIMATED]
         households = sources.estimated("household", AUTHORITY, TOTAL)
         totals["households"], totals["counted_households"] = households["estimate"], households["census_count"]
         settings = sources.settings.quality
-        decisions = dict.fromkeys(sources.quality.flags[AUTHORITY], "open") | dict.fromkeys(
-            settings.accepted, "accepted"
-        )
-        totals["decision"] = totals.index.map(decisions | dict.fromkeys(settings.rejected, "rejected"))
+        areas = {"open": sources.quality.flags[AUTHORITY], "accepted": settings.accepted, "rejected": settings.rejected}
+        totals["decision"] = totals.index.map({code: decision for decision, codes in areas.items() for code in codes})
     if sources.has("imputation"):
         totals["counted_households"] = sources.areas["counted_households"]
         totals["households"] = sources.areas["households"]
@@ -83,18 +80,12 @@ def _cells(sources: ReportSources) -> pd.DataFrame:
     return cells.sort_values("age_sex", key=lambda labels: labels.map(order), kind="stable")
 
 
-def _badge(decision: Any) -> str:
-    return "" if pd.isna(decision) else decision_badge(decision)
-
-
 def _overview(sources: ReportSources, totals: pd.DataFrame) -> Table:
+    added = _added(sources, totals["adjusted"] - totals["counted"], totals["register"])
     columns: dict[str, Any] = {
-        "Authority": [link(code, sources.anchors[code]) for code in totals.index],
+        "Authority": sources.links(totals.index),
         "Counted": each(count, totals["counted"]),
-        **{
-            name: each(change, it)
-            for name, it in _added(sources, totals["adjusted"] - totals["counted"], totals["register"]).items()
-        },
+        **{name: each(change, persons) for name, persons in added.items()},
         "One number": each(count, totals["adjusted"]),
     }
     if sources.has_own_controls and "estimate" in totals:
@@ -104,7 +95,7 @@ def _overview(sources: ReportSources, totals: pd.DataFrame) -> Table:
     columns["Coverage"] = each(percent, totals["counted"] / totals["adjusted"])
     columns["Households"] = each(count, totals["households"])
     if "decision" in totals and totals["decision"].notna().any():
-        columns["Checks"] = [_badge(decision) for decision in totals["decision"]]
+        columns["Checks"] = list(map(decision_badge, totals["decision"]))
     return Table("", columns, most=len(totals))
 
 
@@ -136,7 +127,7 @@ def _fold(
         found += [Chart("Persons by age and sex", picture, note), _by_group(sources, cells)]
     found += small_areas.of_authority(code)
     remark = Markup("{} {}").format(
-        f"{plural(total['adjusted'], 'person')}, coverage {coverage}", _badge(total.get("decision"))
+        f"{plural(total['adjusted'], 'person')}, coverage {coverage}", decision_badge(total.get("decision", ""))
     )
     return Fold(code, found, sources.anchors[code], remark)
 

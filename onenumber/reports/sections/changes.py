@@ -56,7 +56,7 @@ def _authorities(sources: ReportSources, movements: pd.DataFrame) -> Block:
     shares = table["now"] / table["before"] - 1
     shown = table.loc[shares.abs().sort_values(ascending=False, kind="stable").index[:_MOST_AUTHORITIES]]
     columns = {
-        "Authority": [link(name, sources.anchors[name]) if name in sources.anchors else name for name in shown.index],
+        "Authority": sources.links(shown.index),
         **_compared(shown),
         "Share": each(percent_change, shares[shown.index]),
         **{f"By {step}": each(change, shown[step]) for step in shown.columns[3:] if shown[step].any()},

@@ -11,7 +11,7 @@ from census_core.pages.charts import Scale, Series, line_chart
 from census_core.pages.drawing import AMBER, PURPLE
 from census_core.pages.formats import NOTHING, category, count, each, heading, percent, ratio, words
 from census_core.pages.population import by_band
-from census_core.variables import in_order
+from estimation.overcount.rates import ERRORS
 from estimation.results.components import FROM_REGISTER, WRONG_IN_REGISTER
 from onenumber.reports.sources import AUTHORITY, ReportSources
 
@@ -27,7 +27,6 @@ _COMPONENTS = {
     FROM_REGISTER: ("From the register", "Records added at dwellings that sent no return"),
     WRONG_IN_REGISTER: ("Wrong in the register", "Those of them whose person does not live there"),
 }
-_ERRORS = ["duplicates", "wrong place", "other erroneous"]
 _OF_THE_ESTIMATE = ("omissions", "net error", FROM_REGISTER)
 
 
@@ -35,7 +34,7 @@ def blocks(sources: ReportSources) -> list[Block]:
     """The nation's components and their breakdowns."""
     if not sources.has("estimation"):
         return []
-    summary, persons = sources.summary("estimation"), sources.table("estimation/components")
+    summary, persons = sources.summary("estimation"), sources.components
     text = (
         "The census both misses people and holds wrong records, and the two partly cancel. The census count is the "
         "correct records plus the four kinds below them. The estimate is the correct records plus the omissions."
@@ -53,7 +52,7 @@ def blocks(sources: ReportSources) -> list[Block]:
     return [
         text,
         _national(sources, words(summary["search_area"])),
-        _by_age(_pivoted(nation[nation["variable"].eq("age_sex")], "category")),
+        _by_age(nation[nation["variable"].eq("age_sex")]),
         Fold("The components by authority and by group", [_breakdown(title, *it) for title, it in breakdowns.items()]),
     ]
 
@@ -67,7 +66,7 @@ def _national(sources: ReportSources, area: str) -> Table:
     shown = _shown(sources.components)
     persons, households = (
         table[table["level"].eq(NATION) & table["variable"].eq(TOTAL)].set_index("component").loc[list(shown)]
-        for table in (sources.table(f"estimation/{name}") for name in ("components", "household_components"))
+        for table in (sources.components, sources.household_components)
     )
     figures = persons["estimate"]
     estimate = figures["correct"] + figures["omissions"]
@@ -98,17 +97,13 @@ def _national(sources: ReportSources, area: str) -> Table:
     return Table("The whole study", columns, note)
 
 
-def _pivoted(rows: pd.DataFrame, key: str) -> pd.DataFrame:
-    table = rows.pivot(index=key, columns="component", values="estimate")
-    return table.loc[in_order(table.index)]
-
-
-def _by_age(groups: pd.DataFrame) -> Chart:
+def _by_age(rows: pd.DataFrame) -> Chart:
     def of_both_sexes(values: pd.Series) -> pd.Series:
         return by_band(values, infants=0.5).sum(axis=1)
 
+    groups = rows.pivot(index="category", columns="component", values="estimate")
     omitted = of_both_sexes(groups["omissions"]) / of_both_sexes(groups["correct"] + groups["omissions"])
-    wrong = of_both_sexes(groups[_ERRORS].sum(axis=1)) / of_both_sexes(groups["census count"])
+    wrong = of_both_sexes(groups[list(ERRORS)].sum(axis=1)) / of_both_sexes(groups["census count"])
     series = [Series("Residents omitted", omitted, colour=AMBER), Series("Records in error", wrong, colour=PURPLE)]
     figure = partial(line_chart, omitted.index, series, Scale("Share", shares=True, reference=0), "Age")
     note = "Records in error are the duplicates, those in the wrong place and the other errors."

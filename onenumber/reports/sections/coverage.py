@@ -20,15 +20,16 @@ Margins = dict[tuple[str, str], pd.DataFrame]
 """For each unit and variable, the census_count, estimate, lower and upper of each category."""
 
 _SCALE = Scale("Coverage", shares=True, reference=1)
+_COLOURS = {"M": TEAL, "F": PURPLE}
 _MOST_CATEGORIES = 14
 _UNCHANGED = 1e-6
 
 
 def blocks(sources: ReportSources) -> list[Block]:
     """Coverage is measured against the estimates or, if there are none, against the database."""
+    if not sources.has_population:
+        return []
     if not sources.has("estimation"):
-        if not sources.has("imputation"):
-            return []
         margins = _controlled(sources)
         return [
             "Coverage is the census count as a share of the adjusted database.",
@@ -47,7 +48,7 @@ def blocks(sources: ReportSources) -> list[Block]:
         text += " Those of households are very short where an outside count, taken as exact, fixes their number."
     return [
         text,
-        Chart("Coverage by age and sex", partial(coverage_by_age, cells), "The youngest group is not split by sex."),
+        Chart("Coverage by age and sex", partial(_by_age, cells), "The youngest group is not split by sex."),
         SideBySide([_pyramid(sources), Stack(charts[:2]), *charts[2:]]),
         _by_authority(sources),
         *_figures(margins, "Estimate"),
@@ -58,13 +59,10 @@ def _spoken(group: str) -> str:
     return f"{SEXES[group[0]].lower()} aged {group[2:]}" if group[0] in SEXES else f"those {group}"
 
 
-def coverage_by_age(cells: pd.DataFrame, width: float) -> Figure:
+def _by_age(cells: pd.DataFrame, width: float) -> Figure:
     """The chart of coverage for the nation's estimates by age-sex group."""
     value, lower, upper = (by_band(column) for _, column in _coverage(cells).items())
-    series = [
-        Series(name, value[sex], lower[sex], upper[sex], colour)
-        for (sex, name), colour in zip(SEXES.items(), (TEAL, PURPLE), strict=True)
-    ]
+    series = [Series(SEXES[sex], value[sex], lower[sex], upper[sex], colour) for sex, colour in _COLOURS.items()]
     return line_chart(value.index, series, _SCALE, "Age", width)
 
 
@@ -79,7 +77,7 @@ def _series(name: str, cells: pd.DataFrame) -> Series:
 
 
 def _pyramid(sources: ReportSources) -> Chart:
-    totals = sources.population.groupby("age_sex")[["counted", "adjusted"]].sum()
+    totals = sources.by_age_sex
     added = (totals["adjusted"] - totals["counted"]).clip(lower=0)
     name = "Imputed" if sources.has("imputation") else "Estimated to be missed"
     name = "From the register or imputed" if sources.has("imputation") and sources.tables.has_register_records else name
@@ -88,15 +86,10 @@ def _pyramid(sources: ReportSources) -> Chart:
 
 
 def _added_by_band(sources: ReportSources) -> Chart:
-    totals = sources.population.groupby("age_sex")[["counted", "adjusted"]].sum()
-    shares = by_band(totals["counted"] / totals["adjusted"])
-    series = [Series(SEXES[sex], shares[sex], colour=colour) for sex, colour in zip(SEXES, (TEAL, PURPLE), strict=True)]
-    scale = Scale("Coverage", shares=True, reference=1)
-    return Chart(
-        "Coverage by age and sex",
-        line_chart(shares.index, series, scale, "Age"),
-        "The census count as a share of the database.",
-    )
+    shares = by_band(sources.by_age_sex["counted"] / sources.by_age_sex["adjusted"])
+    series = [Series(SEXES[sex], shares[sex], colour=colour) for sex, colour in _COLOURS.items()]
+    figure = line_chart(shares.index, series, _SCALE, "Age")
+    return Chart("Coverage by age and sex", figure, "The census count as a share of the database.")
 
 
 def _estimated(sources: ReportSources) -> Margins:

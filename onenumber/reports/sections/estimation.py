@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from census_core.errors import examples
-from census_core.margins import ALL, NATION
+from census_core.margins import ALL
 from census_core.pages.blocks import Block, Chart, Fold, SideBySide, Table, badge, code
 from census_core.pages.charts import Scale, Series, bars, dot_chart, finished, name_rows, write_beside
 from census_core.pages.drawing import AMBER, BLUE, INK, PURPLE, new_chart, styled
@@ -31,16 +31,6 @@ _NO_ERROR = 0.01
 _SAME_INTERVAL = 0.02
 
 
-def _rules(sources: ReportSources) -> pd.DataFrame:
-    rules = sources.table("estimation/rules")
-    return rules[rules["chosen"]].sort_values("warning", ascending=False, kind="stable")
-
-
-def _national(sources: ReportSources, name: str, unit: str = "person") -> pd.DataFrame:
-    table = sources.table(f"estimation/{name}")
-    return table[table["level"].eq(NATION) & table["unit"].eq(unit)]
-
-
 def _method_name(method: str) -> str:
     return METHODS[method][0] if method in METHODS else heading(method)
 
@@ -49,7 +39,7 @@ def step_blocks(sources: ReportSources) -> list[Block]:
     """Each step from the census count to the estimate."""
     if not sources.has("estimation"):
         return []
-    persons, households = (_national(sources, "steps", unit).set_index("step") for unit in ("person", "household"))
+    persons, households = (sources.of_nation("steps", unit).set_index("step") for unit in ("person", "household"))
     names, meanings = zip(*(_STEPS.get(step, (heading(step), "")) for step in persons.index), strict=True)
     columns: dict[str, Any] = {"Step": [*names, "Estimate", "95% interval"]}
     for title, steps in (("Persons", persons), ("Households", households)):
@@ -58,24 +48,17 @@ def step_blocks(sources: ReportSources) -> list[Block]:
         columns[title] = each(
             str, [*cells, "assumed" if last["se"] < _NO_ERROR else span(last["lower"], last["upper"])]
         )
-    sample = sources.summary("estimation")["sample"]
+    summary = sources.summary("estimation")
+    sample = summary["sample"]
     text = (
         f"The survey found {plural(sample['persons'], 'person')} in {plural(sample['households'], 'household')}"
         f", in {plural(sample['postcodes'], 'sampled postcode')}. "
     ) + " ".join(filter(None, meanings))
-    if sources.summary("estimation")["dependence"] == "none":
+    if summary["dependence"] == "none":
         text += " Here it was not measured, and is taken as zero."
     chart = Chart("Persons added to the count", _waterfall(persons, names), "The black line is the 95% interval.")
     note = "The total of households is taken from an outside count, which is assumed to be exact."
-    return [
-        text,
-        SideBySide(
-            [
-                chart,
-                Table("The steps", columns, note if sources.summary("estimation").get("households_assumed") else ""),
-            ]
-        ),
-    ]
+    return [text, SideBySide([chart, Table("The steps", columns, note if summary.get("households_assumed") else "")])]
 
 
 def _whole_changes(steps: pd.DataFrame) -> pd.Series:
@@ -114,7 +97,7 @@ def method_blocks(sources: ReportSources) -> list[Block]:
     text = f"The estimate comes from the method “{_method_name(method)}”"
     text += f", which {METHODS[method][1]}." if method in METHODS else "."
     found: list[Block] = [text, *_methods(sources), _on_dependence(summary), *_sensitivity(sources)]
-    rules = _rules(sources)
+    rules = sources.table("estimation/rules").query("chosen").sort_values("warning", ascending=False, kind="stable")
     if len(rules):
         table = _rule_table(rules, sources.tables.authorities)
         found.append(Fold("Special situations in the data, and how each was handled", [table]))
@@ -129,7 +112,7 @@ def method_blocks(sources: ReportSources) -> list[Block]:
 
 
 def _methods(sources: ReportSources) -> list[Block]:
-    methods = _national(sources, "methods").sort_values("chosen", ascending=False, kind="stable")
+    methods = sources.of_nation("methods").sort_values("chosen", ascending=False, kind="stable")
     if len(methods) < 2:
         return []
     chosen, names = methods["estimate"].iloc[0], [_method_name(method) for method in methods["method"]]
@@ -167,7 +150,7 @@ def _on_dependence(summary: dict[str, Any]) -> str:
 
 
 def _sensitivity(sources: ReportSources) -> list[Block]:
-    rows, nation = _national(sources, "sensitivity").sort_values("odds_ratio"), sources.national("person")
+    rows, nation = sources.of_nation("sensitivity").sort_values("odds_ratio"), sources.national("person")
     if rows.empty:
         return []
     summary = sources.summary("estimation")

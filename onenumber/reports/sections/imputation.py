@@ -26,15 +26,6 @@ from onenumber.reports.wording import CONTROL_CHANGES, DONOR_POOLS
 _SOURCES_OF_SHARE = {"setting": "the settings ask for", "survey": "the survey suggests", "default": "the default is"}
 
 
-def _has_estimated_controls(sources: ReportSources) -> bool:
-    return sources.has("estimation") and not sources.has_own_controls
-
-
-def _soft_gaps(sources: ReportSources) -> pd.DataFrame:
-    controls = sources.table("imputation/controls_used")
-    return _largest_first(controls[controls["gap"] != 0], "gap")
-
-
 def _largest_first(cells: pd.DataFrame, column: str) -> pd.DataFrame:
     return cells.sort_values(column, key=lambda values: -values.abs(), kind="stable")
 
@@ -42,13 +33,14 @@ def _largest_first(cells: pd.DataFrame, column: str) -> pd.DataFrame:
 def blocks(sources: ReportSources) -> list[Block]:
     """The section, if there are controls or a database."""
     found = _database(sources) if sources.has("imputation") else []
-    if _has_estimated_controls(sources):
+    if sources.has("estimation") and not sources.has_own_controls:
         found += _control_changes(sources.table("estimation/control_changes"))
     return found
 
 
 def _database(sources: ReportSources) -> list[Block]:
-    areas, summary, gaps = sources.areas, sources.summary("imputation"), _soft_gaps(sources)
+    areas, summary = sources.areas, sources.summary("imputation")
+    gaps = _largest_first(sources.table("imputation/controls_used").query("gap != 0"), "gap")
     total, limit = areas.sum(numeric_only=True), summary["limits"]["max_donor_uses"]
     verdict = "Not run" if sources.audit is None else "Passed" if sources.audit["passed"] else "Failed"
     held = percent(ratio(total["persons_in_counted_households"], total["imputed_persons"]))
@@ -113,12 +105,12 @@ def _control_changes(changes: pd.DataFrame) -> list[Block]:
     by_reason = {
         "Reason": [CONTROL_CHANGES.get(reason, heading(reason)) for reason in reasons.index],
         "Controls": each(count, reasons["size"]),
-        "Largest change": each(lambda value: decimal(value, 1), reasons["max"]),
+        "Largest change": each(decimal, reasons["max"], places=1),
     }
     largest = _largest_first(changes[changes["change"].abs() >= 1], "change").head(20)
     columns = _cells(largest) | {
         "Counted": each(count, largest["census_count"]),
-        "Estimate": each(lambda value: decimal(value, 1), largest["estimate"]),
+        "Estimate": each(decimal, largest["estimate"], places=1),
         "Control": each(count, largest["total"]),
         "Reason": [CONTROL_CHANGES.get(reason, heading(reason)) for reason in largest["reason"]],
     }

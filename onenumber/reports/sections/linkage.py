@@ -1,20 +1,12 @@
 """Linkage: links by stage, the match weights, and the state of clerical review."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from census_core.pages.blocks import Block, Fold, SideBySide, Table, Tiles, Tone, badge
-from census_core.pages.formats import (
-    NOTHING,
-    count,
-    each,
-    heading,
-    percent,
-    plural,
-    ratio,
-    span,
-)
+from census_core.pages.formats import count, each, heading, percent, ratio, span
 from linkage.reporting import parts
 from linkage.study.contributions import evidence_of_links
 from onenumber.reports.sources import ReportSources
@@ -44,10 +36,7 @@ def blocks(sources: ReportSources) -> list[Block]:
         SideBySide([_by_stage(pairs), _by_outcome(statuses)]),
     ]
     if (missed := sources.summary("matching").get("missed_by_blocking")) is not None:
-        found.append(
-            "Two records are compared only if they have something in common, such as a postcode and a surname. "
-            f"Roughly {plural(round(missed), 'true link')} had too little in common to be compared."
-        )
+        found.append(parts.missed_by_blocking(missed))
     links = evidence_of_links(sources.tables, sources.path("matching"))
     model = [*parts.levels(links), parts.dependences(links), parts.blocking_passes(sources.table("matching/passes"))]
     found += [*parts.contributions(links), *parts.match_weights(pairs["person"]), *_review(sources)]
@@ -83,14 +72,6 @@ def _by_outcome(statuses: dict[str, pd.DataFrame]) -> Table:
     return Table("Who was found in the sampled postcodes", columns, note)
 
 
-def _measures(sources: ReportSources) -> dict[str, Any]:
-    return {"Precision": sources.review.quality.precision, "Recall": sources.review.quality.recall}
-
-
-def _share(value: float | None) -> str:
-    return NOTHING if value is None else percent(value, 2)
-
-
 def _review(sources: ReportSources) -> list[Block]:
     total = sources.review.total
     figures = [
@@ -99,17 +80,17 @@ def _review(sources: ReportSources) -> list[Block]:
         ("With a supervisor", count(total.referred + total.disputed), "referred or disputed"),
         ("At stake in the open cases", count(total.open_doubt), "persons in the estimate"),
     ]
-    measures = _measures(sources)
-    if all(measure.estimate is None for measure in measures.values()):
+    measures, share = (sources.review.quality.precision, sources.review.quality.recall), partial(percent, places=2)
+    if all(measure.estimate is None for measure in measures):
         return [
             Tiles(figures),
             "How many links are wrong, or overlooked, is not known until matchers have checked samples.",
         ]
     columns: dict[str, Any] = {
         "Measure": ["Links that are right (precision)", "True links found (recall)"],
-        "Estimate": each(_share, (measure.estimate for measure in measures.values())),
-        "95% interval": each(lambda measure: span(measure.lower, measure.upper, _share), measures.values()),
-        "Target": each(_share, (measure.target for measure in measures.values())),
-        "Finding": [badge(heading(measure.finding), _FINDINGS[measure.finding]) for measure in measures.values()],
+        "Estimate": each(share, (measure.estimate for measure in measures)),
+        "95% interval": each(lambda measure: span(measure.lower, measure.upper, share), measures),
+        "Target": each(share, (measure.target for measure in measures)),
+        "Finding": [badge(heading(measure.finding), _FINDINGS[measure.finding]) for measure in measures],
     }
     return [Tiles(figures), Table("Quality of the links, from the matchers' checks", columns)]

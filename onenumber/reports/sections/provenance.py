@@ -4,9 +4,6 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
-from census_core.frames import TEXT
 from census_core.pages.blocks import Block, Fold, Table, code, digest
 from census_core.pages.formats import count, each, heading, in_words
 from onenumber.pipeline.hashes import hash_value
@@ -14,17 +11,11 @@ from onenumber.reports.history import flattened
 from onenumber.reports.sources import ReportSources
 
 
-def _findings(sources: ReportSources) -> pd.DataFrame:
-    """Without their examples, which may quote a record."""
-    columns = ["table", "rule", "count", "treatment"]
-    if sources.path("prepared/findings.parquet").exists():
-        return sources.table("prepared/findings", columns)
-    return pd.DataFrame(columns=columns, dtype=TEXT)
-
-
 def input_blocks(sources: ReportSources) -> list[Block]:
-    """The findings, if there are any."""
-    findings = _findings(sources)
+    """The findings, if there are any, without their examples, which may quote a record."""
+    if not sources.path("prepared/findings.parquet").exists():
+        return []
+    findings = sources.table("prepared/findings", ["table", "rule", "count", "treatment"])
     columns = {
         "Table": [heading(name) for name in findings["table"]],
         "Count": each(count, findings["count"]),
@@ -55,8 +46,8 @@ def blocks(sources: ReportSources) -> list[Block]:
     if manifest:
         results = {file: sha for file, sha in manifest["results"].items() if not _is_the_reports_own(file, manifest)}
         found += [
-            Fold("Hashes of the inputs", [_hashes("", manifest["inputs"])]),
-            Fold("Hashes of the results", [_hashes("", results)]),
+            Fold("Hashes of the inputs", [_hashes(manifest["inputs"])]),
+            Fold("Hashes of the results", [_hashes(results)]),
         ]
     return [*found, Fold("Every setting that has a value", [_settings("", every)])]
 
@@ -72,7 +63,7 @@ def _settings(title: str, settings: Mapping[str, str]) -> Table:
     )
 
 
-def _hashes(title: str, hashes: Mapping[str, str]) -> Table:
+def _hashes(hashes: Mapping[str, str]) -> Table:
     """A folder of many parts is given one hash: that of the list of its files' hashes."""
     folders: dict[str, dict[str, str]] = {}
     for file, sha in hashes.items():
@@ -84,4 +75,4 @@ def _hashes(title: str, hashes: Mapping[str, str]) -> Table:
     note = (
         "" if len(rows) == len(hashes) else "A folder's hash is that of its files' hashes, which manifest.json lists."
     )
-    return Table(title, {"File": list(rows), "SHA-256": list(map(digest, rows.values()))}, note, rest="manifest.json")
+    return Table("", {"File": list(rows), "SHA-256": list(map(digest, rows.values()))}, note, rest="manifest.json")

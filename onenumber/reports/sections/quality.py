@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from census_core.margins import ALL
-from census_core.pages.blocks import Block, Table, Tone, badge, link
+from census_core.pages.blocks import Block, Table, badge
 from census_core.pages.formats import category, count, decimal, each, percent, span
 from onenumber.reports.sources import AUTHORITY, ReportSources
 
@@ -17,7 +17,11 @@ _CHECKS: dict[str, tuple[str, str, Callable[[float], str]]] = {
     "household_size": ("Mean household size", "The census, changed as much as in the middle authority", decimal),
     "dummy_forms": ("Households added", "Occupied homes from which no form came (dummy forms)", count),
 }
-_DECISIONS: dict[str, Tone] = {"open": "warning", "accepted": "good", "rejected": "serious"}
+_DECISIONS = {
+    "open": badge("Flagged", "warning"),
+    "accepted": badge("Accepted", "good"),
+    "rejected": badge("Rejected", "serious"),
+}
 
 
 def blocks(sources: ReportSources) -> list[Block]:
@@ -43,7 +47,7 @@ def flag_table(title: str, flags: pd.DataFrame, sources: ReportSources, with_are
     intervals = sources.quality.ranges[[AUTHORITY, "age_sex", "lower", "upper"]].rename(columns={"age_sex": "group"})
     intervals = intervals.assign(check=intervals["group"].eq(ALL).map({True: "total", False: "age_sex"}))
     rows = list(flags.merge(intervals, how="left", on=[AUTHORITY, "check", "group"]).itertuples())
-    columns: dict[str, Any] = {"Area": _linked(sources, flags[AUTHORITY])} if with_areas else {}
+    columns: dict[str, Any] = {"Area": sources.links(flags[AUTHORITY])} if with_areas else {}
     columns |= {
         "Figure": [_figure(row.check, row.group) for row in rows],
         "Estimate": each(lambda row: _CHECKS[row.check][2](row.value), rows),
@@ -65,8 +69,8 @@ def _figure(check: str, group: str) -> str:
 
 
 def decision_badge(decision: str) -> str:
-    """The panel's decision on a flagged authority."""
-    return badge("Flagged" if decision == "open" else decision.capitalize(), _DECISIONS[decision])
+    """The panel's decision on a flagged authority, and nothing for any other."""
+    return _DECISIONS.get(decision, "")
 
 
 def _plausible(flag: Any) -> str:
@@ -74,21 +78,13 @@ def _plausible(flag: Any) -> str:
     return f"{form(flag.low)} or more" if flag.high == float("inf") else span(flag.low, flag.high, form)
 
 
-def _named(code: str) -> str:
-    return "the nation" if code == ALL else code
-
-
-def _linked(sources: ReportSources, codes: pd.Series) -> list[str]:
-    return [link(code, sources.anchors[code]) if code in sources.anchors else _named(code) for code in codes]
-
-
 def _ranking(sources: ReportSources, flags: pd.DataFrame) -> Table:
     areas = flags.drop_duplicates(AUTHORITY)
     columns = {
-        "Area": _linked(sources, areas[AUTHORITY]),
+        "Area": sources.links(areas[AUTHORITY]),
         "State": [decision_badge(decision) for decision in areas["decision"]],
         "Flags": each(count, areas[AUTHORITY].map(flags[AUTHORITY].value_counts())),
-        "Gaps as a share of its population": each(lambda share: percent(share, 2), areas["severity"]),
+        "Gaps as a share of its population": each(percent, areas["severity"], places=2),
     }
     note = "The gaps are added up within each kind of check, and the largest sum is shown."
     return Table("For the panel, worst first", columns, note)
@@ -114,7 +110,7 @@ def _decisions(sources: ReportSources) -> list[Block]:
         return ["The panel has not yet accepted or rejected any authority's estimate."]
     codes, decisions, reasons = zip(*rows, strict=True)
     columns = {
-        "Authority": _linked(sources, pd.Series(codes)),
+        "Authority": sources.links(codes),
         "Decision": list(map(decision_badge, decisions)),
         "Reason": reasons,
     }

@@ -10,7 +10,7 @@ from census_core.margins import TOTAL
 from census_core.pages.blocks import Block, Chart, SideBySide, Table, Tiles
 from census_core.pages.charts import Scale, Series, line_chart
 from census_core.pages.drawing import AMBER, BLUE
-from census_core.pages.formats import SEXES, count, decimal, each, heading, percent, percent_change, ratio
+from census_core.pages.formats import SEXES, change, count, decimal, each, heading, percent, percent_change, ratio
 from census_core.pages.population import by_band
 from census_core.tables import from_register
 from onenumber.attention.results import with_totals
@@ -27,10 +27,9 @@ def blocks(sources: ReportSources) -> list[Block]:
         return ["The folder truth/ has no table of persons with output_area, local_authority, age and sex to score by."]
     found: list[Block] = ["This study is simulated, so its true population is known. No stage of the run reads it."]
     tables: list[Block] = []
-    if sources.has("estimation") or sources.has("imputation"):
-        groups = sources.population.groupby("age_sex")[["counted", "adjusted"]].sum()
-        found += [_totals(sources, truth), SideBySide(_errors_by_age(groups, truth))]
-        tables.append(_errors_by_domain(sources, truth, groups))
+    if sources.has_population:
+        found += [_totals(sources, truth), SideBySide(_errors_by_age(sources.by_age_sex, truth))]
+        tables.append(_errors_by_domain(sources, truth))
     if sources.has("linkage") and truth.links:
         tables.append(_links(sources, truth))
     return [*found, SideBySide(tables)]
@@ -38,14 +37,12 @@ def blocks(sources: ReportSources) -> list[Block]:
 
 def _totals(sources: ReportSources, truth: Truth) -> Tiles:
     true, counted = truth.authorities.sum(), sources.population["counted"].sum()
+    error = sources.one_numbers.sum() - true
     figures = [
         ("True population", count(true), ""),
         ("Error of the census", percent_change(ratio(counted - true, true)), f"{count(counted - true)} persons"),
+        ("Error of the one number", percent_change(ratio(error, true)), f"{change(error)} persons"),
     ]
-    error = sources.one_numbers.sum() - true
-    figures.append(
-        ("Error of the one number", percent_change(ratio(error, true)), f"{decimal(error, 0, True)} persons")
-    )
     if sources.has("estimation") and pd.notna(sources.national("person")["se"]):
         nation, local = sources.national("person"), sources.estimated("person", AUTHORITY, TOTAL)
         inside = truth.authorities.reindex(local.index, fill_value=0).between(local["lower"], local["upper"])
@@ -73,10 +70,10 @@ def _errors_by_age(groups: pd.DataFrame, truth: Truth) -> list[Block]:
     return [Chart(f"Error by age: {name.lower()}", figure, note) for name, figure in figures.items()]
 
 
-def _errors_by_domain(sources: ReportSources, truth: Truth, groups: pd.DataFrame) -> Table:
+def _errors_by_domain(sources: ReportSources, truth: Truth) -> Table:
     domains = {
         "Authorities": (sources.population.groupby(AUTHORITY)["counted"].sum(), sources.one_numbers, truth.authorities),
-        "Age-sex groups": (groups["counted"], groups["adjusted"], truth.age_sex),
+        "Age-sex groups": (sources.by_age_sex["counted"], sources.by_age_sex["adjusted"], truth.age_sex),
     }
     if sources.audit is not None:
         areas = with_totals(sources.table("audit/output_areas").set_index("output_area"))
@@ -84,9 +81,9 @@ def _errors_by_domain(sources: ReportSources, truth: Truth, groups: pd.DataFrame
     before, after = (np.array([_rmse(domain[side], domain[2]) for domain in domains.values()]) for side in (0, 1))
     columns = {
         "Totals of": list(domains),
-        "Census": each(lambda error: decimal(error, 1), before),
-        "Adjusted": each(lambda error: decimal(error, 1), after),
-        "Error left": each(lambda share: percent(share, 0), map(ratio, after, before)),
+        "Census": each(decimal, before, places=1),
+        "Adjusted": each(decimal, after, places=1),
+        "Error left": each(percent, map(ratio, after, before), places=0),
     }
     return Table("Typical error, in persons", columns, "The root mean square of the differences from the truth.")
 
@@ -101,5 +98,5 @@ def _links(sources: ReportSources, truth: Truth) -> Table:
         pairs = sources.table(f"linkage/{unit}_pairs", ["census_id", "ccs_id", "probability"])
         records = sources.table("matching/census_records" if unit == "person" else "matching/census_homes")
         pairs = pairs[~among(pairs["census_id"], records[f"{unit}_id"][from_register(records)])]
-        columns[f"{heading(unit)}s"] = each(lambda share: percent(share, 2), link_accuracy(pairs, true_links))
+        columns[f"{heading(unit)}s"] = each(percent, link_accuracy(pairs, true_links), places=2)
     return Table("Accuracy of the links", columns, "A pair counts as a link if its probability is over one half.")

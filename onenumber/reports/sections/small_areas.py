@@ -9,7 +9,7 @@ import pandas as pd
 
 from census_core.errors import InputError, examples
 from census_core.margins import TOTAL
-from census_core.pages.blocks import Block, Chart, Notice, SideBySide, Table, code, link
+from census_core.pages.blocks import Block, Chart, Notice, SideBySide, Table, code
 from census_core.pages.formats import count, each, percent, plural, ratio
 from census_core.pages.maps import AMBERS, BLUES, Shading, share_map
 from census_core.schemas import BOUNDARIES_FILE
@@ -21,6 +21,12 @@ _MOST_ON_ONE_MAP = 2500
 """More output areas than this are too small to see on a map of the whole study."""
 _MOST_LISTED = 10
 _COUNTS = ["counted_persons", "imputed_persons", "counted_households", "imputed_households"]
+_SHARES = {
+    "coverage": ("counted_persons", "persons", "The persons counted, as a share of all persons."),
+    "from_register": ("register_persons", "persons", "The persons from the register, as a share of all persons."),
+    "rate": ("imputed_households", "households", "The households added, as a share of all households."),
+}
+"""The part and the whole of each share that is mapped, and the note under its map."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +91,7 @@ class SmallAreas:
 
     def blocks(self) -> list[Block]:
         """The section, if there is a database or there are estimates to map."""
-        if not (self.sources.has("estimation") or self.sources.has("imputation")):
+        if not self.sources.has_population:
             return []
         areas, found = self._output_areas, self._maps()
         if areas["coverage"].isna().all():
@@ -121,11 +127,11 @@ class SmallAreas:
         added = "imputed" if self.sources.has("imputation") else "estimated to be missed"
         coverage = _map(areas, "coverage", Shading.of(areas["coverage"], BLUES[::-1]), f"Coverage by {name}", borders)
         rates = _map(areas, "rate", Shading.of(areas["rate"], AMBERS), f"Households {added}, by {name}", borders)
-        maps: list[Block] = [SideBySide([coverage, rates])]
+        maps = [coverage, rates]
         if self.sources.tables.has_register_records:
             title, shading = f"Persons from the register, by {name}", Shading.of(areas["from_register"], AMBERS)
-            maps = [SideBySide([coverage, _map(areas, "from_register", shading, title, borders), rates])]
-        return [*maps, f"Darker areas were counted less well. {how} {_undrawn(areas)}".strip()]
+            maps.insert(1, _map(areas, "from_register", shading, title, borders))
+        return [SideBySide(maps), f"Darker areas were counted less well. {how} {_undrawn(areas)}".strip()]
 
     def of_authority(self, authority: str) -> list[Block]:
         """An authority's map, on the nation's scale of colours, beside its most imputed output areas."""
@@ -144,19 +150,14 @@ class SmallAreas:
         most = areas[areas["persons"] > areas["counted_persons"]].head(_MOST_LISTED)
         columns: dict[str, Iterable[Any]] = {self._name.capitalize(): most.index}
         if with_authority:
-            columns["Authority"] = [link(name, self.sources.anchors[name]) for name in most[AUTHORITY]]
+            columns["Authority"] = self.sources.links(most[AUTHORITY])
             if "htc" in self.sources.tables.input_columns("geography"):
                 columns["Hard-to-count class"] = most["htc"]
-        columns |= {
-            "Persons counted": each(count, most["counted_persons"]),
-            **(
-                {"From the register": each(count, most["register_persons"])}
-                if self.sources.tables.has_register_records
-                else {}
-            ),
-            "Persons imputed": each(count, most["imputed_persons"]),
-            "Coverage": each(percent, most["coverage"]),
-        }
+        columns["Persons counted"] = each(count, most["counted_persons"])
+        if self.sources.tables.has_register_records:
+            columns["From the register"] = each(count, most["register_persons"])
+        columns["Persons imputed"] = each(count, most["imputed_persons"])
+        columns["Coverage"] = each(percent, most["coverage"])
         if with_authority:
             columns["Households imputed"] = each(percent, most["rate"])
         note = f"Every {self._name} is in audit/output_areas.csv."
@@ -165,22 +166,14 @@ class SmallAreas:
 
 def _with_shares(areas: pd.DataFrame, shapes: pd.Series) -> pd.DataFrame:
     areas = with_totals(areas)
-    persons, households = areas["persons"], areas["households"]
-    return areas.assign(
-        from_register=(areas["register_persons"] / persons.where(persons > 0)).astype(float),
-        coverage=(areas["counted_persons"] / persons.where(persons > 0)).astype(float),
-        rate=(areas["imputed_households"] / households.where(households > 0)).astype(float),
-        shape=shapes.reindex(areas.index),
-    )
+    for share, (part, whole, _) in _SHARES.items():
+        areas[share] = (areas[part] / areas[whole].where(areas[whole] > 0)).astype(float)
+    return areas.assign(shape=shapes.reindex(areas.index))
 
 
 def _map(areas: pd.DataFrame, share: str, shading: Shading, title: str, borders: pd.Series | None = None) -> Chart:
     """A map of `coverage`, of the share of persons `from_register`, or of the `rate` of households imputed."""
-    part, whole, note = {
-        "coverage": ("counted_persons", "persons", "The persons counted, as a share of all persons."),
-        "from_register": ("register_persons", "persons", "The persons from the register, as a share of all persons."),
-        "rate": ("imputed_households", "households", "The households added, as a share of all households."),
-    }[share]
+    part, whole, note = _SHARES[share]
     drawn = areas[areas["shape"].notna()]
     labels = [
         f"{name}: {percent(ratio(some, every))}, {count(some)} of {count(every)}"
