@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from census_core.scope import DUPLICATE, WRONG_PLACE
 from estimation.design.drawing import first_at_random
 from onenumber.simulation.draws import happens, missed_again, spread, starts
 from onenumber.simulation.population import Area
@@ -21,24 +22,24 @@ _FAR_SHARE = 0.5
 
 @dataclass(frozen=True)
 class Listing:
-    """What one source found: its dwellings, and for each of its records the person and the dwelling it is under."""
+    """What one source found: its dwellings, and for each of its records the person and the dwelling it is under.
+
+    A stray has a `reason`: it is a second copy, or a person counted only in the wrong place. One that is `far` is to
+    be moved to any authority when the areas are put together.
+    """
 
     dwellings: np.ndarray
     person: np.ndarray
     dwelling: np.ndarray
+    reason: np.ndarray | str | None = None
+    far: np.ndarray | bool = False
 
 
 @dataclass(frozen=True)
 class Census:
-    """A census of one area.
-
-    The first `at_home` records are the right ones. The rest are strays: second copies, and persons counted only in
-    the wrong place. A stray that is `far` is to be moved to any authority when the areas are put together.
-    """
+    """A census of one area. The right records come first, and then the strays."""
 
     listing: Listing
-    at_home: int
-    far: np.ndarray
     chances: ChancesOfMissing
     household_missed: np.ndarray
     left_off: np.ndarray
@@ -71,9 +72,10 @@ def take_census(area: Area, scenario: Scenario, random: np.random.Generator) -> 
         dwellings=np.flatnonzero(found),
         person=np.concatenate([at_home, strays]),
         dwelling=np.concatenate([people.dwelling[at_home], np.where(same_form, people.dwelling[strays], hosts)]),
+        reason=np.concatenate([np.full(len(at_home), None), np.where(copied[strays], DUPLICATE, WRONG_PLACE)]),
+        far=np.concatenate([np.zeros(len(at_home), dtype=bool), ~same_form & happens(_FAR_SHARE, len(strays), random)]),
     )
-    far = np.concatenate([np.zeros(len(at_home), dtype=bool), ~same_form & happens(_FAR_SHARE, len(strays), random)])
-    return Census(listing, len(at_home), far, chances, household_missed, left_off, unknown)
+    return Census(listing, chances, household_missed, left_off, unknown)
 
 
 def _overcounted(

@@ -10,23 +10,22 @@ import pyarrow.compute as pc
 
 from census_core.errors import InputError, examples
 from census_core.frames import to_arrow
-from census_core.scope import DUPLICATE, WRONG_PLACE
 from census_core.seeds import generator
 from onenumber.simulation import truth
 from onenumber.simulation.conditions.census import census_in_the_field
 from onenumber.simulation.conditions.field import Field
-from onenumber.simulation.conditions.forms import Forms, written
 from onenumber.simulation.conditions.survey import survey_in_the_field
 from onenumber.simulation.conditions.village import as_in_a_village
-from onenumber.simulation.fieldwork import Census, SampledPostcodes, draw_sample, take_census, take_survey
+from onenumber.simulation.fieldwork import SampledPostcodes, draw_sample, take_census, take_survey
 from onenumber.simulation.population import Area
 from onenumber.simulation.records import other_sources
-from onenumber.simulation.records.forms import CENSUS, SURVEY, Recorder
+from onenumber.simulation.records.forms import Recorder
 from onenumber.simulation.records.register import admin_persons
 from onenumber.simulation.records.text import joined
 from onenumber.simulation.scenario import Scenario
 
 SAMPLE_COLUMNS = ["postcode", "psu", "stratum", "weight"]
+_WRONG_CENSUS_POSTCODES = 0.005
 _SWAPPED = {"census_persons": ("household_id",), "ccs_households": ("postcode", "address", "latitude", "longitude")}
 
 
@@ -57,21 +56,21 @@ def observe_area(
     else:
         sample, sample_table = _own_part(recorder, to_arrow(designed[SAMPLE_COLUMNS]))
     survey = take_survey(area, census, sample, scenario, stream("survey"))
-    returned = recorder.returns(census.listing, CENSUS, stream("census forms"))
-    answered = recorder.returns(survey, SURVEY, stream("survey forms"))
-    field, surveyed = Field(recorder, census, sample, seed), Forms.of(answered, survey)
-    counted = census_in_the_field(field, Forms.of(returned, census.listing, _reasons(census), census.far), surveyed)
+    counted = recorder.forms(census.listing, "C", stream("census forms"), _WRONG_CENSUS_POSTCODES)
+    surveyed = recorder.forms(survey, "S", stream("survey forms"))
+    field = Field(recorder, census, sample, seed)
+    counted = census_in_the_field(field, counted, surveyed)
     surveyed = survey_in_the_field(field, surveyed)
     if scenario.village:
         counted, surveyed = as_in_a_village(field, counted, "census"), as_in_a_village(field, surveyed, "ccs")
     inputs, travellers = {"geography": recorder.geography, "ccs_sample": sample_table}, {}
-    for source, forms, returns in (("census", counted, returned), ("ccs", surveyed, answered)):
-        for unit in ("households", "persons"):
-            name, rows = f"{source}_{unit}", getattr(forms, unit)
-            table, far = written(rows, getattr(returns, unit)), rows["_far"].to_numpy(dtype=bool)
-            inputs[name] = table.filter(~far)
+    sources = {"census": counted, "ccs": surveyed}
+    for source, forms in sources.items():
+        for name, rows in ((f"{source}_households", forms.households), (f"{source}_persons", forms.persons)):
+            written, far = to_arrow(rows.loc[:, ~rows.columns.str.startswith("_")]), rows["_far"].to_numpy(dtype=bool)
+            inputs[name] = written.filter(~far)
             if name in _SWAPPED:
-                travellers[name] = table.filter(far)
+                travellers[name] = written.filter(far)
     true = {
         "households": truth.true_households(recorder, counted),
         "persons": truth.true_persons(recorder, counted),
@@ -93,15 +92,8 @@ def observe_area(
         inputs["comparators"] = other_sources.comparators(area.authority.code, counts, stream("comparators"))
     if scenario.admin_persons:
         inputs["admin_persons"], residents = admin_persons(recorder, census, stream("admin"))
-        sources = {"census": counted, "ccs": surveyed}
         true["admin_links"] = truth.true_admin_links(area, inputs["admin_persons"], residents, sources)
     return Observation(inputs, true, travellers)
-
-
-def _reasons(census: Census) -> np.ndarray:
-    """Why each of the census's records is not correct, if it is not."""
-    at_home, strays = np.split(census.listing.person, [census.at_home])
-    return np.r_[np.full(len(at_home), None), np.where(np.isin(strays, at_home), DUPLICATE, WRONG_PLACE)]
 
 
 def _sample_table(recorder: Recorder, sample: SampledPostcodes) -> pa.Table:

@@ -9,12 +9,11 @@ import pyarrow as pa
 from census_core.ages import OLDEST_AGE, SEXES, SIZES, age_sex_groups, age_sex_labels
 from census_core.frames import to_arrow
 from census_core.margins import ALL, TOTAL
-from onenumber.simulation.conditions.forms import Forms
 from onenumber.simulation.population import Area
 from onenumber.simulation.population.dwellings import ACCOMMODATION_TYPES, COMMUNAL, STRUCTURES, TENURES
 from onenumber.simulation.population.people import ACTIVITIES, ETHNICITIES, RELATIONSHIPS
 from onenumber.simulation.population.places import HTC_CLASSES
-from onenumber.simulation.records.forms import Recorder
+from onenumber.simulation.records.forms import Forms, Recorder
 from onenumber.simulation.records.text import STRING, labelled, repeated
 
 _PLACE = ("output_area", "local_authority", "estimation_area", "htc")
@@ -50,7 +49,7 @@ def true_persons(recorder: Recorder, census: Forms) -> pa.Table:
             "relationship": labelled(RELATIONSHIPS, people.relationship),
             "ethnicity": labelled(ETHNICITIES, people.ethnicity),
             "activity": labelled(ACTIVITIES, people.activity),
-            "in_census": _rows_of(_at_home(census)["_person"].to_numpy(), len(postcode)) >= 0,
+            "in_census": _rows_of(census.persons["_person"].to_numpy()[census.at_home], len(postcode)) >= 0,
         }
     )
 
@@ -104,10 +103,6 @@ def _counts(labels: tuple[str, ...], codes: np.ndarray) -> dict[str, int]:
     return dict(zip(labels, np.bincount(codes, minlength=len(labels)), strict=True))
 
 
-def _at_home(forms: Forms) -> pd.DataFrame:
-    return forms.persons[forms.persons["_reason"].isna() & (forms.persons["_person"] >= 0)]
-
-
 def true_link_tables(area: Area, census: Forms, survey: Forms) -> dict[str, pa.Table]:
     """Every true pair. A person counted twice has two links, and the `left_id` of a duplicate is the right record."""
     everyone, counted = len(area.people.age), census.persons[census.persons["_person"] >= 0]
@@ -150,7 +145,7 @@ def true_admin_links(area: Area, admin: pa.Table, residents: np.ndarray, sources
     on_list = _rows_of(residents, len(area.people.age))
     parts = []
     for source, forms in sources.items():
-        persons = _at_home(forms).drop_duplicates("_person")
+        persons = forms.persons[forms.at_home].drop_duplicates("_person")
         row = on_list[persons["_person"]]
         columns = {
             "admin_id": admin["person_id"].take(row[row >= 0]),

@@ -6,8 +6,8 @@ import pandas as pd
 from census_core.frames import TEXT
 from census_core.scope import DUPLICATE, FICTITIOUS, IMPUTED, LATE, WRONG_PLACE
 from onenumber.simulation.conditions.field import Field, merge_households, split_households
-from onenumber.simulation.conditions.forms import NOBODY, Forms
 from onenumber.simulation.population.people import ETHNICITIES
+from onenumber.simulation.records.forms import NOBODY, Forms
 
 _IDENTITY = ["first_name", "middle_name", "last_name", "date_of_birth"]
 _TRAITS = ["age", "sex", "ethnicity", "activity", "marital_status"]
@@ -62,8 +62,7 @@ def _misplaced(field: Field, census: Forms) -> Forms:
     own, count = area.dwellings.postcode[census.households.loc[homes, "_dwelling"]], len(area.postcodes.htc)
     households = census.households.copy()
     households.loc[homes, "postcode"] = field.recorder.place("postcode", (own + _POSTCODES_AWAY) % count).to_pylist()
-    misplaced = census.members(homes) & census.persons["_reason"].isna().to_numpy() & (census.persons["_person"] >= 0)
-    return Forms(households, census.persons).with_persons(misplaced.to_numpy(), _reason=WRONG_PLACE)
+    return Forms(households, census.persons).with_persons(census.members(homes) & census.at_home, _reason=WRONG_PLACE)
 
 
 def _fictitious(field: Field, census: Forms) -> Forms:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from census_core.seeds import generator
-from onenumber.simulation.conditions.forms import Forms
 from onenumber.simulation.draws import happens
 from onenumber.simulation.fieldwork import Census, Listing, SampledPostcodes
-from onenumber.simulation.records.forms import FormSource, Recorder
+from onenumber.simulation.records.forms import Forms, Recorder
 
 
 @dataclass(frozen=True)
@@ -37,17 +36,13 @@ class Field:
     def record(self, persons: np.ndarray, letter: str, reason: str | None = None) -> Forms:
         """New forms for these persons at their own dwellings, with recording errors of their own."""
         dwelling = self.recorder.area.people.dwelling[persons]
-        listing = Listing(np.unique(dwelling), persons, dwelling)
-        return Forms.of(
-            self.recorder.returns(listing, FormSource(letter, 0), self.random(f"forms {letter}")), listing, reason
-        )
+        listing = Listing(np.unique(dwelling), persons, dwelling, reason)
+        return self.recorder.forms(listing, letter, self.random(f"forms {letter}"))
 
     def record_again(self, forms: Forms, homes: np.ndarray, letter: str, reason: str | None = None) -> Forms:
         """A second form from each of these households, for the members who live there."""
-        persons = forms.persons[
-            forms.members(homes) & forms.persons["_reason"].isna() & (forms.persons["_person"] >= 0)
-        ]
-        return self.record(persons["_person"].to_numpy(), letter, reason)
+        persons = forms.persons.loc[forms.members(homes) & forms.at_home, "_person"]
+        return self.record(persons.to_numpy(), letter, reason)
 
 
 def split_households(field: Field, forms: Forms, name: str) -> Forms:

@@ -7,9 +7,9 @@ from census_core.frames import TEXT
 from census_core.scope import BORN_AFTER, IN_MOVER, OUT_MOVER, VISITOR
 from onenumber.simulation.conditions.census import of_nobody
 from onenumber.simulation.conditions.field import Field, merge_households, split_households
-from onenumber.simulation.conditions.forms import NOBODY, Forms
 from onenumber.simulation.draws import happens
 from onenumber.simulation.fieldwork import interview, known_private
+from onenumber.simulation.records.forms import NOBODY, Forms
 
 _FAR_SHARE = 0.5
 _WEEKS = 52

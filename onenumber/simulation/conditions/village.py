@@ -5,8 +5,8 @@ import pandas as pd
 
 from census_core.frames import TEXT, positions, to_frame
 from onenumber.simulation.conditions.field import Field
-from onenumber.simulation.conditions.forms import Forms
 from onenumber.simulation.draws import happens
+from onenumber.simulation.records.forms import Forms
 
 _NAMES = ["first_name", "middle_name", "last_name"]
 _UNDATED, _REORDERED, _HEAPED = 0.6, 0.3, 0.4

@@ -1,12 +1,14 @@
-"""The household and person tables of the census and the survey."""
+"""The forms of the census and the survey, with what each record truly is."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from census_core.ages import SEXES
+from census_core.frames import TEXT, to_frame
 from census_core.seeds import generator
 from onenumber.simulation.draws import another, happens
 from onenumber.simulation.fieldwork import Listing
@@ -15,9 +17,11 @@ from onenumber.simulation.population.dwellings import ACCOMMODATION_TYPES, COMMU
 from onenumber.simulation.population.people import ACTIVITIES, ETHNICITIES, MARITAL_STATUSES, RELATIONSHIPS
 from onenumber.simulation.records.addresses import Addresses, geography, make_addresses, written_addresses
 from onenumber.simulation.records.identities import TrueIdentities, make_identities
-from onenumber.simulation.records.slips import household_carelessness, written_dates, written_names
+from onenumber.simulation.records.slips import written_dates, written_names
 from onenumber.simulation.records.text import joined, labelled, new_ids, repeated
 from onenumber.simulation.scenario import Scenario
+
+NOBODY = -1
 
 _NAMED_COLUMNS = ("first_name", "middle_name", "last_name", "date_of_birth")
 _ADULT_ACTIVITIES = ACTIVITIES.index("under_16")
@@ -28,23 +32,45 @@ _NEED_ADDRESSES = (
 
 
 @dataclass(frozen=True)
-class FormSource:
-    """The letter that starts a source's ids, and how often it has the wrong postcode."""
+class Forms:
+    """Households and persons as recorded. Columns that start with an underscore hold the truth, and are not written.
 
-    letter: str
-    wrong_postcodes: float
+    `_dwelling` is the household's true dwelling, and `_person` the true person, or `NOBODY`. `_reason` says why a
+    census record is not correct, and `_far` that a row is to be moved to any authority. A part that was split
+    off a household has no dwelling of its own, and is `_part_of` that household's.
+    """
 
+    households: pd.DataFrame
+    persons: pd.DataFrame
 
-CENSUS = FormSource("C", wrong_postcodes=0.005)
-SURVEY = FormSource("S", wrong_postcodes=0)
+    @property
+    def at_home(self) -> np.ndarray:
+        """Which persons are real, and rightly recorded."""
+        return (self.persons["_reason"].isna() & (self.persons["_person"] >= 0)).to_numpy()
 
+    def members(self, homes: np.ndarray) -> np.ndarray:
+        """Which persons belong to the households of a mask."""
+        return self.persons["household_id"].isin(self.households.loc[homes, "household_id"]).to_numpy()
 
-@dataclass(frozen=True)
-class Returns:
-    """One source's two tables, in the order of its `Listing`."""
+    def only(self, homes: np.ndarray) -> "Forms":
+        """The households of a mask, with their members."""
+        return Forms(
+            self.households[homes].reset_index(drop=True), self.persons[self.members(homes)].reset_index(drop=True)
+        )
 
-    households: pa.Table
-    persons: pa.Table
+    def plus(self, other: "Forms") -> "Forms":
+        """These forms and then the others."""
+        frames = zip((self.households, self.persons), (other.households, other.persons), strict=True)
+        return Forms(
+            *(pd.concat([ours, theirs], ignore_index=True) if len(theirs) else ours for ours, theirs in frames)
+        )
+
+    def with_persons(self, rows: np.ndarray, **columns: object) -> "Forms":
+        """The forms with new values for some persons."""
+        persons = self.persons.copy()
+        for name, values in columns.items():
+            persons.loc[rows, name] = values
+        return Forms(self.households, persons)
 
 
 @dataclass(frozen=True)
@@ -72,10 +98,9 @@ class Recorder:
         return generator(self.area.seed, purpose, self.area.authority.code)
 
     def carelessness(self, random: np.random.Generator) -> np.ndarray:
-        """How careless one source is at each dwelling."""
-        return household_carelessness(
-            len(self.area.dwellings.size), self.scenario.recording_errors * self.names, random
-        )
+        """How careless one source is at each dwelling: most forms are clean and a few are very bad."""
+        mean = self.scenario.recording_errors * self.names
+        return mean * random.gamma(0.7, 1 / 0.7, len(self.area.dwellings.size))
 
     def place(self, column: str, postcodes: np.ndarray) -> pa.Array:
         """A column of the geography for these postcodes."""
@@ -104,26 +129,32 @@ class Recorder:
         dates = written_dates(true.born, carelessness[dwelling], random)
         return written_names(true, dwelling, carelessness, random) | {"date_of_birth": dates}
 
-    def returns(self, listing: Listing, source: FormSource, random: np.random.Generator) -> Returns:
-        """What a source wrote down of those whom it found."""
+    def forms(self, listing: Listing, letter: str, random: np.random.Generator, wrong_postcodes: float = 0) -> Forms:
+        """What a source wrote down of those whom it found, in the order of the listing. `letter` starts its ids."""
         carelessness = self.carelessness(random)
-        households = self._households(listing.dwellings, source, carelessness, random)
+        households = {
+            "household_id": new_ids(f"{letter}H", self.area.authority, len(listing.dwellings), random),
+            **self._households(listing.dwellings, wrong_postcodes, carelessness, random),
+        }
         persons = {
-            "person_id": new_ids(f"{source.letter}P", self.area.authority, len(listing.person), random),
+            "person_id": new_ids(f"{letter}P", self.area.authority, len(listing.person), random),
             "household_id": households["household_id"].take(np.searchsorted(listing.dwellings, listing.dwelling)),
             **self.identities(listing.person, listing.dwelling, carelessness, random),
             **self._answers(listing.person, carelessness[listing.dwelling], random),
         }
-        return Returns(pa.table(households), pa.table(persons))
+        truth = {"_person": listing.person, "_reason": listing.reason, "_far": listing.far}
+        return Forms(
+            to_frame(pa.table(households)).assign(_dwelling=listing.dwellings, _far=False),
+            to_frame(pa.table(persons)).assign(**truth).astype({"_reason": TEXT}),
+        )
 
     def _households(
-        self, rows: np.ndarray, source: FormSource, carelessness: np.ndarray, random: np.random.Generator
+        self, rows: np.ndarray, wrong_postcodes: float, carelessness: np.ndarray, random: np.random.Generator
     ) -> dict[str, pa.Array]:
         dwellings = self.area.dwellings
         communal = dwellings.structure[rows] == COMMUNAL
         columns = {
-            "household_id": new_ids(f"{source.letter}H", self.area.authority, len(rows), random),
-            "postcode": self.place("postcode", self._postcodes(rows, source, carelessness, random)),
+            "postcode": self.place("postcode", self._postcodes(rows, wrong_postcodes * carelessness[rows], random)),
             "address": self.addresses(rows, carelessness, random),
         }
         for name, labels, codes in (
@@ -135,13 +166,11 @@ class Recorder:
             columns[name] = labelled(labels, another(codes[rows], PRIVATE_KINDS, wrong, random), blank)
         return columns | {"communal": pa.array(communal)}
 
-    def _postcodes(
-        self, rows: np.ndarray, source: FormSource, carelessness: np.ndarray, random: np.random.Generator
-    ) -> np.ndarray:
+    def _postcodes(self, rows: np.ndarray, chance_wrong: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """A wrong postcode is the next one in the same output area."""
         output_area, postcode = self.area.postcodes.output_area, self.area.dwellings.postcode[rows]
         beside = np.clip(postcode + random.choice([-1, 1], len(rows)), 0, len(output_area) - 1)
-        wrong = happens(source.wrong_postcodes * carelessness[rows], len(rows), random)
+        wrong = happens(chance_wrong, len(rows), random)
         return np.where(wrong & (output_area[beside] == output_area[postcode]), beside, postcode)
 
     def _answers(self, rows: np.ndarray, carelessness: np.ndarray, random: np.random.Generator) -> dict[str, pa.Array]:

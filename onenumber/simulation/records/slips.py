@@ -16,11 +16,6 @@ _LOOK_ALIKES = np.array([[ord(letter) for letter in row] for row in (_NEXT_KEY, 
 _TWO_DIGITS = pa.array([f"{number:02d}" for number in range(32)], STRING)
 
 
-def household_carelessness(count: int, level: float, random: np.random.Generator) -> np.ndarray:
-    """A multiplier for each form, with mean `level`: most forms are clean and a few are very bad."""
-    return level * random.gamma(0.7, 1 / 0.7, count)
-
-
 def mistyped(text: pa.Array, wrong: np.ndarray, random: np.random.Generator) -> pa.Array:
     """`text` with one slip in each `wrong` row: a letter mistyped or misread, dropped, doubled or out of turn."""
     lengths = pc.utf8_length(text).fill_null(0).to_numpy()

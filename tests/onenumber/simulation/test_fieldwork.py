@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from census_core.scope import DUPLICATE, WRONG_PLACE
 from census_core.seeds import generator
 from onenumber.simulation import Scenario, make_population
 from onenumber.simulation.draws import chance_of_both, missed_again
@@ -96,8 +98,10 @@ def test_each_odds_ratio_moves_the_dependence_of_its_own_unit(area):
 
 def test_duplicates_and_wrong_places_come_at_their_rates(area):
     census, _ = count_twice(area, duplicate_rate=0.02, wrong_place_rate=0.01)
-    at_home, strays = np.split(census.listing.person, [census.at_home])
+    right = pd.isna(census.listing.reason).sum()
+    at_home, strays = np.split(census.listing.person, [right])
     copies = np.isin(strays, at_home)
+    assert (census.listing.reason[right:] == np.where(copies, DUPLICATE, WRONG_PLACE)).all()
     assert [copies.sum(), (~copies).sum()] == pytest.approx([0.02 * 113_000, 0.01 * 113_000], rel=0.1)
 
 
