@@ -180,7 +180,9 @@ class SavedTables(StudyTables):
         if name in BY_AUTHORITY:
             return read_parquet(path / self.part(authority), columns)
         needed = None if columns is None else list(dict.fromkeys([*columns, "local_authority"]))
-        return _select(read_parquet(path, needed), authority, columns)
+        frame = read_parquet(path, needed)
+        rows = frame[frame["local_authority"] == authority].reset_index(drop=True)
+        return rows if columns is None else rows[list(columns)]
 
 
 class MemoryTables(StudyTables):
@@ -232,11 +234,6 @@ class MemoryTables(StudyTables):
         if authority is None:
             return frame.copy()
         return frame[self._codes[name] == self.authorities.index(authority)].reset_index(drop=True)
-
-
-def _select(frame: pd.DataFrame, authority: str, columns: Sequence[str] | None) -> pd.DataFrame:
-    rows = frame[frame["local_authority"] == authority].reset_index(drop=True)
-    return rows if columns is None else rows[list(columns)]
 
 
 _NUMBERS = {

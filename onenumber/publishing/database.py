@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 import pyarrow.parquet as pq
 
-from census_core.frames import positions, read_json, read_parquet
+from census_core.derived import with_household
+from census_core.frames import read_json, read_parquet
 from census_core.tables import StudyTables
 from estimation.sources.variables import UNITS
 
@@ -56,5 +57,4 @@ class Database:
         records = read_parquet(self.part(unit, authority), list(dict.fromkeys([*own, "household_id"])))
         borrowed = [name for name in wanted if name not in own]
         homes = read_parquet(self.part("household", authority), ["household_id", *borrowed])
-        rows = positions(records["household_id"], homes["household_id"])
-        return records.assign(**{name: homes[name].array.take(rows) for name in borrowed})
+        return with_household(records, homes, borrowed)
