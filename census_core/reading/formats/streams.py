@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import zipfile
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager, nullcontext
@@ -16,7 +17,7 @@ from census_core.reading.request import Request
 
 BLOCK_BYTES = 4 * 2**20
 ZIP_MARK = b"PK\x03\x04"
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_PACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]": bz2.open, rb"\xfd7zXZ": lzma.open}
 
 
 def first_bytes(path: Path) -> bytes:
@@ -43,7 +44,7 @@ def unpacked(file: IO[bytes], request: Request) -> Iterator[IO[bytes]]:
         with zipfile.ZipFile(file) as archive, archive.open(_member(archive, request)) as stream:
             yield stream
     else:
-        opener = next((opener for mark, opener in _PACKERS.items() if start.startswith(mark)), nullcontext)
+        opener = next((opener for mark, opener in _PACKERS.items() if re.match(mark, start)), nullcontext)
         with opener(file) as stream:
             yield stream
 

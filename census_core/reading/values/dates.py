@@ -177,7 +177,7 @@ def possible_forms(counts: Mapping[str, int], years: range) -> list[str]:
     days = {text: int(found[1]) for text in open_dates if (found := _DAY_COUNT.fullmatch(text))}
     counted = sum(open_dates[text] for text, number in days.items() if number not in years and abs(number) > 99)
     if 2 * counted > sum(open_dates.values()) and (10 * counted > sum(counts.values()) or len(days) > 20):
-        return _possible_epochs({days[text]: open_dates[text] for text in days}, years)
+        return _possible_epochs([(days[text], open_dates[text]) for text in days], years)
     return _possible_orders(open_dates, years)
 
 
@@ -195,13 +195,13 @@ def half_converted(counts: Mapping[str, int], years: range) -> bool:
     return orders[1] >= _FEWEST_TO_JUDGE and not orders[2]
 
 
-def _possible_epochs(days: Mapping[int, int], years: range) -> list[str]:
-    """Only Excel's counts run past the days that the other systems have had."""
+def _possible_epochs(days: Sequence[tuple[int, int]], years: range) -> list[str]:
+    """Only Excel's counts run past the days that the other systems have had. Each day comes with its frequency."""
     beyond = (date(years[-1], 12, 31) - EPOCHS["sas"]).days
-    total = sum(days.values())
-    if 20 * sum(count for number, count in days.items() if number < -99) > total:
+    total = sum(count for _, count in days)
+    if 20 * sum(count for number, count in days if number < -99) > total:
         return ["sas", "unix"]
-    return ["excel"] if 10 * sum(count for it, count in days.items() if it > beyond) > total else ["excel", "sas"]
+    return ["excel"] if 10 * sum(count for it, count in days if it > beyond) > total else ["excel", "sas"]
 
 
 def _possible_orders(counts: Mapping[str, int], years: range) -> list[str]:

@@ -37,11 +37,12 @@ def plan_authorities(persons: int, seed: int, scenario: Scenario) -> list[Author
     region = area * round(areas**0.5) // areas
     urbanity, effect = (_centred(_normal_scores(count, random), sizes) for _ in range(2))
     codes = [f"LA{at:0{max(3, len(str(count - 1)))}d}" for at in range(count)]
-    if scenario.failed_authority not in (None, *codes):
-        raise InputError(
-            f"failed_authority: there is no authority {scenario.failed_authority}\n"
-            f"  Choose from {codes[0]} to {codes[-1]}."
-        )
+    for setting, code in {
+        "failed_authority": scenario.failed_authority,
+        "conditions_in": scenario.conditions_in,
+    }.items():
+        if code not in (None, *codes):
+            raise InputError(f"{setting}: there is no authority {code}\n  Choose from {codes[0]} to {codes[-1]}.")
     return [
         Authority(at, code, f"EA{area[at]:03d}", f"R{region[at]:02d}", int(sizes[at]), urbanity[at], effect[at])
         for at, code in enumerate(codes)

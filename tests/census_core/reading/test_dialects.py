@@ -1,5 +1,6 @@
 """Text files in any dialect, and text files that are broken."""
 
+import bz2
 import csv
 import gzip
 import io
@@ -109,6 +110,11 @@ def test_one_accent_at_the_end_of_a_long_file_decides_its_encoding(read):
         "2",
         "Peña",
     ]
+
+
+@pytest.mark.parametrize("level", [1, 5, 9])
+def test_a_file_packed_by_bzip2_is_read_at_any_level(level, read):
+    assert read(bz2.compress(b"person_id,last_name\n1,Lind\n", level)) == [["1", "Lind"]]
 
 
 def test_a_file_in_two_encodings_is_refused(read):

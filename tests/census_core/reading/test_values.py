@@ -236,3 +236,9 @@ def test_a_stray_date_of_unclear_order_keeps_only_its_year_and_stops_nothing():
         pd.NA,
         1980,
     ]
+
+
+def test_day_counts_with_times_are_judged_as_those_without():
+    early = {str(day): 1 for day in range(9000, 9030)}
+    with_times = {f"29000.{tenth}": 1 for tenth in range(10)}
+    assert possible_forms(early | with_times, YEARS) == possible_forms(early | {"29000": 10}, YEARS) == ["excel"]

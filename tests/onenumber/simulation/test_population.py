@@ -49,6 +49,7 @@ def test_authorities_can_be_given_sizes_and_are_otherwise_as_uneven_as_asked():
         ({"authority_sizes": (20_000,)}, "20,000 of them"),
         ({"authorities": 1, "authority_sizes": (2_000,)}, "cannot fill"),
         ({"failed_authority": "LA009"}, "no authority LA009"),
+        ({"conditions_in": "LA01"}, "conditions_in: there is no authority LA01"),
     ],
 )
 def test_an_impossible_layout_is_refused(changes, message):
