@@ -1,10 +1,12 @@
-"""What all tests share: hypothesis runs seeded and quick, numeric libraries keep to one thread, and a browser."""
+"""What all tests share: hypothesis runs seeded and quick, numeric libraries keep to one thread, studies
+that are run only once, and a browser."""
 
 import os
 import shutil
 import sys
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -25,6 +27,24 @@ def pytest_runtest_setup(item):
     for mark in item.iter_markers("posix"):
         if sys.platform == "win32":
             pytest.skip(f"Windows has no {mark.args[0]}")
+
+
+@pytest.fixture(scope="session")
+def made_once(tmp_path_factory, request):
+    """Gives a copy of the folder that a function fills. Only the first process to ask for it fills it."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if hasattr(request.config, "workerinput") else base
+
+    def copy(name, fill):
+        original = shared / f"shared-{name}"
+        with FileLock(shared / f"{name}.lock"):
+            if not original.exists():
+                draft = tmp_path_factory.mktemp("draft")
+                fill(draft)
+                draft.rename(original)
+        return shutil.copytree(original, tmp_path_factory.mktemp(name), dirs_exist_ok=True)
+
+    return copy
 
 
 @pytest.fixture(scope="module")

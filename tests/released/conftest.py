@@ -45,11 +45,13 @@ def read(stored):
 
 
 @pytest.fixture(scope="session")
-def rerun(release, tmp_path_factory):
+def rerun(release, made_once):
     """The release's study after today's `run`."""
-    study = unpacked(release, tmp_path_factory.mktemp("rerun")) / "study"
-    Study(study, workers=1).run()
-    return study
+
+    def run(folder):
+        Study(unpacked(release, folder) / "study", workers=1).run()
+
+    return made_once(f"rerun-{release.name}", run) / "study"
 
 
 @pytest.fixture

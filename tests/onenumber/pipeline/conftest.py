@@ -12,25 +12,29 @@ from onenumber.pipeline.hashes import Hasher
 from onenumber.simulation import Scenario, simulate_study
 
 
-@pytest.fixture(scope="session")
-def _original(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("original") / "study"
-    simulate_study(folder, 9000, 3, Scenario(authorities=3))
-    Study(folder, workers=1).run()
-    return folder
+def _run_plain(folder):
+    simulate_study(folder / "study", 9000, 3, Scenario(authorities=3))
+    Study(folder / "study", workers=1).run()
 
 
-@pytest.fixture(scope="session")
-def with_register(tmp_path_factory):
-    """A finished study that counts from a good register. Tests change only copies of it."""
-    folder = tmp_path_factory.mktemp("register") / "study"
+def _run_with_register(folder):
     field = {"census_coverage": 0.88, "household_odds_ratio": 3, "alternative_households": False, "comparators": False}
     register = {"admin_persons": True, "admin_coverage": 0.95, "signs_of_life": 0.95}
-    simulate_study(folder, 10_000, 2, Scenario(authorities=2, survey_households=1500, **field, **register))
-    with (folder / "study.toml").open("a") as settings:
+    simulate_study(folder / "study", 10_000, 2, Scenario(authorities=2, survey_households=1500, **field, **register))
+    with (folder / "study" / "study.toml").open("a") as settings:
         settings.write("[estimation]\ncompare = ['ratio']\nreplicates = 100\n[register]\nenumerate = true\n")
-    Study(folder, workers=1).run()
-    return folder
+    Study(folder / "study", workers=1).run()
+
+
+@pytest.fixture(scope="session")
+def _original(made_once):
+    return made_once("original", _run_plain) / "study"
+
+
+@pytest.fixture(scope="session")
+def with_register(made_once):
+    """A finished study that counts from a good register. Tests change only copies of it."""
+    return made_once("register", _run_with_register) / "study"
 
 
 @pytest.fixture
