@@ -4,7 +4,7 @@ The draw keeps their totals near what its probabilities expect. So a table that 
 by reweighting, with little of the luck of the draw in it.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import combinations
 
@@ -45,11 +45,11 @@ class Auxiliaries:
         households = [codes[actions["donor"][copied]] for codes in self._codes["household"]]
         own = [codes[persons] for codes in self._codes["person"]]
         homes = [codes[self._population.home[persons]] for codes in self._codes["household"]]
-        place = np.full(len(actions), -1)
+        place = np.full(len(actions), -1, dtype=np.int32)
         place[kept] = np.arange(len(kept))
         records = [(probabilities[it], place[it]) for it in (copied, owner)]
         crossed = [
-            [first * (_MOST_CLASSES + 1) + second for first, second in combinations(columns[:_MOST_CROSSED], 2)]
+            (first * (_MOST_CLASSES + 1) + second for first, second in combinations(columns[:_MOST_CROSSED], 2))
             for columns in (households, [*own, *homes])
         ]
         rows, totals = zip(*(_largest(records, it, len(kept)) for it in ([households, own], crossed)), strict=True)
@@ -57,23 +57,24 @@ class Auxiliaries:
 
 
 def _largest(
-    records: list[tuple[np.ndarray, np.ndarray]], tables: list[list[np.ndarray]], width: int
+    records: list[tuple[np.ndarray, np.ndarray]], tables: Sequence[Iterable[np.ndarray]], width: int
 ) -> tuple[sparse.csc_array, np.ndarray]:
     """For each unit, `records` has their probabilities and their actions' columns or -1, and `tables` their cells."""
-    totals, rows, columns = [np.zeros(0)], [np.zeros(0, dtype=np.int64)], [np.zeros(0, dtype=np.int64)]
+    totals, listed = [np.zeros(0)], []
     for (probabilities, place), of_unit in zip(records, tables, strict=True):
-        kept = np.flatnonzero(place >= 0)
+        kept, columns = np.flatnonzero(place >= 0), place[place >= 0]
         for cells in of_unit:
-            rows.append(cells[kept] + np.int64(sum(map(len, totals))))
-            columns.append(place[kept])
+            listed.append((sum(map(len, totals)), cells[kept], columns))
             totals.append(np.bincount(cells, probabilities).astype(float))
     expected = np.concatenate(totals)
     largest = np.argsort(-expected, kind="stable")[: min(_MOST_CELLS, (expected > 1).sum())]
-    rank = np.full(len(expected), -1, dtype=np.int32)
+    rank, entries = np.full(len(expected), -1, dtype=np.int32), [np.zeros((2, 0), dtype=np.int32)]
     rank[largest] = np.arange(len(largest))
-    row, column = rank[np.concatenate(rows)], np.concatenate(columns)
-    entries = np.ones(np.count_nonzero(row >= 0)), (row[row >= 0], column[row >= 0])
-    return sparse.csc_array(entries, shape=(len(largest), width)), expected[largest]
+    for start, cells, columns in listed:
+        rows = rank[start:].take(cells)
+        entries.append(np.stack([rows[rows >= 0], columns[rows >= 0]]))
+    row, column = np.hstack(entries)
+    return sparse.csc_array((np.ones(len(row)), (row, column)), shape=(len(largest), width)), expected[largest]
 
 
 def _classes(values: pd.Series) -> np.ndarray:

@@ -50,6 +50,7 @@ class LocalEngine(Engine):
             )
         broadcast, last = bytes(dumps((function, *shared))), list(keys)[-self._workers :]
         numbers = {self._pool.submit(_task, key, broadcast, number in last): number for number, key in keys.items()}
+        release_memory()  # It is the parent's turn to stand idle.
         try:
             for future in as_completed(numbers):
                 # When a worker is lost every unfinished task fails at once, and those that finished are still kept.
