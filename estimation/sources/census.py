@@ -153,9 +153,11 @@ def read_filled(
     )
     recorded = frames["person"].assign(age=usable(frames["person"]["age"]))
     kinds = return_kinds(wanted.scope, frames["household"], recorded, store.read(authority, "second returns"))
-    frames = {unit: frame.assign(**{RETURN: kinds[unit]}, _id=frame[f"{unit}_id"]) for unit, frame in frames.items()}
-    unfit = pd.concat([not_donors(frame, unit, authority) for unit, frame in frames.items()])
-    return wanted.filling.filled(frames, unfit, wanted.filled, keep_blanks=True)
+    marks = {unit: pd.DataFrame({RETURN: kinds[unit], "_id": frames[unit][f"{unit}_id"]}) for unit in UNITS}
+    unfit = pd.concat([not_donors(marks[unit], unit, authority) for unit in UNITS])
+    # The marks are added afterwards, or the hot deck would take them for answers by which records are alike.
+    households, persons = wanted.filling.filled(frames, unfit, wanted.filled, keep_blanks=True)
+    return households.assign(**marks["household"]), persons.assign(**marks["person"])
 
 
 def as_records(households: pd.DataFrame, persons: pd.DataFrame, wanted: ScanColumns) -> dict[str, pd.DataFrame]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from census_core.filling.study import Filling
 from linkage.register.dwellings import same_dwellings
 from onenumber import InputError, Study
 
@@ -242,3 +243,16 @@ def test_the_setting_needs_a_register(copy):
     (copy / "admin_persons.csv").unlink()
     with pytest.raises(InputError, match=r"no admin_persons, which register\.enumerate needs"):
         Study(copy, workers=1).link()
+
+
+def test_the_estimation_finds_like_donors_only_by_the_censuss_own_columns(copy, monkeypatch):
+    offered, deck = set(), Filling.deck
+
+    def noting(filling, frames, barred=None):
+        offered.update(frames["person"] if barred is not None else ())
+        return deck(filling, frames, barred)
+
+    monkeypatch.setattr(Filling, "deck", noting)
+    Study(copy, workers=1).estimate(by="sex")
+    assert "ethnicity" in offered
+    assert {name for name in offered if not name.endswith("_filled")} <= set(result(copy, "prepared/census_persons"))
