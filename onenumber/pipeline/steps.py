@@ -1,8 +1,8 @@
 """Each step of the job: make sure of what it needs, run its stage unless that is up to date, and publish."""
 
-import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -150,41 +150,23 @@ class Pipeline:
 
         def work(settings: Settings, runner: Runner, out: Path) -> None:
             from census_core.filling.study import copy_draws
-            from estimation.stage import estimate_study
+            from onenumber.pipeline.estimating import estimate
             from onenumber.pipeline.resolving import read_links
 
             if only_links:
                 copy_draws(self.folder(ESTIMATION), runner.scratch)
-            estimate_study(self.tables(), read_links(self.folder(LINKAGE)), settings, runner).write(out)
-            release_memory()
-            self._make_controls(settings, runner, out, is_tried=_UNTRIED not in options)
+            estimate(self.tables(), read_links(self.folder(LINKAGE)), settings, runner, out, _UNTRIED not in options)
 
         self._update(ESTIMATION, work, options)
 
-    def _make_controls(self, settings: Settings, runner: Runner, out: Path, is_tried: bool) -> None:
-        from estimation.controls import make_controls
-
-        if is_tried:
-            from imputation.stage import try_controls
-
-            make_controls(out, self.tables(), settings, runner, try_controls)
-        else:
-            make_controls(out, self.tables(), settings, runner, lambda tables, controls, *others: controls)
-            runner.note("The donors met the last controls unchanged, so `onenumber impute` will try these on them.")
-
     def _finish_estimation(self) -> None:
-        """Make any trial that was deferred. The results are then those of an estimation that made it at once."""
+        """Make any trial that was deferred."""
         options = dict(self.results.manifest.stages[ESTIMATION.name].options)
-
-        def work(settings: Settings, runner: Runner, out: Path) -> None:
-            shutil.copytree(self.folder(ESTIMATION), out, dirs_exist_ok=True)
-            self._make_controls(settings, runner, out, is_tried=True)
-            if not read_parquet(out / "controls.parquet").equals(self.result("estimation/controls.parquet")):
-                runner.note("The donors could not meet every control. See estimation/control_changes.parquet.")
-
         if options.pop(_UNTRIED, False):
+            from onenumber.pipeline.estimating import finish
+
             self._progress.note("Trying the controls on the donors")
-            self._make(ESTIMATION, work, options)
+            self._make(ESTIMATION, partial(finish, self.tables(), self.folder(ESTIMATION)), options)
 
     @one_thread()
     def estimate_domain(self, by: Sequence[str], unit: str, **chosen: Any) -> pd.DataFrame:
