@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -13,11 +14,11 @@ from census_core.advice import option
 from census_core.ages import OLDEST_AGE
 from census_core.errors import InputError, suggestion
 from census_core.frames import to_frame
-from census_core.reading.findings import Severity
+from census_core.reading.findings import Rule, Severity
 from census_core.reading.formats.base import TableFile
 from census_core.reading.formats.frames import FrameTable
 from census_core.reading.request import NO_SETTINGS, Request, further_kinds
-from census_core.reading.rows import ROW, Sieve
+from census_core.reading.rows import ROW, Sieve, as_mask
 from census_core.reading.sources import Source, open_source
 from census_core.reading.values.births import with_ages, with_whole_births
 from census_core.reading.values.profile import Profile, decide_reading
@@ -27,6 +28,7 @@ from census_core.settings.loading import validated
 
 PERSON_COLUMNS = flat_schema("persons").columns
 Options: TypeAlias = FileSettings | Mapping[str, Any] | None
+_ONLY_AN_ID = Rule("rows with nothing but an id", "Each counts as a person. Remove any that is a total or a footnote.")
 
 
 @dataclass(frozen=True)
@@ -196,6 +198,8 @@ def _persons(request: Request, file: TableFile | None, aliases: bool = False) ->
     if "person_id" not in table.column_names:
         table = table.add_column(0, "person_id", table[ROW].cast(pa.string()))
     with_ids = sieve.without_blanks(name, table, ["person_id"])
+    if blanks := [as_mask(column.is_null()) for column in table.drop_columns(["person_id", ROW]).columns]:
+        sieve.count(name, table, np.all(blanks, axis=0), _ONLY_AN_ID)
     if not aliases:
         fix = f"If they are the other names of one person, match with {option('--aliases')}."
         sieve.without_copies(name, with_ids, ["person_id"], fix)

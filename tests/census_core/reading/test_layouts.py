@@ -45,3 +45,10 @@ def test_a_column_may_be_joined_from_several(tmp_path):
 def test_one_code_in_all_three_parts_of_a_date_is_no_date(tmp_path, born, year):
     (tmp_path / "persons.csv").write_text(f"id,dob\n1,{born}\n2,25/03/1980\n3,26/03/1980\n")
     assert read_persons(tmp_path / "persons.csv").persons["dob_year"].fillna(0)[0] == year
+
+
+def test_a_row_of_totals_is_pointed_out(tmp_path):
+    (tmp_path / "persons.csv").write_text("person_id,last_name,sex\n1,Marchand,\n2,,F\nTotal,,\n")
+    read = read_persons(tmp_path / "persons.csv")
+    assert len(read.persons) == 3
+    assert [note for note in read.notes if "1 row with nothing but an id" in note]
