@@ -81,7 +81,7 @@ def test_a_run_whose_worker_is_killed_resumes_without_redoing_a_finished_area(fi
         runner.map("Trying", task, [0, 1, 2], tmp_path)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("estimation.stage.estimate_study", estimating)
+    monkeypatch.setattr("onenumber.pipeline.estimating.estimate_study", estimating)
     with pytest.raises(InputError, match="finished areas are kept"):
         Study(finished, workers=2).estimate(method="ratio")
     with pytest.raises(KeyboardInterrupt):
